@@ -1,0 +1,33 @@
+#if NETSTANDARD
+using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>Stands in for the runtime's interface, which netstandard2.0 lacks.</summary>
+internal interface IThreadPoolWorkItem
+{
+    void Execute();
+}
+
+/// <summary>Members that netstandard2.0 lacks, so that the rest of the library has one spelling.</summary>
+internal static class NetStandard
+{
+    extension(ArgumentNullException)
+    {
+        public static void ThrowIfNull([NotNull] object? argument, [CallerArgumentExpression(nameof(argument))] string? name = null)
+        {
+            if (argument is null)
+            {
+                throw new ArgumentNullException(name);
+            }
+        }
+    }
+
+    extension(ThreadPool)
+    {
+        public static void UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal) =>
+            ThreadPool.UnsafeQueueUserWorkItem(static state => ((IThreadPoolWorkItem)state).Execute(), work);
+    }
+}
+#endif

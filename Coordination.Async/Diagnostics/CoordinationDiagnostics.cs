@@ -1,0 +1,45 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>Reports from the library that have no caller to go to.</summary>
+public static class CoordinationDiagnostics
+{
+    /// <summary>Raised with an exception from a callback, such as <c>OnDropped</c>, that no caller can receive.</summary>
+    /// <remarks>With no subscriber the exception goes to <see cref="Trace"/>, as does one that a subscriber throws.</remarks>
+    public static event Action<Exception>? CallbackFailed;
+
+    /// <summary>Passes <paramref name="error"/> to every subscriber. Never throws.</summary>
+    internal static void Report(Exception error)
+    {
+        if (CallbackFailed is not { } subscribers)
+        {
+            WriteTrace(error);
+            return;
+        }
+
+        foreach (var subscriber in subscribers.GetInvocationList())
+        {
+            try
+            {
+                ((Action<Exception>)subscriber)(error);
+            }
+            catch (Exception subscriberError)
+            {
+                WriteTrace(new AggregateException(error, subscriberError));
+            }
+        }
+    }
+
+    private static void WriteTrace(Exception error)
+    {
+        try
+        {
+            Trace.TraceError("Coordination.Async: a callback failed. {0}", error);
+        }
+        catch (Exception)
+        {
+            // A trace listener failed. There is nowhere left to report to, and the caller still has waiters to wake.
+        }
+    }
+}

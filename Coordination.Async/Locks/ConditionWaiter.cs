@@ -1,0 +1,180 @@
+namespace Coordination.Async;
+
+/// <summary>A wait that goes round: asleep on a condition, queued for its lock, checking a predicate under that lock.</summary>
+/// <remarks>
+/// It stays one wait throughout, with one token registration and one deadline. A check runs outside the gate, and on a
+/// pool thread unless it is the caller's first. Derived types say how the wait stands to the lock when it ends.
+/// </remarks>
+internal abstract class ConditionWaiter : LockWaiter
+{
+    // Guarded by the gate, except that they belong to the checking thread while it runs the predicate.
+    private ExecutionContext? _flow;
+    private bool _isMet;
+
+    protected enum Stage : byte
+    {
+        Ended,
+        Asleep,
+        Queued,
+        Checking,
+    }
+
+    /// <summary>Its number in the condition's queue.</summary>
+    public long Arrival { get; set; }
+
+    public bool HasLock => Now == Stage.Checking;
+
+    protected Stage Now { get; set; }
+
+    /// <summary>The hold that this wait has borrowed, if any.</summary>
+    protected LockHandle Handle { get; private set; }
+
+    /// <summary>What gave the wait up at a stage where it could not end; <see cref="Outcome.Pending"/> for nothing.</summary>
+    protected Outcome Interruption { get; private set; }
+
+    protected ConditionQueue Condition { get; private set; } = null!;
+
+    private Exception? InterruptionError { get; set; }
+
+    /// <summary>Moves a sleeper to the lock's queue.</summary>
+    /// <param name="reach">The last arrival that the signal could have gone to instead; 0 if it went to all.</param>
+    public virtual void Wake(long reach) => QueueForLock();
+
+    /// <summary>The borrowed hold's handle was disposed. Runs under the gate.</summary>
+    public virtual void OnHandleDisposed()
+    {
+    }
+
+    /// <summary>Runs the predicate. The wait holds the lock, and the caller does not hold the gate.</summary>
+    public void Check(ExecutionContext? flow = null)
+    {
+        Exception? failure = null;
+        try
+        {
+            if (flow is null)
+            {
+                _isMet = IsMet();
+            }
+            else
+            {
+                ExecutionContext.Run(flow, static self => ((ConditionWaiter)self!)._isMet = ((ConditionWaiter)self).IsMet(), this);
+            }
+        }
+        catch (Exception error)
+        {
+            failure = error;
+        }
+
+        using (Condition.Gate.Enter())
+        {
+            OnChecked(failure is null && _isMet, failure);
+        }
+    }
+
+    public sealed override void AfterGate()
+    {
+        if (Now == Stage.Checking)
+        {
+            Dispatcher.Post(this);
+        }
+        else
+        {
+            base.AfterGate();
+        }
+    }
+
+    public sealed override void Execute()
+    {
+        if (Now == Stage.Checking)
+        {
+            Check(_flow);
+        }
+        else
+        {
+            base.Execute();
+        }
+    }
+
+    protected abstract bool IsMet();
+
+    // Everything below needs the gate.
+
+    protected abstract void OnChecked(bool isMet, Exception? failure);
+
+    protected void Prepare(ConditionQueue condition, int weight, bool hasPredicate)
+    {
+        Condition = condition;
+        Weight = weight;
+        Interruption = Outcome.Pending;
+        _flow = hasPredicate ? ExecutionContext.Capture() : null;
+    }
+
+    protected void Borrow(LockHandle handle)
+    {
+        Handle = handle;
+        handle.Hold!.Borrower = this;
+    }
+
+    /// <summary>Stops borrowing. If the handle has been disposed, its record goes back to the lock.</summary>
+    protected void Unborrow()
+    {
+        var hold = Handle.Hold!;
+        hold.Borrower = null;
+        if (!Handle.IsCurrent)
+        {
+            Condition.Lock.Retire(hold);
+        }
+
+        Handle = default;
+    }
+
+    /// <summary>Joins the condition's queue and gives the permits back.</summary>
+    protected void FallAsleep()
+    {
+        Now = Stage.Asleep;
+        Condition.Add(this);
+        Condition.Lock.Give(Weight);
+    }
+
+    protected void QueueForLock()
+    {
+        LeaveQueue();
+        Now = Stage.Queued;
+        Condition.Lock.Enqueue(this);
+    }
+
+    protected void CheckLater()
+    {
+        Now = Stage.Checking;
+        Condition.Gate.Defer(this);
+    }
+
+    protected void LeaveQueue()
+    {
+        if (Now == Stage.Asleep)
+        {
+            Condition.Unlink(this);
+        }
+        else if (Now == Stage.Queued)
+        {
+            Condition.Lock.Withdraw(this);
+        }
+    }
+
+    protected void Remember(Outcome reason, Exception? error)
+    {
+        if (Interruption == Outcome.Pending || reason == Outcome.Abandoned)
+        {
+            (Interruption, InterruptionError) = (reason, error);
+        }
+    }
+
+    protected void EndAsInterrupted() => End(Interruption, InterruptionError);
+
+    protected virtual void End(Outcome outcome, Exception? error)
+    {
+        Now = Stage.Ended;
+        (Condition, _flow, InterruptionError) = (null!, null, null);
+        Decide(outcome, error);
+    }
+}

@@ -1,0 +1,120 @@
+namespace Coordination.Async;
+
+/// <summary>A condition wait that begins with the caller's hold, and has it back however it ends.</summary>
+internal sealed class HolderWaiter : ConditionWaiter
+{
+    private const long NotSignalled = -1;
+
+    // Guarded by the gate.
+    private Func<bool>? _condition;
+
+    // The reach of the signal that this wait has received and not yet used.
+    private long _signal;
+
+    /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.Check"/> it.</summary>
+    public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in Limit limit)
+    {
+        Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
+        Borrow(held);
+        _condition = condition;
+        _signal = NotSignalled;
+        if (condition is null)
+        {
+            FallAsleep();
+        }
+        else
+        {
+            Now = Stage.Checking;
+        }
+
+        Begin(queue, limit);
+    }
+
+    public override void Wake(long reach)
+    {
+        _signal = reach;
+        QueueForLock();
+    }
+
+    public override void OnGranted(Permits permits)
+    {
+        if (_signal == NotSignalled || Interruption == Outcome.Abandoned)
+        {
+            EndAsInterrupted();
+        }
+        else if (_condition is null)
+        {
+            End(Outcome.Succeeded, null);
+        }
+        else
+        {
+            CheckLater();
+        }
+    }
+
+    public override void OnHandleDisposed()
+    {
+        // A running check keeps the lock until it returns.
+        if (Now != Stage.Checking)
+        {
+            LeaveQueue();
+            EndAsDisposed();
+        }
+    }
+
+    protected override bool IsMet() => _condition!();
+
+    protected override void OnChecked(bool isMet, Exception? failure)
+    {
+        if (!Handle.IsCurrent)
+        {
+            Condition.Lock.Give(Weight);
+            EndAsDisposed();
+        }
+        else if (failure is not null)
+        {
+            End(Outcome.Failed, failure);
+        }
+        else if (isMet && Interruption != Outcome.Abandoned)
+        {
+            End(Outcome.Succeeded, null);
+        }
+        else if (Interruption != Outcome.Pending)
+        {
+            EndAsInterrupted();
+        }
+        else
+        {
+            _signal = NotSignalled;
+            FallAsleep();
+        }
+    }
+
+    protected override void Interrupt(Outcome reason, Exception? error)
+    {
+        Remember(reason, error);
+        if (Now == Stage.Asleep)
+        {
+            QueueForLock();
+        }
+    }
+
+    protected override void End(Outcome outcome, Exception? error)
+    {
+        var queue = Condition;
+        _condition = null;
+        Unborrow();
+        base.End(outcome, error);
+        if (outcome != Outcome.Succeeded)
+        {
+            // A wait that did not succeed takes no signal.
+            queue.Signal(_signal);
+        }
+    }
+
+    protected override void Recycle() => Pool<HolderWaiter>.Return(this);
+
+    private void EndAsDisposed() => End(
+        Outcome.Failed,
+        new SynchronizationLockException($"The handle was disposed during its wait on {Condition.Description}. Await the wait before releasing the lock."));
+}

@@ -1,0 +1,22 @@
+namespace Coordination.Async;
+
+/// <summary>One hold of a lock. Dispose it, on any thread, to release the lock.</summary>
+/// <remarks>Disposing it again, disposing a copy of it, or disposing a default handle does nothing.</remarks>
+public readonly struct LockHandle : IDisposable
+{
+    internal LockHandle(Hold hold)
+    {
+        Hold = hold;
+        Generation = hold.Generation;
+    }
+
+    internal Hold? Hold { get; }
+
+    internal long Generation { get; }
+
+    /// <summary>Whether this handle has not been disposed.</summary>
+    internal bool IsCurrent => Hold is { } hold && Volatile.Read(ref hold.Generation) == Generation;
+
+    /// <summary>Releases the lock, if this handle still holds it.</summary>
+    public void Dispose() => Hold?.Owner?.Release(this);
+}

@@ -1,0 +1,158 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>The engine of every lock: a stock of permits, given out strictly in arrival order.</summary>
+/// <remarks>A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all.</remarks>
+internal sealed class Permits : WaitQueue
+{
+    // The first holder uses this record, so that a free lock never visits the pool.
+    private readonly Hold _ownHold;
+
+    // Guarded by Gate. The oldest waiter, if there is one, needs more than _free.
+    private int _free;
+    private bool _ownHoldIsOut;
+
+    public Permits(int count, string kind, PrimitiveOptions? options)
+        : base(kind, options)
+    {
+        _free = count;
+        _ownHold = new Hold { Owner = this };
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Wait<LockHandle> Acquire(int weight, in Limit limit)
+    {
+        using (Gate.Enter())
+        {
+            return !limit.IsCancelled && TryTake(weight)
+                ? new Wait<LockHandle>(NewHandle(weight))
+                : Park(weight, limit).AsWait();
+        }
+    }
+
+    public bool TryAcquire(int weight, out LockHandle handle)
+    {
+        using (Gate.Enter())
+        {
+            var taken = TryTake(weight);
+            handle = taken ? NewHandle(weight) : default;
+            return taken;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Release(LockHandle handle)
+    {
+        using (Gate.Enter())
+        {
+            if (!handle.IsCurrent)
+            {
+                return;
+            }
+
+            var hold = handle.Hold!;
+            hold.KillHandles();
+            if (hold.Borrower is { } borrower)
+            {
+                borrower.OnHandleDisposed();
+            }
+            else
+            {
+                var weight = hold.Weight;
+                Retire(hold);
+                Give(weight);
+            }
+        }
+    }
+
+    // Everything below needs the gate.
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryTake(int weight)
+    {
+        if (_free < weight || Oldest is not null)
+        {
+            return false;
+        }
+
+        _free -= weight;
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Give(int weight)
+    {
+        _free += weight;
+        if (Oldest is not null)
+        {
+            Serve();
+        }
+    }
+
+    /// <summary>Records a hold of permits that have been taken.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public LockHandle NewHandle(int weight)
+    {
+        var hold = _ownHoldIsOut ? RentHold() : _ownHold;
+        _ownHoldIsOut = true;
+        hold.Weight = weight;
+        return new LockHandle(hold);
+    }
+
+    /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Retire(Hold hold)
+    {
+        Debug.Assert(hold.Borrower is null, "The hold is still lent.");
+        if (hold == _ownHold)
+        {
+            _ownHoldIsOut = false;
+        }
+        else
+        {
+            hold.Owner = null;
+            Pool<Hold>.Return(hold);
+        }
+    }
+
+    /// <summary>Queues a waiter that has already begun, such as one that a condition woke.</summary>
+    public void Enqueue(LockWaiter waiter)
+    {
+        Link(waiter);
+        Serve();
+    }
+
+    public override void Withdraw(Waiter waiter)
+    {
+        Unlink(waiter);
+        Serve();
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private LockWaiter Park(int weight, in Limit limit)
+    {
+        var waiter = Pool<LockWaiter>.Rent();
+        waiter.Weight = weight;
+        Park(waiter, limit);
+        return waiter;
+    }
+
+    private Hold RentHold()
+    {
+        var hold = Pool<Hold>.Rent();
+        hold.Owner = this;
+        return hold;
+    }
+
+    private void Serve()
+    {
+        while ((LockWaiter?)Oldest is { } waiter && waiter.Weight <= _free)
+        {
+            Unlink(waiter);
+            _free -= waiter.Weight;
+            waiter.OnGranted(this);
+        }
+    }
+}

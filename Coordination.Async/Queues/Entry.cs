@@ -1,0 +1,39 @@
+namespace Coordination.Async;
+
+/// <summary>An item that is stored, or that a blocked add offers. Guarded by its queue's gate.</summary>
+internal sealed class Entry<T> : Node
+{
+    public T Item = default!;
+    public long ExpiresAt;
+
+    // The blocked add; null once the item is stored.
+    public Waiter? Adder;
+
+    // Its node in a keyed queue's table.
+    public Node? Index;
+
+    // Set when the item is dropped, to be called after the gate is left.
+    public Action<T>? OnDropped;
+
+    /// <summary>Gives up the item, and returns the entry to the pool.</summary>
+    public T Open()
+    {
+        var item = Item;
+        (Item, Adder, Index, OnDropped) = (default!, null, null, null);
+        Pool<Entry<T>>.Return(this);
+        return item;
+    }
+
+    public override void AfterGate()
+    {
+        var onDropped = OnDropped!;
+        try
+        {
+            onDropped(Open());
+        }
+        catch (Exception error)
+        {
+            CoordinationDiagnostics.Report(error);
+        }
+    }
+}

@@ -1,0 +1,123 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Coordination.Async;
+
+/// <summary>The engine of <see cref="KeyedQueue{TKey, T}"/>: items and takers find each other in a table.</summary>
+internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
+    where TKey : notnull
+{
+    // Guarded by Gate. A key's ring holds takers or items, never both.
+    private readonly KeyTable<TKey> _table;
+
+    public IndexedQueue(IEqualityComparer<TKey>? comparer, QueueOptions<T>? options)
+        : base(nameof(KeyedQueue<,>), options) => _table = new KeyTable<TKey>(Gate, comparer);
+
+    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item)
+    {
+        var now = Now();
+        using (Gate.Enter())
+        {
+            var entry = FindEntry(key);
+            item = entry is null ? default : Take(entry, now);
+            return entry is not null;
+        }
+    }
+
+    public Wait<T> BeginTake(TKey key, in Limit limit)
+    {
+        var now = Now();
+        using (Gate.Enter())
+        {
+            if (limit.IsCancelled)
+            {
+                return Wait<T>.Cancelled(limit);
+            }
+
+            Entry<T>? entry;
+            try
+            {
+                entry = FindEntry(key);
+            }
+            catch (Exception comparerError)
+            {
+                return Wait<T>.Failed(comparerError);
+            }
+
+            return entry is not null ? new Wait<T>(Take(entry, now))
+                : IsCompleted ? Wait<T>.Failed(Completed())
+                : ParkUnder(key, limit);
+        }
+    }
+
+    protected override bool TryHandOver(TKey key, T item)
+    {
+        if (_table.Find(key) is not Taker taker)
+        {
+            return false;
+        }
+
+        WithdrawTaker(taker);
+        taker.Succeed(item);
+        return true;
+    }
+
+    protected override void Index(TKey key, Entry<T> entry)
+    {
+        var link = Pool<EntryLink>.Rent();
+        (link.Entry, entry.Index) = (entry, link);
+        _table.AddToFound(key, link);
+    }
+
+    protected override void Unindex(Entry<T> entry)
+    {
+        var link = (EntryLink)entry.Index!;
+        _table.Remove(link);
+        link.Entry = null;
+        Pool<EntryLink>.Return(link);
+    }
+
+    protected override void WithdrawTaker(Waiter taker)
+    {
+        _table.Remove(taker);
+        WaiterCount--;
+    }
+
+    protected override void FailTakers()
+    {
+        foreach (var taker in _table.ToList().OfType<Taker>())
+        {
+            WithdrawTaker(taker);
+            taker.Fail(Completed());
+        }
+    }
+
+    private Entry<T>? FindEntry(TKey key) => (_table.Find(key) as EntryLink)?.Entry;
+
+    private Wait<T> ParkUnder(TKey key, in Limit limit)
+    {
+        var taker = Pool<Taker>.Rent();
+        _table.AddToFound(key, taker);
+        WaiterCount++;
+        taker.Begin(this, limit);
+        return taker.AsWait();
+    }
+
+    private sealed class Taker : Waiter<T>, IKeyed<TKey>
+    {
+        public TKey Key { get; set; } = default!;
+
+        public int Hash { get; set; }
+
+        protected override void Recycle() => Pool<Taker>.Return(this);
+    }
+
+    /// <summary>Stands for an entry in the table, as the entry's own links keep the order of all items.</summary>
+    private sealed class EntryLink : Node, IKeyed<TKey>
+    {
+        public TKey Key { get; set; } = default!;
+
+        public int Hash { get; set; }
+
+        public Entry<T>? Entry { get; set; }
+    }
+}

@@ -1,0 +1,72 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Coordination.Async;
+
+/// <summary>A queue whose takers ask for a key, such as a request's id. An item goes to the oldest taker of its key.</summary>
+/// <remarks>
+/// It keeps the rules of <see cref="CondQueue{T}"/>, in constant time however many wait. A key with no item and no taker
+/// costs no memory. The comparer runs under the queue's lock: touch no primitive from it.
+/// </remarks>
+/// <typeparam name="TKey">The type of the keys.</typeparam>
+/// <typeparam name="T">The type of the items.</typeparam>
+public sealed class KeyedQueue<TKey, T>
+    where TKey : notnull
+{
+    private readonly IndexedQueue<TKey, T> _queue;
+
+    /// <summary>Creates an empty queue. Its capacity counts the items of all keys together.</summary>
+    public KeyedQueue(IEqualityComparer<TKey>? comparer = null, QueueOptions<T>? options = null) =>
+        _queue = new IndexedQueue<TKey, T>(comparer, options);
+
+    /// <inheritdoc cref="CondQueue{T}.Count"/>
+    public int Count => _queue.Count;
+
+    /// <inheritdoc cref="CondQueue{T}.WaiterCount"/>
+    public int WaiterCount => _queue.WaiterCount;
+
+    /// <inheritdoc cref="CondQueue{T}.Add"/>
+    public void Add(TKey key, T item) => _queue.Add(NotNull(key), item);
+
+    /// <inheritdoc cref="CondQueue{T}.TryAdd"/>
+    public bool TryAdd(TKey key, T item) => _queue.TryAdd(NotNull(key), item);
+
+    /// <inheritdoc cref="CondQueue{T}.AddAsync(T, CancellationToken)"/>
+    public ValueTask AddAsync(TKey key, T item, CancellationToken cancellationToken = default) =>
+        _queue.BeginAdd(NotNull(key), item, new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="CondQueue{T}.AddAsync(T, TimeSpan, CancellationToken)"/>
+    public ValueTask AddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _queue.BeginAdd(NotNull(key), item, _queue.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="CondQueue{T}.TryAddAsync"/>
+    public ValueTask<bool> TryAddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _queue.BeginAdd(NotNull(key), item, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
+
+    /// <summary>Waits for the oldest item under <paramref name="key"/>, and removes it.</summary>
+    /// <remarks>A cancelled wait removes nothing.</remarks>
+    /// <exception cref="SourceCompletedException">The queue has been completed, and has no item under the key.</exception>
+    public ValueTask<T> TakeAsync(TKey key, CancellationToken cancellationToken = default) =>
+        _queue.BeginTake(NotNull(key), new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<T> TakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _queue.BeginTake(NotNull(key), _queue.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
+    /// <returns>An empty result if time ran out.</returns>
+    public ValueTask<Maybe<T>> TryTakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _queue.BeginTake(NotNull(key), _queue.TryWithin(timeout, cancellationToken)).OrEmpty();
+
+    /// <summary>Removes the oldest item under <paramref name="key"/>, if there is one.</summary>
+    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(NotNull(key), out item);
+
+    /// <inheritdoc cref="CondQueue{T}.Clear"/>
+    public int Clear() => _queue.Clear();
+
+    /// <inheritdoc cref="CondQueue{T}.Complete"/>
+    public void Complete(Exception? error = null) => _queue.Complete(error);
+
+    // The first test keeps an unoptimized build from boxing a value-type key for the second.
+    private static TKey NotNull(TKey key) => typeof(TKey).IsValueType || key is not null ? key : throw new ArgumentNullException(nameof(key));
+}

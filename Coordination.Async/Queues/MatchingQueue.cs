@@ -1,0 +1,151 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Coordination.Async;
+
+/// <summary>The engine of <see cref="CondQueue{T}"/>: items and takers find each other by a scan, oldest first.</summary>
+internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<ValueTuple, T>(nameof(CondQueue<>), options)
+{
+    /// <summary>Takes the oldest match, or the oldest item if there is no predicate.</summary>
+    public bool TryTake<TState>(TState state, Func<T, TState, bool>? isMatch, [MaybeNullWhen(false)] out T item)
+    {
+        var now = Now();
+        using (Gate.Enter())
+        {
+            var entry = isMatch is null ? OldestEntry : Find(state, isMatch);
+            item = entry is null ? default : Take(entry, now);
+            return entry is not null;
+        }
+    }
+
+    public Wait<T> BeginTake(in Limit limit)
+    {
+        var now = Now();
+        using (Gate.Enter())
+        {
+            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
+                : OldestEntry is { } entry ? new Wait<T>(Take(entry, now))
+                : IsCompleted ? Wait<T>.Failed(Completed())
+                : Park(Pool<Taker>.Rent(), limit);
+        }
+    }
+
+    public Wait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in Limit limit)
+    {
+        var now = Now();
+        using (Gate.Enter())
+        {
+            if (limit.IsCancelled)
+            {
+                return Wait<T>.Cancelled(limit);
+            }
+
+            Entry<T>? entry;
+            try
+            {
+                entry = Find(state, isMatch);
+            }
+            catch (Exception predicateError)
+            {
+                return Wait<T>.Failed(predicateError);
+            }
+
+            return entry is not null ? new Wait<T>(Take(entry, now))
+                : IsCompleted ? Wait<T>.Failed(Completed())
+                : Park(Taker<TState>.Rent(state, isMatch), limit);
+        }
+    }
+
+    protected override bool TryHandOver(ValueTuple key, T item)
+    {
+        for (Waiter? waiter = Oldest, next; waiter is not null; waiter = next)
+        {
+            next = After(waiter);
+            var taker = (Taker)waiter;
+            if (taker.Accepts(item, this))
+            {
+                Unlink(taker);
+                taker.Succeed(item);
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    protected override void WithdrawTaker(Waiter taker) => Unlink(taker);
+
+    protected override void FailTakers()
+    {
+        while (Oldest is { } taker)
+        {
+            Unlink(taker);
+            taker.Fail(Completed());
+        }
+    }
+
+    private Wait<T> Park(Taker taker, in Limit limit)
+    {
+        base.Park(taker, limit);
+        return taker.AsWait();
+    }
+
+    private Entry<T>? Find<TState>(TState state, Func<T, TState, bool> isMatch)
+    {
+        for (var entry = OldestEntry; entry is not null; entry = After(entry))
+        {
+            Gate.AllowUserCode();
+            if (isMatch(entry.Item, state))
+            {
+                return entry;
+            }
+        }
+
+        return null;
+    }
+
+    /// <summary>A wait for any item.</summary>
+    private class Taker : Waiter<T>
+    {
+        public virtual bool Accepts(T item, MatchingQueue<T> queue) => true;
+
+        protected override void Recycle() => Pool<Taker>.Return(this);
+    }
+
+    /// <summary>A wait for an item that a predicate accepts.</summary>
+    private sealed class Taker<TState> : Taker
+    {
+        private TState _state = default!;
+        private Func<T, TState, bool>? _isMatch;
+
+        public static Taker<TState> Rent(TState state, Func<T, TState, bool> isMatch)
+        {
+            var taker = Pool<Taker<TState>>.Rent();
+            (taker._state, taker._isMatch) = (state, isMatch);
+            return taker;
+        }
+
+        /// <summary>A predicate that throws ends this wait, and the item goes on to the next.</summary>
+        public override bool Accepts(T item, MatchingQueue<T> queue)
+        {
+            queue.Gate.AllowUserCode();
+            try
+            {
+                return _isMatch!(item, _state);
+            }
+            catch (Exception error)
+            {
+                queue.Unlink(this);
+                Fail(error);
+                return false;
+            }
+        }
+
+        public override void AfterGate()
+        {
+            (_state, _isMatch) = (default!, null);
+            base.AfterGate();
+        }
+
+        protected override void Recycle() => Pool<Taker<TState>>.Return(this);
+    }
+}

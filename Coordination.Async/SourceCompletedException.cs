@@ -1,0 +1,27 @@
+namespace Coordination.Async;
+
+/// <summary>A call can never be served, because <c>Complete</c> was called on its source.</summary>
+/// <remarks>The error given to <c>Complete</c>, if any, is the <see cref="Exception.InnerException"/>.</remarks>
+public sealed class SourceCompletedException : InvalidOperationException
+{
+    /// <summary>Creates the exception with a general message.</summary>
+    public SourceCompletedException()
+        : base("The source has been completed.")
+    {
+    }
+
+    /// <summary>Creates the exception with a message.</summary>
+    public SourceCompletedException(string? message)
+        : base(message)
+    {
+    }
+
+    /// <summary>Creates the exception with a message and the error that completed the source.</summary>
+    public SourceCompletedException(string? message, Exception? innerException)
+        : base(message, innerException)
+    {
+    }
+
+    /// <summary>Tells a source's own completion from one that a user's predicate let through.</summary>
+    internal Gate? Origin { get; init; }
+}

@@ -1,0 +1,226 @@
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>A first-come, first-served lock over your own fields, joined to the news that they changed.</summary>
+/// <remarks>
+/// The lock is not re-entrant. A callback runs on the caller's stack if the lock is free, and otherwise on a pool thread
+/// with the caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
+/// </remarks>
+public sealed class Broadcast
+{
+    private readonly Permits _lock;
+
+    // Changed under the gate by a holder of the lock, so either is enough to read them.
+    private long _broadcasts;
+    private Promise _ready;
+
+    /// <summary>Creates a broadcast whose lock is free.</summary>
+    public Broadcast(PrimitiveOptions? options = null)
+    {
+        _lock = new Permits(1, nameof(Broadcast), options);
+        Changes = new ConditionQueue(_lock, weight: 1, nameof(Broadcast), options);
+    }
+
+    /// <summary>The number of waits that are parked now, for the lock or for a broadcast.</summary>
+    public int WaiterCount
+    {
+        get
+        {
+            // Waiters move between the two queues, and no user code ever runs under this gate.
+            using (_lock.Gate.Enter())
+            {
+                return _lock.WaiterCount + Changes.WaiterCount;
+            }
+        }
+    }
+
+    internal ConditionQueue Changes { get; }
+
+    /// <inheritdoc cref="AsyncLocker.LockAsync(CancellationToken)"/>
+    public ValueTask<BroadcastGuard> LockAsync(CancellationToken cancellationToken = default) =>
+        BeginLock(new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="AsyncLocker.LockAsync(TimeSpan, CancellationToken)"/>
+    public ValueTask<BroadcastGuard> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        BeginLock(_lock.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="AsyncLocker.TryLockAsync"/>
+    public ValueTask<BroadcastGuard?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        BeginLock(_lock.TryWithin(timeout, cancellationToken)).OrNull();
+
+    /// <inheritdoc cref="AsyncLocker.TryLock"/>
+    public bool TryLock(out BroadcastGuard guard)
+    {
+        var taken = _lock.TryAcquire(1, out var handle);
+        guard = taken ? new BroadcastGuard(this, handle) : default;
+        return taken;
+    }
+
+    /// <summary>Runs <paramref name="action"/> under the lock.</summary>
+    /// <remarks>The token ends only the wait for the lock: a cancelled call has not run the action.</remarks>
+    public ValueTask HoldLockAsync(Action<BroadcastGuard> action, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(action);
+        return BeginCallback(action, new Limit(cancellationToken)).AsValueTask();
+    }
+
+    /// <summary>Runs <paramref name="action"/>, and holds the lock until its task ends.</summary>
+    /// <inheritdoc cref="HoldLockAsync(Action{BroadcastGuard}, CancellationToken)" path="/remarks"/>
+    public ValueTask HoldLockAsync(Func<BroadcastGuard, Task> action, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(action);
+        return HoldAcrossAsync(action, cancellationToken);
+    }
+
+    /// <summary>Runs <paramref name="action"/> under the lock if that needs no waiting.</summary>
+    /// <returns>Whether it ran.</returns>
+    public bool TryHoldLock(Action<BroadcastGuard> action)
+    {
+        ArgumentNullException.ThrowIfNull(action);
+        if (!TryLock(out var guard))
+        {
+            return false;
+        }
+
+        using (guard)
+        {
+            action(guard);
+            return true;
+        }
+    }
+
+    /// <summary>Turns an async lambda into a compile error, where it would otherwise become <c>async void</c>.</summary>
+    [Obsolete("Use TryLock: an async callback would outlive the hold.", error: true)]
+    public bool TryHoldLock(Func<BroadcastGuard, Task> action) =>
+        throw new NotSupportedException($"{_lock.Description} cannot run an async callback here, as it would outlive the hold. Use TryLock.");
+
+    /// <summary>For synchronous callers: runs <paramref name="action"/> now if the lock is free, else later, in call order.</summary>
+    /// <remarks>The task may be dropped: a failure also goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>
+    public Task HoldLockMaybeAsync(Action<BroadcastGuard> action) => Droppable.From(HoldLockAsync(action));
+
+    /// <inheritdoc cref="HoldLockMaybeAsync(Action{BroadcastGuard})"/>
+    public Task HoldLockMaybeAsync(Func<BroadcastGuard, Task> action) => Droppable.From(HoldLockAsync(action));
+
+    /// <summary>Waits until <paramref name="condition"/> is true, checking it under the lock now and after each broadcast by someone else.</summary>
+    /// <remarks>The wait ends without the lock.</remarks>
+    public ValueTask WaitAsync(Func<BroadcastGuard, bool> condition, CancellationToken cancellationToken = default) =>
+        BeginWait(condition, new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(Func{BroadcastGuard, bool}, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask WaitAsync(Func<BroadcastGuard, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        BeginWait(condition, _lock.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(Func{BroadcastGuard, bool}, CancellationToken)"/>
+    /// <returns>False if time ran out.</returns>
+    public ValueTask<bool> TryWaitAsync(Func<BroadcastGuard, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        BeginWait(condition, _lock.TryWithin(timeout, cancellationToken)).OrFalse();
+
+    /// <summary>Yields the first snapshot, then after each broadcast any that differs from the last one yielded.</summary>
+    /// <remarks>
+    /// Snapshots are taken under the lock and yielded outside it. So a slow reader holds up no writer, skips ahead, and
+    /// always reaches the latest state.
+    /// </remarks>
+    public IAsyncEnumerable<T> WatchAsync<T>(Func<T> snapshot, IEqualityComparer<T>? comparer = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(snapshot);
+        return Watch(snapshot, comparer ?? EqualityComparer<T>.Default, cancellationToken);
+    }
+
+    internal void Announce(LockHandle held)
+    {
+        using (_lock.Gate.Enter())
+        {
+            Changes.ThrowUnlessHeld(held, mayBeLent: true);
+            _broadcasts++;
+            Changes.Broadcast();
+            _ready.Keep(_lock.Gate);
+        }
+    }
+
+    internal Task Ready(LockHandle held)
+    {
+        using (_lock.Gate.Enter())
+        {
+            Changes.ThrowUnlessHeld(held, mayBeLent: true);
+            return _ready.GetTask();
+        }
+    }
+
+    private Wait<BroadcastGuard> BeginLock(in Limit limit)
+    {
+        using (_lock.Gate.Enter())
+        {
+            if (!limit.IsCancelled && _lock.TryTake(1))
+            {
+                return new Wait<BroadcastGuard>(new BroadcastGuard(this, _lock.NewHandle(1)));
+            }
+
+            var waiter = Pool<GuardWaiter>.Rent();
+            waiter.Owner = this;
+            waiter.Weight = 1;
+            _lock.Park(waiter, limit);
+            return new Wait<BroadcastGuard>(waiter, waiter.Version);
+        }
+    }
+
+    private Wait BeginWait(Func<BroadcastGuard, bool> condition, in Limit limit)
+    {
+        ArgumentNullException.ThrowIfNull(condition);
+        return BeginCallback(condition, limit);
+    }
+
+    private Wait BeginCallback(Delegate callback, in Limit limit)
+    {
+        var waiter = Pool<StateWaiter>.Rent();
+        bool hasLock;
+        using (_lock.Gate.Enter())
+        {
+            hasLock = waiter.Start(this, Changes, callback, limit);
+        }
+
+        if (hasLock)
+        {
+            waiter.Check();
+        }
+
+        return new Wait(waiter);
+    }
+
+    private async ValueTask HoldAcrossAsync(Func<BroadcastGuard, Task> action, CancellationToken cancellationToken)
+    {
+        using var guard = await LockAsync(cancellationToken).ConfigureAwait(false);
+        await action(guard).ConfigureAwait(false);
+    }
+
+    private async IAsyncEnumerable<T> Watch<T>(Func<T> snapshot, IEqualityComparer<T> comparer, [EnumeratorCancellation] CancellationToken cancellationToken)
+    {
+        var seen = -1L;
+        var last = default(Maybe<T>);
+        Func<BroadcastGuard, bool> hasChanged = _ =>
+        {
+            // Without this, snapshots that never compare equal, such as arrays, would be yielded without end.
+            if (seen == _broadcasts)
+            {
+                return false;
+            }
+
+            seen = _broadcasts;
+            var next = snapshot();
+            if (last.TryGetValue(out var previous) && comparer.Equals(previous, next))
+            {
+                return false;
+            }
+
+            last = new Maybe<T>(next);
+            return true;
+        };
+
+        while (true)
+        {
+            await WaitAsync(hasChanged, cancellationToken).ConfigureAwait(false);
+            yield return last.Value;
+        }
+    }
+}

@@ -1,0 +1,90 @@
+namespace Coordination.Async;
+
+/// <summary>A wait on a <see cref="Broadcast"/> that takes the lock only to run its callback, and ends without it.</summary>
+internal sealed class StateWaiter : ConditionWaiter
+{
+    private Broadcast? _owner;
+
+    // A Func<BroadcastGuard, bool> to check until it is true, or an Action<BroadcastGuard> to run once.
+    private Delegate? _callback;
+
+    /// <summary>Needs the gate. True if the lock was free: the caller goes on to <see cref="ConditionWaiter.Check"/>.</summary>
+    public bool Start(Broadcast owner, ConditionQueue queue, Delegate callback, in Limit limit)
+    {
+        Prepare(queue, weight: 1, hasPredicate: true);
+        _owner = owner;
+        _callback = callback;
+        var isFree = !limit.IsCancelled && queue.Lock.TryTake(Weight);
+        if (isFree)
+        {
+            Borrow(queue.Lock.NewHandle(Weight));
+            Now = Stage.Checking;
+        }
+        else
+        {
+            Now = Stage.Queued;
+            queue.Lock.Link(this);
+        }
+
+        Begin(queue, limit);
+        return isFree;
+    }
+
+    public override void OnGranted(Permits permits)
+    {
+        Borrow(permits.NewHandle(Weight));
+        CheckLater();
+    }
+
+    protected override bool IsMet()
+    {
+        var guard = new BroadcastGuard(_owner!, Handle);
+        if (_callback is Func<BroadcastGuard, bool> condition)
+        {
+            return condition(guard);
+        }
+
+        ((Action<BroadcastGuard>)_callback!)(guard);
+        return true;
+    }
+
+    protected override void OnChecked(bool isMet, Exception? failure)
+    {
+        // The guard dies with the callback.
+        Handle.Hold!.KillHandles();
+        Unborrow();
+        if (!isMet && failure is null && Interruption == Outcome.Pending)
+        {
+            FallAsleep();
+            return;
+        }
+
+        Condition.Lock.Give(Weight);
+        if (isMet || failure is not null)
+        {
+            End(isMet ? Outcome.Succeeded : Outcome.Failed, failure);
+        }
+        else
+        {
+            EndAsInterrupted();
+        }
+    }
+
+    protected override void Interrupt(Outcome reason, Exception? error)
+    {
+        Remember(reason, error);
+        if (Now != Stage.Checking)
+        {
+            LeaveQueue();
+            EndAsInterrupted();
+        }
+    }
+
+    protected override void End(Outcome outcome, Exception? error)
+    {
+        (_owner, _callback) = (null, null);
+        base.End(outcome, error);
+    }
+
+    protected override void Recycle() => Pool<StateWaiter>.Return(this);
+}

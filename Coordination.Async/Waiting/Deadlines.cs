@@ -1,0 +1,142 @@
+namespace Coordination.Async;
+
+/// <summary>Serves all of one primitive's deadlines with one timer.</summary>
+/// <remarks>
+/// The timer moves only for a deadline earlier than the one it is set for, so most timed waits never touch it.
+/// While no deadline is pending, it keeps alive only this object and the gate, not the primitive.
+/// </remarks>
+internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
+{
+    // Guarded by gate.
+    private DeadlineHeap _heap;
+    private long _wanted = Timestamps.Never;
+    private bool _timerIsStale;
+    private bool _isSettingTimer;
+
+    // A primitive made for one request should leave no timer behind, and a busy one should not pay to stop and
+    // start it. So it is stopped only the first few times that the last deadline goes.
+    private int _stopsLeft = 16;
+
+    // Belongs to the thread that turned _isSettingTimer on.
+    private ITimer? _timer;
+
+    public void Add(Node node, long due)
+    {
+        _heap.Add(node, due);
+        if (due < _wanted)
+        {
+            Want(due);
+        }
+    }
+
+    public void Remove(Node node)
+    {
+        _heap.Remove(node);
+        if (_stopsLeft > 0 && _heap.IsEmpty)
+        {
+            _stopsLeft--;
+            Want(Timestamps.Never);
+        }
+    }
+
+    /// <summary>Sets the timer. One thread does so at a time, and goes on until the last wish is met.</summary>
+    public override void AfterGate()
+    {
+        while (true)
+        {
+            long due;
+            using (gate.Enter())
+            {
+                if (!_timerIsStale)
+                {
+                    _isSettingTimer = false;
+                    return;
+                }
+
+                _timerIsStale = false;
+                due = _wanted;
+            }
+
+            try
+            {
+                SetTimer(due);
+            }
+            catch (Exception error)
+            {
+                Fail(error);
+            }
+        }
+    }
+
+    private void Want(long due)
+    {
+        _wanted = due;
+        _timerIsStale = true;
+        if (!_isSettingTimer)
+        {
+            _isSettingTimer = true;
+            gate.Defer(this);
+        }
+    }
+
+    private void SetTimer(long due)
+    {
+        if (_timer is null)
+        {
+            using (SuppressedFlow.Begin())
+            {
+                _timer = clock.CreateTimer(static self => ((Deadlines)self!).OnTimer(), this, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
+            }
+        }
+
+        // A timer takes a delay, not a time. If the clock jumps between reading it and setting the timer, as a fake
+        // one can, the timer is late by that jump. The tries are few because some clocks move at every reading.
+        var now = clock.GetTimestamp();
+        for (var tries = 0; tries < 4; tries++)
+        {
+            _timer.Change(clock.DelayUntil(due, now), Timeout.InfiniteTimeSpan);
+            var before = now;
+            now = clock.GetTimestamp();
+            if (now == before || due == Timestamps.Never || clock == TimeProvider.System)
+            {
+                return;
+            }
+        }
+    }
+
+    private void Fail(Exception error)
+    {
+        CoordinationDiagnostics.Report(error);
+        using (gate.Enter())
+        {
+            // No timer is set, so the next deadline must try again.
+            if (!_timerIsStale)
+            {
+                _wanted = Timestamps.Never;
+            }
+        }
+    }
+
+    private void OnTimer()
+    {
+        if (gate.IsReentered)
+        {
+            // A predicate advanced a fake clock.
+            Dispatcher.Post(OnTimer);
+            return;
+        }
+
+        var now = clock.GetTimestamp();
+        using (gate.Enter())
+        {
+            while (!_heap.IsEmpty && _heap.EarliestDue <= now)
+            {
+                var node = _heap.Earliest;
+                _heap.Remove(node);
+                node.Expire(now);
+            }
+
+            Want(_heap.EarliestDue);
+        }
+    }
+}

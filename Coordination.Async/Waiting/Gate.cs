@@ -1,0 +1,179 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>The internal lock under which every outcome is decided, and the work to do once it is left.</summary>
+/// <remarks>
+/// It is a yielding spin lock, at one atomic operation a visit, while only library code runs. Before user code runs
+/// the holder also takes a monitor, so that other threads block and a call back in is seen.
+/// A gate refers to no primitive, so an armed timer may keep it alive.
+/// </remarks>
+internal sealed class Gate(string owner)
+{
+    private const int Free = 0;
+    private const int Held = 1;
+    private const int HeldForUserCode = 2;
+
+    private int _state;
+
+    // Guarded by the gate itself.
+    private bool _hasExitWork;
+    private Chain _wakes;
+    private Chain _callbacks;
+
+    /// <summary>Whether this thread is inside a predicate that this gate is running.</summary>
+    public bool IsReentered => Volatile.Read(ref _state) == HeldForUserCode && Monitor.IsEntered(this);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Scope Enter()
+    {
+        if (Interlocked.CompareExchange(ref _state, Held, Free) != Free)
+        {
+            EnterContended();
+        }
+
+        return new Scope(this);
+    }
+
+    /// <summary>Call before running a predicate or comparer. It holds until the gate is left.</summary>
+    public void AllowUserCode()
+    {
+        AssertHeld();
+        if (_state == Held)
+        {
+            Monitor.Enter(this);
+            _hasExitWork = true;
+            Volatile.Write(ref _state, HeldForUserCode);
+        }
+    }
+
+    /// <summary>Runs <see cref="Node.AfterGate"/>, which must not block, when the gate is left.</summary>
+    public void Defer(Node node)
+    {
+        AssertHeld();
+        _hasExitWork = true;
+        _wakes.Add(node);
+    }
+
+    /// <summary>Defers a user's callback. These run last, so that a slow one delays no wake-up.</summary>
+    public void DeferCallback(Node node)
+    {
+        AssertHeld();
+        _hasExitWork = true;
+        _callbacks.Add(node);
+    }
+
+    public void ThrowIfReentered()
+    {
+        if (IsReentered)
+        {
+            throw new InvalidOperationException(
+                $"{owner} cannot be changed from a predicate or comparer that it is running. Make the change after that returns.");
+        }
+    }
+
+    [Conditional("DEBUG")]
+    public void AssertHeld() => Debug.Assert(_state != Free, "The gate is not held.");
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void EnterContended()
+    {
+        ThrowIfReentered();
+        var spinner = default(SpinWait);
+        while (true)
+        {
+            var state = Volatile.Read(ref _state);
+            if (state == HeldForUserCode)
+            {
+                Monitor.Enter(this);
+                Monitor.Exit(this);
+            }
+            else if (state == Held || Interlocked.CompareExchange(ref _state, Held, Free) != Free)
+            {
+                spinner.SpinOnce();
+            }
+            else
+            {
+                return;
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Exit()
+    {
+        if (_hasExitWork)
+        {
+            ExitAndRunDeferred();
+        }
+        else
+        {
+            Volatile.Write(ref _state, Free);
+        }
+    }
+
+    private void ExitAndRunDeferred()
+    {
+        var wakes = _wakes.Detach();
+        var callbacks = _callbacks.Detach();
+        var ranUserCode = _state == HeldForUserCode;
+        _hasExitWork = false;
+        Volatile.Write(ref _state, Free);
+        if (ranUserCode)
+        {
+            Monitor.Exit(this);
+        }
+
+        Chain.Run(wakes);
+        Chain.Run(callbacks);
+    }
+
+    /// <summary>One visit; disposing it leaves the gate.</summary>
+    public readonly ref struct Scope(Gate gate)
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Dispose() => gate.Exit();
+    }
+
+    private struct Chain
+    {
+        private Node? _first;
+        private Node? _last;
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public static void Run(Node? node)
+        {
+            while (node is not null)
+            {
+                // Once it has run, the node may be in use elsewhere.
+                var next = node.Next;
+                node.Next = null;
+                node.AfterGate();
+                node = next;
+            }
+        }
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void Add(Node node)
+        {
+            if (_last is null)
+            {
+                _first = node;
+            }
+            else
+            {
+                _last.Next = node;
+            }
+
+            _last = node;
+        }
+
+        public Node? Detach()
+        {
+            var first = _first;
+            this = default;
+            return first;
+        }
+    }
+}

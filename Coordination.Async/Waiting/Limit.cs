@@ -1,0 +1,37 @@
+namespace Coordination.Async;
+
+/// <summary>What may end a wait before it is served, and so which of the three forms it is.</summary>
+internal readonly struct Limit
+{
+    private const long Immediately = long.MinValue;
+
+    /// <summary>A wait that never runs out of time.</summary>
+    public Limit(CancellationToken token)
+    {
+        Token = token;
+        Deadline = Timestamps.Never;
+    }
+
+    public Limit(TimeProvider clock, TimeSpan timeout, bool isTry, CancellationToken token)
+    {
+        if (timeout < TimeSpan.Zero && timeout != Timeout.InfiniteTimeSpan)
+        {
+            throw new ArgumentOutOfRangeException(nameof(timeout), timeout, "A timeout must be zero, positive or Timeout.InfiniteTimeSpan.");
+        }
+
+        Token = token;
+        IsTry = isTry;
+        Deadline = timeout == TimeSpan.Zero ? Immediately : Timestamps.Add(clock.GetTimestamp(), clock.Measure(timeout));
+    }
+
+    public CancellationToken Token { get; }
+
+    public long Deadline { get; }
+
+    /// <summary>Whether running out of time gives an empty result and not an exception.</summary>
+    public bool IsTry { get; }
+
+    public bool IsCancelled => Token.IsCancellationRequested;
+
+    public bool TriesOnce => Deadline == Immediately;
+}

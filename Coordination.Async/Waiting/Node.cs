@@ -1,0 +1,22 @@
+namespace Coordination.Async;
+
+/// <summary>Anything that can be queued without allocating: in a ring, on a gate, in the deadline heap or in a pool.</summary>
+internal abstract class Node
+{
+    // A node is in at most one ring, chain or pool at a time, and that list's guard covers these links.
+    public Node? Next;
+    public Node? Previous;
+
+    // In the deadline heap: its position, from 1. In a pool: its depth. Otherwise 0.
+    public int Slot;
+
+    /// <summary>Runs when the gate that this node was deferred on has been left. Never throws.</summary>
+    public virtual void AfterGate()
+    {
+    }
+
+    /// <summary>Runs under the gate when this node's deadline has passed.</summary>
+    public virtual void Expire(long now)
+    {
+    }
+}

@@ -1,0 +1,64 @@
+using System.Threading.Tasks.Sources;
+
+namespace Coordination.Async;
+
+/// <summary>A wait that has begun, on its way to becoming one of the public forms. The default has succeeded.</summary>
+internal readonly struct Wait(Waiter waiter)
+{
+    private readonly Waiter? _waiter = waiter;
+
+    public static Wait Succeeded => default;
+
+    public static Wait Failed(Exception error) => new(Pool<Waiter>.Rent().Refuse(Outcome.Failed, error));
+
+    public static Wait Cancelled(in Limit limit) => new(Pool<Waiter>.Rent().Refuse(Outcome.Cancelled, new OperationCanceledException(limit.Token)));
+
+    public ValueTask AsValueTask() => _waiter is null ? default : new(_waiter, _waiter.Version);
+
+    public ValueTask<bool> OrFalse() => _waiter is null ? new(true) : new(_waiter, _waiter.Version);
+}
+
+/// <summary>A wait for a value that has begun, on its way to becoming one of the public forms.</summary>
+internal readonly struct Wait<T>
+{
+    private readonly IValueTaskSource<T>? _source;
+    private readonly T _result;
+    private readonly short _version;
+
+    public Wait(T result) => _result = result;
+
+    public Wait(IValueTaskSource<T> source, short version)
+    {
+        _source = source;
+        _result = default!;
+        _version = version;
+    }
+
+    public static Wait<T> Failed(Exception error) => Refuse(Outcome.Failed, error);
+
+    public static Wait<T> Cancelled(in Limit limit) => Refuse(Outcome.Cancelled, new OperationCanceledException(limit.Token));
+
+    public ValueTask<T> AsValueTask() => _source is null ? new(_result) : new(_source, _version);
+
+    public ValueTask<Maybe<T>> OrEmpty() => As(new Maybe<T>(_result));
+
+    /// <summary>The same wait with another result type, which its waiter must also serve.</summary>
+    public ValueTask<TOther> As<TOther>(TOther ifSucceeded) =>
+        _source is null ? new(ifSucceeded) : new((IValueTaskSource<TOther>)_source, _version);
+
+    /// <summary>The result of a wait that succeeded at once.</summary>
+    public T Result => _result;
+
+    private static Wait<T> Refuse(Outcome outcome, Exception error)
+    {
+        var waiter = Pool<Waiter<T>>.Rent();
+        waiter.Refuse(outcome, error);
+        return waiter.AsWait();
+    }
+}
+
+internal static class WaitForms
+{
+    public static ValueTask<T?> OrNull<T>(this Wait<T> wait)
+        where T : struct => wait.As<T?>(wait.Result);
+}

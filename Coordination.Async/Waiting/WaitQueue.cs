@@ -1,0 +1,90 @@
+namespace Coordination.Async;
+
+/// <summary>A primitive's parked waiters, oldest first, with the gate and the clock that they share.</summary>
+/// <remarks>A primitive with a rule for who goes next derives from this; a simple signal uses it as it is.</remarks>
+internal class WaitQueue
+{
+    // Guarded by Gate.
+    private Ring<Waiter> _waiters;
+    private Deadlines? _deadlines;
+    private volatile int _waiterCount;
+
+    /// <param name="kind">The primitive's type name.</param>
+    /// <param name="options">The user's settings.</param>
+    /// <param name="partner">A queue that waiters move to and from. It gives the gate, and the default clock.</param>
+    public WaitQueue(string kind, PrimitiveOptions? options, WaitQueue? partner = null)
+    {
+        Description = options?.Name is { } name ? $"{kind} '{name}'" : kind;
+        Clock = options?.TimeProvider ?? partner?.Clock ?? TimeProvider.System;
+        Gate = partner?.Gate ?? new Gate(Description);
+    }
+
+    /// <summary>What messages call the primitive.</summary>
+    public string Description { get; }
+
+    public TimeProvider Clock { get; }
+
+    public Gate Gate { get; }
+
+    /// <summary>Can be read without the gate, so also from a predicate.</summary>
+    public int WaiterCount
+    {
+        get => _waiterCount;
+        protected set => _waiterCount = value;
+    }
+
+    /// <summary>The limit of the form that throws when time runs out. Call this outside the gate.</summary>
+    public Limit Within(TimeSpan timeout, CancellationToken token) => new(Clock, timeout, isTry: false, token);
+
+    /// <summary>The limit of the <c>Try</c> form. Call this outside the gate.</summary>
+    public Limit TryWithin(TimeSpan timeout, CancellationToken token) => new(Clock, timeout, isTry: true, token);
+
+    // Everything below needs the gate.
+
+    public Deadlines Deadlines => _deadlines ??= new Deadlines(Gate, Clock);
+
+    public Waiter? Oldest => _waiters.First;
+
+    public Waiter? After(Waiter waiter) => _waiters.After(waiter);
+
+    /// <summary>Parks a wait that has no result.</summary>
+    public Wait Park(in Limit limit)
+    {
+        var waiter = Pool<Waiter>.Rent();
+        Park(waiter, limit);
+        return new Wait(waiter);
+    }
+
+    /// <summary>Queues a new wait. If its limit has been reached already, it is withdrawn again at once.</summary>
+    public void Park(Waiter waiter, in Limit limit)
+    {
+        Link(waiter);
+        waiter.Begin(this, limit);
+    }
+
+    public void WakeAll()
+    {
+        while (Oldest is { } waiter)
+        {
+            Unlink(waiter);
+            waiter.Succeed();
+        }
+    }
+
+    public void Link(Waiter waiter)
+    {
+        Gate.AssertHeld();
+        _waiters.Add(waiter);
+        WaiterCount++;
+    }
+
+    public void Unlink(Waiter waiter)
+    {
+        Gate.AssertHeld();
+        _waiters.Remove(waiter);
+        WaiterCount--;
+    }
+
+    /// <summary>Forgets a waiter that gave up, and serves any that it was holding back.</summary>
+    public virtual void Withdraw(Waiter waiter) => Unlink(waiter);
+}

@@ -1,0 +1,38 @@
+using System.Runtime.CompilerServices;
+using System.Threading.Tasks.Sources;
+
+namespace Coordination.Async;
+
+/// <summary>A wait that ends with a value.</summary>
+internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T>>
+{
+    private T _result = default!;
+
+    public Wait<T> AsWait() => new(this, Version);
+
+    /// <inheritdoc cref="Waiter.Succeed"/>
+    public void Succeed(T result)
+    {
+        _result = result;
+        Succeed();
+    }
+
+    T IValueTaskSource<T>.GetResult(short token)
+    {
+        TryGetResult(token, out var result);
+        return result;
+    }
+
+    Maybe<T> IValueTaskSource<Maybe<T>>.GetResult(short token) => TryGetResult(token, out var result) ? new(result) : default;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected bool TryGetResult(short token, out T result)
+    {
+        var reuse = Claim(token);
+        result = _result;
+        _result = default!;
+        return Finish(reuse);
+    }
+
+    protected override void Recycle() => Pool<Waiter<T>>.Return(this);
+}
