@@ -6,7 +6,7 @@ public abstract class Crowd(string title, double target) : Row(title, target)
     protected const int Size = 1_000;
 
     // Enough that starting the tasks costs less than half a byte an operation.
-    protected const int Rounds = 2_500;
+    protected const int Rounds = 4_000;
 
     private readonly SemaphoreSlim _allReported = new(0);
     private int _reports;

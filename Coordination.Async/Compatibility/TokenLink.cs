@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>A waiter's registration on its token. It captures no execution context.</summary>
+/// <summary>A waiter's registration on its token, made and broken under the gate. It captures no execution context.</summary>
 internal readonly struct TokenLink
 {
     private readonly CancellationTokenRegistration _registration;
@@ -9,26 +9,28 @@ internal readonly struct TokenLink
     public TokenLink(Waiter waiter, CancellationToken token) =>
         _registration = token.UnsafeRegister(static (state, token) => ((Waiter)state!).OnCancelled(token), waiter);
 
-    /// <summary>Unregisters. True if the callback has not run and never will.</summary>
-    public bool Break() => _registration.Unregister();
+    /// <summary>Unregisters without waiting. True if the callback has not run and never will.</summary>
+    public bool Break(Gate gate) => _registration.Unregister();
 #else
-    private readonly CancellationToken _token;
-
     public TokenLink(Waiter waiter, CancellationToken token)
     {
-        _token = token;
         using (SuppressedFlow.Begin())
         {
             _registration = token.Register(() => waiter.OnCancelled(token));
         }
     }
 
-    /// <summary>Unregisters. True if the callback has not run and never will.</summary>
-    public bool Break()
+    /// <summary>Unregisters without waiting. True if the callback has not run and never will.</summary>
+    public bool Break(Gate gate)
     {
-        // This waits for a running callback, which is brief: it finds the wait decided and has nothing to do.
-        _registration.Dispose();
-        return !_token.IsCancellationRequested;
+        // Here there is only Dispose, which waits for a running callback, and that callback waits for the gate.
+        gate.Defer(new Disposal(_registration));
+        return false;
+    }
+
+    private sealed class Disposal(CancellationTokenRegistration registration) : Node
+    {
+        public override void AfterGate() => registration.Dispose();
     }
 #endif
 }

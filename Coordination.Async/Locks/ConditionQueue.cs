@@ -16,6 +16,7 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
         HolderWaiter waiter;
         using (Gate.Enter())
         {
+            permits.CloseFastPath();
             ThrowUnlessHeld(held, mayBeLent: false);
             if (limit.IsCancelled || (limit.TriesOnce && condition is null))
             {

@@ -101,14 +101,14 @@ internal sealed class HolderWaiter : ConditionWaiter
 
     protected override void End(Outcome outcome, Exception? error)
     {
-        var queue = Condition;
+        var (queue, signal) = (Condition, _signal);
         _condition = null;
         Unborrow();
         base.End(outcome, error);
         if (outcome != Outcome.Succeeded)
         {
             // A wait that did not succeed takes no signal.
-            queue.Signal(_signal);
+            queue.Signal(signal);
         }
     }
 

@@ -4,10 +4,10 @@ namespace Coordination.Async;
 /// <remarks>Disposing it again, disposing a copy of it, or disposing a default handle does nothing.</remarks>
 public readonly struct LockHandle : IDisposable
 {
-    internal LockHandle(Hold hold)
+    internal LockHandle(Hold hold, long generation)
     {
         Hold = hold;
-        Generation = hold.Generation;
+        Generation = generation;
     }
 
     internal Hold? Hold { get; }
@@ -15,8 +15,14 @@ public readonly struct LockHandle : IDisposable
     internal long Generation { get; }
 
     /// <summary>Whether this handle has not been disposed.</summary>
-    internal bool IsCurrent => Hold is { } hold && Volatile.Read(ref hold.Generation) == Generation;
+    internal bool IsCurrent => Hold?.Generation == Generation;
 
     /// <summary>Releases the lock, if this handle still holds it.</summary>
-    public void Dispose() => Hold?.Owner?.Release(this);
+    public void Dispose()
+    {
+        if (Hold is { } hold && !hold.TryReleaseFast(Generation))
+        {
+            hold.Owner?.Release(this);
+        }
+    }
 }

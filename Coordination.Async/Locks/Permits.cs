@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
@@ -7,21 +6,26 @@ namespace Coordination.Async;
 /// <remarks>A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all.</remarks>
 internal sealed class Permits : WaitQueue
 {
-    // The first holder uses this record, so that a free lock never visits the pool.
-    private readonly Hold _ownHold;
+    private readonly int _total;
 
     // Guarded by Gate. The oldest waiter, if there is one, needs more than _free.
     private int _free;
     private bool _ownHoldIsOut;
 
+    // While this is true the fields above say that the lock is idle, and OwnHold knows better.
+    private bool _fastPathIsOpen;
+
     public Permits(int count, string kind, PrimitiveOptions? options)
         : base(kind, options)
     {
-        _free = count;
-        _ownHold = new Hold { Owner = this };
+        _free = _total = count;
+        OwnHold = new Hold { Owner = this };
+        OpenFastPath();
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    /// <summary>The fast path to one permit, and the first holder's record.</summary>
+    public Hold OwnHold { get; }
+
     public Wait<LockHandle> Acquire(int weight, in Limit limit)
     {
         using (Gate.Enter())
@@ -42,7 +46,6 @@ internal sealed class Permits : WaitQueue
         }
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Release(LockHandle handle)
     {
         using (Gate.Enter())
@@ -69,9 +72,20 @@ internal sealed class Permits : WaitQueue
 
     // Everything below needs the gate.
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    /// <summary>Call before looking at the permits, or at a hold that may have come by the fast path.</summary>
+    public void CloseFastPath()
+    {
+        if (_fastPathIsOpen)
+        {
+            _fastPathIsOpen = false;
+            _ownHoldIsOut = OwnHold.Close();
+            _free -= _ownHoldIsOut ? 1 : 0;
+        }
+    }
+
     public bool TryTake(int weight)
     {
+        CloseFastPath();
         if (_free < weight || Oldest is not null)
         {
             return false;
@@ -81,7 +95,6 @@ internal sealed class Permits : WaitQueue
         return true;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Give(int weight)
     {
         _free += weight;
@@ -89,24 +102,26 @@ internal sealed class Permits : WaitQueue
         {
             Serve();
         }
+        else if (_free == _total && !_ownHoldIsOut)
+        {
+            OpenFastPath();
+        }
     }
 
     /// <summary>Records a hold of permits that have been taken.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public LockHandle NewHandle(int weight)
     {
-        var hold = _ownHoldIsOut ? RentHold() : _ownHold;
+        var hold = _ownHoldIsOut ? RentHold() : OwnHold;
         _ownHoldIsOut = true;
         hold.Weight = weight;
-        return new LockHandle(hold);
+        return new LockHandle(hold, hold.Generation);
     }
 
     /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Retire(Hold hold)
     {
         Debug.Assert(hold.Borrower is null, "The hold is still lent.");
-        if (hold == _ownHold)
+        if (hold == OwnHold)
         {
             _ownHoldIsOut = false;
         }
@@ -130,7 +145,6 @@ internal sealed class Permits : WaitQueue
         Serve();
     }
 
-    [MethodImpl(MethodImplOptions.NoInlining)]
     private LockWaiter Park(int weight, in Limit limit)
     {
         var waiter = Pool<LockWaiter>.Rent();
@@ -146,8 +160,15 @@ internal sealed class Permits : WaitQueue
         return hold;
     }
 
+    private void OpenFastPath()
+    {
+        _fastPathIsOpen = true;
+        OwnHold.Reopen();
+    }
+
     private void Serve()
     {
+        CloseFastPath();
         while ((LockWaiter?)Oldest is { } waiter && waiter.Weight <= _free)
         {
             Unlink(waiter);

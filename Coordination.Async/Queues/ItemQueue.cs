@@ -274,8 +274,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     {
         while (_blocked.First is { } entry && _count < _capacity)
         {
-            Unblock(entry).Succeed();
+            var adder = Unblock(entry);
             Store(entry, now);
+            adder.Succeed();
         }
     }
 

@@ -140,11 +140,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
             }
         }
 
-        public override void AfterGate()
-        {
-            (_state, _isMatch) = (default!, null);
-            base.AfterGate();
-        }
+        protected override void Forget() => (_state, _isMatch) = (default!, null);
 
         protected override void Recycle() => Pool<Taker<TState>>.Return(this);
     }

@@ -52,7 +52,7 @@ public sealed class Broadcast
     /// <inheritdoc cref="AsyncLocker.TryLock"/>
     public bool TryLock(out BroadcastGuard guard)
     {
-        var taken = _lock.TryAcquire(1, out var handle);
+        var taken = _lock.OwnHold.TryTakeFast(out var handle) || _lock.TryAcquire(1, out handle);
         guard = taken ? new BroadcastGuard(this, handle) : default;
         return taken;
     }
@@ -150,6 +150,11 @@ public sealed class Broadcast
 
     private Wait<BroadcastGuard> BeginLock(in Limit limit)
     {
+        if (!limit.IsCancelled && _lock.OwnHold.TryTakeFast(out var handle))
+        {
+            return new Wait<BroadcastGuard>(new BroadcastGuard(this, handle));
+        }
+
         using (_lock.Gate.Enter())
         {
             if (!limit.IsCancelled && _lock.TryTake(1))

@@ -36,6 +36,18 @@ internal sealed class Gate(string owner)
         return new Scope(this);
     }
 
+    /// <summary>For the one visitor that must not throw, and changes nothing that a predicate's caller relies on.</summary>
+    public OptionalScope EnterUnlessReentered()
+    {
+        if (IsReentered)
+        {
+            return default;
+        }
+
+        Enter();
+        return new OptionalScope(this);
+    }
+
     /// <summary>Call before running a predicate or comparer. It holds until the gate is left.</summary>
     public void AllowUserCode()
     {
@@ -64,22 +76,18 @@ internal sealed class Gate(string owner)
         _callbacks.Add(node);
     }
 
-    public void ThrowIfReentered()
-    {
-        if (IsReentered)
-        {
-            throw new InvalidOperationException(
-                $"{owner} cannot be changed from a predicate or comparer that it is running. Make the change after that returns.");
-        }
-    }
-
     [Conditional("DEBUG")]
     public void AssertHeld() => Debug.Assert(_state != Free, "The gate is not held.");
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void EnterContended()
     {
-        ThrowIfReentered();
+        if (IsReentered)
+        {
+            throw new InvalidOperationException(
+                $"{owner} cannot be changed from a predicate or comparer that it is running. Make the change after that returns.");
+        }
+
         var spinner = default(SpinWait);
         while (true)
         {
@@ -134,6 +142,12 @@ internal sealed class Gate(string owner)
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public void Dispose() => gate.Exit();
+    }
+
+    /// <summary>A visit that may be part of an outer one.</summary>
+    public readonly ref struct OptionalScope(Gate? gate)
+    {
+        public void Dispose() => gate?.Exit();
     }
 
     private struct Chain

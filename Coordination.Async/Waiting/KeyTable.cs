@@ -92,7 +92,7 @@ internal sealed class KeyTable<TKey>
         }
 
         // A node that is not first in its ring leads to an empty slot, which unlinks it and stays empty.
-        var isLastOfKey = node.Next == node;
+        var isLastOfKey = node.Next is null;
         slots[slot].Remove(node);
         if (isLastOfKey)
         {

@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 namespace Coordination.Async;
 
 /// <summary>A first-in, first-out list, one reference wide, that adds and removes in constant time.</summary>
+/// <remarks>A lone node, which is the common case, has no links at all: each link costs a write barrier.</remarks>
 internal struct Ring<T>
     where T : Node
 {
@@ -19,11 +20,11 @@ internal struct Ring<T>
         Debug.Assert(node.Next is null && node.Previous is null, "The node is in another list.");
         if (First is not { } first)
         {
-            node.Next = node.Previous = First = node;
+            First = node;
             return;
         }
 
-        var last = first.Previous!;
+        var last = first.Previous ?? first;
         node.Previous = last;
         node.Next = first;
         last.Next = first.Previous = node;
@@ -32,23 +33,19 @@ internal struct Ring<T>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Remove(T node)
     {
-        Debug.Assert(node.Previous is not null, "The node is in no ring.");
-        var next = node.Next!;
-        if (next == node)
+        if (node.Next is not { } next)
         {
+            Debug.Assert(First == node, "The node is not in this ring.");
             First = null;
-        }
-        else
-        {
-            next.Previous = node.Previous;
-            node.Previous!.Next = next;
-            if (First == node)
-            {
-                First = Unsafe.As<T>(next);
-            }
+            return;
         }
 
-        node.Next = null;
-        node.Previous = null;
+        var previous = node.Previous!;
+        (next.Previous, previous.Next) = next == previous ? (null, null) : (previous, next);
+        (node.Previous, node.Next) = (null, null);
+        if (First == node)
+        {
+            First = Unsafe.As<T>(next);
+        }
     }
 }

@@ -9,6 +9,10 @@ internal class WaitQueue
     private Deadlines? _deadlines;
     private volatile int _waiterCount;
 
+    // Saves a lone waiter two visits to the pool. Taken under the gate, so by one thread at a time. It is put back without
+    // the gate, where a race can only lose a spare to the collector.
+    private Waiter? _spare;
+
     /// <param name="kind">The primitive's type name.</param>
     /// <param name="options">The user's settings.</param>
     /// <param name="partner">A queue that waiters move to and from. It gives the gate, and the default clock.</param>
@@ -39,6 +43,18 @@ internal class WaitQueue
     /// <summary>The limit of the <c>Try</c> form. Call this outside the gate.</summary>
     public Limit TryWithin(TimeSpan timeout, CancellationToken token) => new(Clock, timeout, isTry: true, token);
 
+    /// <summary>Keeps a consumed waiter for the next <see cref="Park(in Limit)"/>, unless there is one already.</summary>
+    public bool TryKeep(Waiter waiter)
+    {
+        if (_spare is not null)
+        {
+            return false;
+        }
+
+        Volatile.Write(ref _spare, waiter);
+        return true;
+    }
+
     // Everything below needs the gate.
 
     public Deadlines Deadlines => _deadlines ??= new Deadlines(Gate, Clock);
@@ -50,7 +66,8 @@ internal class WaitQueue
     /// <summary>Parks a wait that has no result.</summary>
     public Wait Park(in Limit limit)
     {
-        var waiter = Pool<Waiter>.Rent();
+        var waiter = Volatile.Read(ref _spare) ?? Pool<Waiter>.Rent();
+        _spare = null;
         Park(waiter, limit);
         return new Wait(waiter);
     }

@@ -5,35 +5,44 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-/// <summary>One wait, from the call to its result. Every race that a wait can meet is handled here or in <see cref="Handoff"/>.</summary>
+/// <summary>One wait, from the call to its result. Every race that a wait can meet is handled here.</summary>
 /// <remarks>
-/// A wait begins and is decided under its queue's gate, whether by the primitive, the token or the timer: that is why
-/// it has one outcome. It is published after the gate is left, and consumed once. The waiter is then used again, but
-/// only if nothing else can still reach it.
+/// A wait is begun, awaited and decided under its queue's gate, whether the primitive, the token or the timer decides:
+/// that is why it has one outcome. Its awaiter is resumed after the gate is left, and consumes it once. The waiter is
+/// then used again, but only if nothing else can still reach it.
 /// </remarks>
 internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadPoolWorkItem
 {
-    private Handoff _handoff;
+    // See Progress.
+    private int _word;
 
-    // Written under the gate until the wait is decided. They then belong to the publisher, and last to the consumer.
+    // Guarded by the gate until the wait is decided. They then belong to its consumer.
     private WaitQueue? _queue;
     private Exception? _error;
     private TokenLink _tokenLink;
-    private Outcome _outcome;
     private bool _isTry;
     private bool _tokenMayCall;
 
     // The token may call back inline, under the gate, while this is set.
     private volatile bool _isRegistering;
 
-    public short Version => _handoff.Version;
+    // Written by the awaiter that adds Progress.Awaited, and cleared by the thread that resumes it.
+    private Continuation _continuation;
+    private volatile bool _isResumed;
 
-    protected WaitQueue Queue => _queue!;
+    public short Version => Progress.Version;
+
+    private Progress Progress => new(Volatile.Read(ref _word));
 
     /// <summary>Ties a waiter that was just queued to its token and deadline. Needs the gate.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(WaitQueue queue, in Limit limit)
     {
-        _queue = queue;
+        if (_queue != queue)
+        {
+            _queue = queue;
+        }
+
         _isTry = limit.IsTry;
         if (limit.Token.CanBeCanceled && !limit.IsCancelled && !limit.TriesOnce)
         {
@@ -43,30 +52,21 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
             _isRegistering = false;
         }
 
-        if (limit.IsCancelled)
+        if (limit.IsCancelled || limit.Deadline != Timestamps.Never)
         {
-            Interrupt(Outcome.Cancelled, new OperationCanceledException(limit.Token));
-        }
-        else if (limit.TriesOnce)
-        {
-            Interrupt(Outcome.TimedOut, null);
-        }
-        else if (limit.Deadline != Timestamps.Never)
-        {
-            queue.Deadlines.Add(this, limit.Deadline);
+            ApplyLimit(queue, limit);
         }
     }
 
     /// <summary>Ends a wait that never began. Needs no gate, as nothing else knows of the waiter.</summary>
     public Waiter Refuse(Outcome outcome, Exception error)
     {
-        _outcome = outcome;
         _error = error;
-        _handoff.Publish(this);
+        _word |= (int)outcome;
         return this;
     }
 
-    /// <summary>Decides a wait that has been taken off its queue. Needs the gate.</summary>
+    /// <summary>Decides a wait that has been taken off its queue. Needs the gate. Touch the waiter no more.</summary>
     public void Succeed() => Decide(Outcome.Succeeded, null);
 
     /// <inheritdoc cref="Succeed"/>
@@ -74,7 +74,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     public void OnCancelled(CancellationToken token)
     {
-        var gate = Queue.Gate;
+        var gate = _queue!.Gate;
         if (_isRegistering || gate.IsReentered)
         {
             // This very thread may hold the gate.
@@ -85,7 +85,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         var error = new OperationCanceledException(token);
         using (gate.Enter())
         {
-            if (_outcome == Outcome.Pending)
+            if (Progress.Outcome == Outcome.Pending)
             {
                 Interrupt(Outcome.Cancelled, error);
             }
@@ -94,31 +94,52 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     public sealed override void Expire(long now) => Interrupt(Outcome.TimedOut, null);
 
-    public override void AfterGate()
-    {
-        if (_tokenMayCall)
-        {
-            _tokenMayCall = !_tokenLink.Break();
-            _tokenLink = default;
-        }
+    public override void AfterGate() => _continuation.Schedule(this);
 
-        _handoff.Publish(this);
+    public virtual void Execute()
+    {
+        var continuation = _continuation;
+        _continuation = default;
+        _isResumed = true;
+        continuation.Invoke();
     }
 
-    public virtual void Execute() => _handoff.Resume();
-
-    public ValueTaskSourceStatus GetStatus(short token) => !_handoff.IsReady(token, out var isSpent)
-        ? isSpent ? ValueTaskSourceStatus.Faulted : ValueTaskSourceStatus.Pending
-        : _outcome switch
+    public ValueTaskSourceStatus GetStatus(short token)
+    {
+        var progress = Progress;
+        return progress.IsSpent(token) ? ValueTaskSourceStatus.Faulted : progress.Outcome switch
         {
             Outcome.Succeeded => ValueTaskSourceStatus.Succeeded,
+            Outcome.Pending => ValueTaskSourceStatus.Pending,
             Outcome.TimedOut when _isTry => ValueTaskSourceStatus.Succeeded,
             Outcome.Cancelled => ValueTaskSourceStatus.Canceled,
             _ => ValueTaskSourceStatus.Faulted,
         };
+    }
 
-    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
-        _handoff.Await(this, new Continuation(continuation, state, flags), token);
+    /// <summary>Never throws: an awaiter with no right to the result is resumed, and fails when it asks for it.</summary>
+    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags)
+    {
+        var awaiter = new Continuation(continuation, state, flags);
+        if (!TryAwaitPending(token, awaiter, out var before))
+        {
+            do
+            {
+                before = Progress;
+            }
+            while (!before.IsSpent(token) && !TryAdd(before, before.NextAwaiter));
+        }
+
+        if (before.IsSpent(token) || before.Has(Progress.Awaited))
+        {
+            awaiter.Schedule(new Intruder(this, awaiter));
+        }
+        else if (before.Outcome != Outcome.Pending)
+        {
+            _continuation = awaiter;
+            awaiter.Schedule(this);
+        }
+    }
 
     void IValueTaskSource.GetResult(short token) => Finish(Claim(token));
 
@@ -127,52 +148,85 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     /// <summary>The token, the timer or an early consumer gives up a pending wait. Runs under the gate.</summary>
     protected virtual void Interrupt(Outcome reason, Exception? error)
     {
-        Queue.Withdraw(this);
+        _queue!.Withdraw(this);
         Decide(reason, error);
     }
 
+    /// <summary>Publishes the outcome. From that moment the waiter may be consumed, and serve another wait.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected void Decide(Outcome outcome, Exception? error)
     {
-        Debug.Assert(_outcome == Outcome.Pending, "A wait is decided once.");
-        _outcome = outcome;
-        if (error is not null)
+        var (queue, progress) = (_queue!, Progress);
+        Debug.Assert(progress.Outcome == Outcome.Pending, "A wait is decided once.");
+        if (_tokenMayCall)
         {
-            _error = error;
+            _tokenMayCall = !_tokenLink.Break(queue.Gate);
+            _tokenLink = default;
         }
 
-        var queue = Queue;
         if (Slot != 0)
         {
             queue.Deadlines.Remove(this);
         }
 
-        queue.Gate.Defer(this);
-    }
-
-    /// <summary>Makes the caller the wait's only consumer, or throws. True if the waiter can be used again.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected bool Claim(short token)
-    {
-        if (!_handoff.IsReady(token, out _))
+        if (error is not null)
         {
-            return ClaimEarly(token);
+            _error = error;
         }
 
-        return _handoff.Consume(this, token) && !_tokenMayCall;
+        if (progress.Has(Progress.Awaited))
+        {
+            queue.Gate.Defer(this);
+        }
+
+        Forget();
+        Volatile.Write(ref _word, progress.Word | (int)outcome);
+    }
+
+    /// <summary>Drops the user's objects that a derived waiter needed only while it was pending. Runs under the gate.</summary>
+    protected virtual void Forget()
+    {
+    }
+
+    /// <summary>Makes the caller the only consumer of a decided wait, or throws.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected Progress Claim(short token)
+    {
+        while (true)
+        {
+            var progress = Progress;
+            if (progress.IsSpent(token) || (progress.Has(Progress.Contested) && Intruder.IsCaller(this)))
+            {
+                ThrowConsumedTwice();
+            }
+
+            if (progress.Outcome == Outcome.Pending)
+            {
+                ThrowIfWithdrawn(token);
+            }
+            else if (TryAdd(progress, Progress.Consumed))
+            {
+                return progress;
+            }
+        }
     }
 
     /// <summary>Ends a claimed wait: true for success, false for a <c>Try</c> that ran out of time, else it throws.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected bool Finish(bool reuse)
+    protected bool Finish(Progress claimed)
     {
-        var succeeded = _outcome == Outcome.Succeeded;
-        var error = succeeded ? null : TakeError();
-        if (reuse)
+        var succeeded = claimed.Outcome == Outcome.Succeeded;
+        var error = succeeded ? null : TakeError(claimed.Outcome);
+        var isReachable = _tokenMayCall || (claimed.Has(Progress.Awaited) && !_isResumed);
+        if (!isReachable && !claimed.IsLastVersion)
         {
-            _queue = null;
-            _outcome = Outcome.Pending;
-            _handoff.Renew();
-            Recycle();
+            _isResumed = false;
+            Volatile.Write(ref _word, claimed.NextWait);
+            if (GetType() != typeof(Waiter) || _queue?.TryKeep(this) != true)
+            {
+                _queue = null;
+                Recycle();
+            }
         }
 
         if (error is not null)
@@ -183,36 +237,87 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         return succeeded;
     }
 
-    /// <summary>Drops what a derived waiter still refers to, and returns it to the pool of its own type.</summary>
+    /// <summary>Returns the waiter to the pool of its own type.</summary>
     protected virtual void Recycle() => Pool<Waiter>.Return(this);
+
+    private static void ThrowConsumedTwice() =>
+        throw new InvalidOperationException("A wait's ValueTask can be awaited only once. Call AsTask() on it to share its result.");
+
+    private bool TryAdd(Progress from, int flag) => Interlocked.CompareExchange(ref _word, from.Word | flag, from.Word) == from.Word;
+
+    private void ApplyLimit(WaitQueue queue, in Limit limit)
+    {
+        if (limit.IsCancelled)
+        {
+            Interrupt(Outcome.Cancelled, new OperationCanceledException(limit.Token));
+        }
+        else if (limit.TriesOnce)
+        {
+            Interrupt(Outcome.TimedOut, null);
+        }
+        else
+        {
+            queue.Deadlines.Add(this, limit.Deadline);
+        }
+    }
 
     private void CancelLater(CancellationToken token) => Dispatcher.Post(() => OnCancelled(token));
 
-    private Exception? TakeError()
+    /// <summary>Records an awaiter of a wait that is still pending. False if it is not pending any more.</summary>
+    private bool TryAwaitPending(short token, in Continuation awaiter, out Progress before)
     {
-        var error = _error;
-        _error = null;
-        return _outcome == Outcome.TimedOut && !_isTry
-            ? new TimeoutException($"The wait on {Queue.Description} timed out.")
-            : error;
-    }
-
-    private bool ClaimEarly(short token)
-    {
-        _queue?.Gate.ThrowIfReentered();
-        _handoff.Consume(this, token);
-        using (Queue.Gate.Enter())
+        before = Progress;
+        if (!before.IsPending(token) || _queue?.Gate is not { } gate)
         {
-            if (_outcome != Outcome.Pending)
+            return false;
+        }
+
+        using (gate.EnterUnlessReentered())
+        {
+            // If this wait is still pending, the waiter has not moved on, and the gate is the right one.
+            before = Progress;
+            if (!before.IsPending(token))
             {
-                // Decided, if not yet published. It may have taken something, so its consumer gets the real result.
                 return false;
             }
 
+            if (!before.Has(Progress.Awaited))
+            {
+                _continuation = awaiter;
+            }
+
+            Volatile.Write(ref _word, before.Word | before.NextAwaiter);
+            return true;
+        }
+    }
+
+    /// <summary>Withdraws a wait whose result is asked for too early. Returns if it was decided meanwhile.</summary>
+    private void ThrowIfWithdrawn(short token)
+    {
+        if (_queue is not { } queue)
+        {
+            return;
+        }
+
+        using (queue.Gate.Enter())
+        {
+            if (!Progress.IsPending(token))
+            {
+                return;
+            }
+
+            Volatile.Write(ref _word, _word | Progress.Consumed);
             Interrupt(Outcome.Abandoned, null);
         }
 
         throw new InvalidOperationException(
-            $"The result of a wait on {Queue.Description} was read before the wait ended, so it was withdrawn. Await it instead.");
+            $"The result of a wait on {queue.Description} was read before the wait ended, so it was withdrawn. Await it instead.");
+    }
+
+    private Exception? TakeError(Outcome outcome)
+    {
+        var error = _error;
+        _error = null;
+        return outcome == Outcome.TimedOut && !_isTry ? new TimeoutException($"The wait on {_queue!.Description} timed out.") : error;
     }
 }

@@ -8,6 +8,7 @@ internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T
 {
     private T _result = default!;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Wait<T> AsWait() => new(this, Version);
 
     /// <inheritdoc cref="Waiter.Succeed"/>
@@ -28,10 +29,10 @@ internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected bool TryGetResult(short token, out T result)
     {
-        var reuse = Claim(token);
+        var claimed = Claim(token);
         result = _result;
         _result = default!;
-        return Finish(reuse);
+        return Finish(claimed);
     }
 
     protected override void Recycle() => Pool<Waiter<T>>.Return(this);
