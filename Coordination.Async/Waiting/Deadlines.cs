@@ -25,7 +25,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         _heap.Add(node, due);
         if (due < _wanted)
         {
-            Want(due);
+            Want(_heap.EarliestDue);
         }
     }
 

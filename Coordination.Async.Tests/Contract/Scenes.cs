@@ -1,0 +1,258 @@
+using static Coordination.Async.Tests.Scene;
+
+namespace Coordination.Async.Tests;
+
+/// <summary>Every wait of every primitive. A new one joins the contract suite by an entry here.</summary>
+public static class Scenes
+{
+    public const string Name = "subject";
+
+    private static readonly Func<int, bool> IsSeven = item => item == 7;
+
+    private static readonly Dictionary<string, Func<TimeProvider, Scene>> All = new()
+    {
+        ["AsyncLock"] = clock =>
+        {
+            var mutex = new AsyncLock(Options(clock));
+            return Locking(mutex, mutex.Hold(), () => mutex.WaiterCount);
+        },
+        ["Writer"] = clock =>
+        {
+            var locks = new AsyncReaderWriterLock(Options(clock));
+            return Locking(locks.Writer, locks.Reader.Hold(), () => locks.WaiterCount);
+        },
+        ["Reader"] = clock =>
+        {
+            var locks = new AsyncReaderWriterLock(Options(clock));
+            var writer = locks.Writer.Hold();
+            return new()
+            {
+                Primitive = locks,
+                Prepare = Forms<LockHandle>(locks.Reader.LockAsync, locks.Reader.LockAsync, locks.Reader.TryLockAsync, reader =>
+                {
+                    // The last reader out shuts the door again.
+                    reader.Dispose();
+                    writer = locks.Writer.TryLock(out var next) ? next : writer;
+                    return true;
+                }),
+                Serve = () => writer.Dispose(),
+                WaiterCount = () => locks.WaiterCount,
+                ServesAll = true,
+            };
+        },
+        ["Condition"] = clock =>
+        {
+            var condition = new AsyncCondition(new AsyncLock(), Options(clock));
+            return new()
+            {
+                Primitive = condition,
+                Prepare = Holding<LockHandle>(condition.Locker.TryLock, held => Forms(
+                    token => condition.WaitAsync(held(), token),
+                    (timeout, token) => condition.WaitAsync(held(), timeout, token),
+                    (timeout, token) => condition.TryWaitAsync(held(), timeout, token))),
+                Serve = condition.Signal,
+                WaiterCount = () => condition.WaiterCount,
+                Remembers = false,
+            };
+        },
+        ["ConditionUntil"] = clock =>
+        {
+            var condition = new AsyncCondition(new AsyncLock(), Options(clock));
+            var tickets = new Tickets();
+            Func<bool> take = tickets.TryTake;
+            return new()
+            {
+                Primitive = condition,
+                Prepare = Holding<LockHandle>(condition.Locker.TryLock, held => Forms(
+                    token => condition.WaitUntilAsync(held(), take, token),
+                    (timeout, token) => condition.WaitUntilAsync(held(), take, timeout, token),
+                    (timeout, token) => condition.TryWaitUntilAsync(held(), take, timeout, token))),
+                Serve = () =>
+                {
+                    tickets.Add();
+                    condition.Signal();
+                },
+                WaiterCount = () => condition.WaiterCount,
+            };
+        },
+        ["Trigger"] = clock =>
+        {
+            var trigger = new Trigger(Options(clock));
+            return new()
+            {
+                Primitive = trigger,
+                Prepare = Forms(trigger.WaitAsync, trigger.WaitAsync, trigger.TryWaitAsync),
+                Serve = trigger.Signal,
+                WaiterCount = () => trigger.WaiterCount,
+                ServesAll = true,
+                Remembers = false,
+            };
+        },
+        ["Take"] = clock => Taking(clock, queue => Forms<int>(queue.TakeAsync, queue.TakeAsync, queue.TryTakeAsync, IsSeven)),
+        ["Match"] = clock => Taking(clock, queue => Forms(
+            token => queue.AwaitMatchingItemAsync(IsSeven, token),
+            (timeout, token) => queue.AwaitMatchingItemAsync(IsSeven, timeout, token),
+            (timeout, token) => queue.TryAwaitMatchingItemAsync(IsSeven, timeout, token),
+            IsSeven)),
+        ["MatchWithState"] = clock => Taking(clock, queue => Forms(
+            token => queue.AwaitMatchingItemAsync(7, (item, wanted) => item == wanted, token),
+            (timeout, token) => queue.AwaitMatchingItemAsync(7, (item, wanted) => item == wanted, timeout, token),
+            (timeout, token) => queue.TryAwaitMatchingItemAsync(7, (item, wanted) => item == wanted, timeout, token),
+            IsSeven)),
+        ["Add"] = clock =>
+        {
+            var queue = new CondQueue<int>(QueueOptions(clock, capacity: 1));
+            queue.Add(7);
+            return new()
+            {
+                Primitive = queue,
+                Prepare = Forms(token => queue.AddAsync(7, token), (timeout, token) => queue.AddAsync(7, timeout, token), (timeout, token) => queue.TryAddAsync(7, timeout, token)),
+                Serve = () => queue.TryTake(out _),
+                WaiterCount = () => queue.WaiterCount,
+            };
+        },
+        ["KeyedTake"] = clock =>
+        {
+            var queue = new KeyedQueue<string, int>(options: QueueOptions(clock));
+            return new()
+            {
+                Primitive = queue,
+                Prepare = Forms(token => queue.TakeAsync("a", token), (timeout, token) => queue.TakeAsync("a", timeout, token), (timeout, token) => queue.TryTakeAsync("a", timeout, token), IsSeven),
+                Serve = () => queue.Add("a", 7),
+                WaiterCount = () => queue.WaiterCount,
+            };
+        },
+        ["KeyedAdd"] = clock =>
+        {
+            var queue = new KeyedQueue<int, int>(options: QueueOptions(clock, capacity: 1));
+            queue.Add(1, 7);
+            return new()
+            {
+                Primitive = queue,
+                Prepare = Forms(token => queue.AddAsync(1, 7, token), (timeout, token) => queue.AddAsync(1, 7, timeout, token), (timeout, token) => queue.TryAddAsync(1, 7, timeout, token)),
+                Serve = () => queue.TryTake(1, out _),
+                WaiterCount = () => queue.WaiterCount,
+            };
+        },
+        ["BroadcastLock"] = clock =>
+        {
+            var broadcast = new Broadcast(Options(clock));
+            broadcast.TryLock(out var holder);
+            return new()
+            {
+                Primitive = broadcast,
+                Prepare = Forms<BroadcastGuard>(broadcast.LockAsync, broadcast.LockAsync, broadcast.TryLockAsync, guard =>
+                {
+                    (holder = guard).Broadcast();
+                    return true;
+                }),
+                Serve = () => holder.Dispose(),
+                WaiterCount = () => broadcast.WaiterCount,
+            };
+        },
+        ["BroadcastWait"] = clock =>
+        {
+            var broadcast = new Broadcast(Options(clock));
+            var tickets = new Tickets();
+            Func<BroadcastGuard, bool> take = _ => tickets.TryTake();
+            return new()
+            {
+                Primitive = broadcast,
+                Prepare = Forms(token => broadcast.WaitAsync(take, token), (timeout, token) => broadcast.WaitAsync(take, timeout, token), (timeout, token) => broadcast.TryWaitAsync(take, timeout, token)),
+                Serve = () => Announce(broadcast, tickets),
+                WaiterCount = () => broadcast.WaiterCount,
+            };
+        },
+        ["GuardWait"] = clock =>
+        {
+            var broadcast = new Broadcast(Options(clock));
+            return new()
+            {
+                Primitive = broadcast,
+                Prepare = Holding<BroadcastGuard>(broadcast.TryLock, guard => Forms(
+                    token => guard().WaitAsync(token),
+                    (timeout, token) => guard().WaitAsync(timeout, token),
+                    (timeout, token) => guard().TryWaitAsync(timeout, token))),
+                Serve = () => Announce(broadcast, null),
+                WaiterCount = () => broadcast.WaiterCount,
+                ServesAll = true,
+                Remembers = false,
+            };
+        },
+    };
+
+    private delegate bool TryLock<THandle>(out THandle handle);
+
+    public static IEnumerable<TestFixtureData> EachInEveryForm => In(Form.Plain, Form.Timed, Form.Try);
+
+    public static IEnumerable<TestFixtureData> EachWithATimeout => In(Form.Timed, Form.Try);
+
+    public static IEnumerable<TestFixtureData> EachAsATry => In(Form.Try);
+
+    public static Scene Make(string name, TimeProvider clock) => All[name](clock);
+
+    private static IEnumerable<TestFixtureData> In(params Form[] forms) => from name in All.Keys from form in forms select new TestFixtureData(name, form);
+
+    private static PrimitiveOptions Options(TimeProvider clock) => new() { Name = Name, TimeProvider = clock };
+
+    private static QueueOptions<int> QueueOptions(TimeProvider clock, int? capacity = null) => new() { Name = Name, TimeProvider = clock, Capacity = capacity };
+
+    private static Scene Locking(AsyncLocker locker, LockHandle holder, Func<int> waiterCount) => new()
+    {
+        Primitive = locker,
+        Prepare = Forms<LockHandle>(locker.LockAsync, locker.LockAsync, locker.TryLockAsync, handle =>
+        {
+            holder = handle;
+            return !locker.IsFree();
+        }),
+        Serve = () => holder.Dispose(),
+        WaiterCount = waiterCount,
+    };
+
+    private static Scene Taking(TimeProvider clock, Func<CondQueue<int>, Func<Form, Pending>> forms)
+    {
+        var queue = new CondQueue<int>(QueueOptions(clock));
+        return new() { Primitive = queue, Prepare = forms(queue), Serve = () => queue.Add(7), WaiterCount = () => queue.WaiterCount };
+    }
+
+    /// <summary>For waits that begin with a hold: takes the lock at each start, and releases it after the result.</summary>
+    private static Func<Form, Pending> Holding<THandle>(TryLock<THandle> tryLock, Func<Func<THandle>, Func<Form, Pending>> forms)
+        where THandle : IDisposable => form =>
+        {
+            THandle held = default;
+            var pending = forms(() => held = Spin(tryLock))(form);
+            pending.Afterwards = () => held.Dispose();
+            return pending;
+        };
+
+    private static THandle Spin<THandle>(TryLock<THandle> tryLock)
+    {
+        var giveUp = Environment.TickCount64 + (long)Deadline.TotalMilliseconds;
+        THandle handle;
+        while (!tryLock(out handle))
+        {
+            _ = Environment.TickCount64 < giveUp ? Thread.Yield() : throw new InvalidOperationException("The lock never came free.");
+        }
+
+        return handle;
+    }
+
+    private static void Announce(Broadcast broadcast, Tickets tickets)
+    {
+        tickets?.Add();
+        if (!broadcast.TryHoldLock(static guard => guard.Broadcast()))
+        {
+            _ = broadcast.HoldLockMaybeAsync(static guard => guard.Broadcast());
+        }
+    }
+
+    /// <summary>State for a predicate that comes true once for each offer.</summary>
+    private sealed class Tickets
+    {
+        private int _count;
+
+        public void Add() => Interlocked.Increment(ref _count);
+
+        public bool TryTake() => Volatile.Read(ref _count) > 0 && Interlocked.Decrement(ref _count) >= 0;
+    }
+}

@@ -1,0 +1,55 @@
+namespace Coordination.Async.Tests;
+
+/// <summary>Budgets beyond the single parked wait that the contract suite covers.</summary>
+public sealed class AllocationTests
+{
+    private readonly CancellationToken _token = new CancellationTokenSource().Token;
+
+    [Test]
+    public void Free_locks_allocate_nothing()
+    {
+        var (mutex, locks, broadcast) = (new AsyncLock(), new AsyncReaderWriterLock(), new Broadcast());
+
+        Budget.BytesForEach(1_000, () =>
+        {
+            using var held = mutex.LockAsync(_token).Result;
+            using var reader = locks.Reader.LockAsync(Minute, _token).Result;
+            using var secondReader = locks.Reader.LockAsync(_token).Result;
+            broadcast.HoldLockAsync(static guard => guard.Broadcast(), _token).GetAwaiter().GetResult();
+            return mutex.TryLockAsync(TimeSpan.Zero, _token).Result is null;
+        }).Should().Be(0);
+    }
+
+    [Test]
+    public void Stored_items_allocate_nothing()
+    {
+        var queue = new KeyedQueue<string, int>(options: new() { ItemLifetime = Minute });
+
+        Budget.BytesForEach(1_000, () => queue.TryAdd("a", 1) && queue.TryAdd("a", 2) && queue.TryTake("a", out _) && queue.Clear() == 1).Should().Be(0);
+    }
+
+    [Test]
+    public void A_steady_ten_thousand_waiters_allocate_nothing()
+    {
+        var queue = new KeyedQueue<int, int>();
+        var takes = new ValueTask<int>[10_000];
+
+        var bytes = Budget.BytesForEach(3, () =>
+        {
+            for (var key = 0; key < takes.Length; key++)
+            {
+                takes[key] = queue.TakeAsync(key, Minute, _token);
+            }
+
+            var right = true;
+            for (var key = 0; key < takes.Length; key++)
+            {
+                right &= queue.TryAdd(key, key) && takes[key].Result == key;
+            }
+
+            return right;
+        });
+
+        (bytes / takes.Length).Should().Be(0);
+    }
+}

@@ -1,0 +1,182 @@
+using System.Diagnostics;
+using System.Reflection;
+using System.Runtime.Versioning;
+
+namespace Coordination.Async.Tests;
+
+public sealed class CoreTests
+{
+    [Test]
+    public void These_tests_run_against_the_build_that_was_asked_for()
+    {
+        var asked = typeof(CoreTests).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>().Single(item => item.Key == "LibraryTarget").Value;
+
+        typeof(Trigger).Assembly.GetCustomAttribute<TargetFrameworkAttribute>().FrameworkName
+            .Should().Be(asked == "net10.0" ? ".NETCoreApp,Version=v10.0" : ".NETStandard,Version=v2.0");
+    }
+
+    [Test]
+    public void A_stale_ValueTask_never_becomes_valid_again()
+    {
+        var trigger = new Trigger();
+        var stale = trigger.WaitAsync();
+        trigger.Signal();
+        stale.Now();
+
+        var revived = 0;
+        for (var i = 0; i < 3 * ushort.MaxValue; i++)
+        {
+            var wait = trigger.WaitAsync();
+            trigger.Signal();
+            revived += stale.IsCompletedSuccessfully ? 1 : 0;
+            wait.GetAwaiter().GetResult();
+        }
+
+        revived.Should().Be(0);
+    }
+
+    [Test]
+    public void A_burst_of_a_million_waits_is_given_back([Values] bool served)
+    {
+        var clock = new FakeTimeProvider();
+        var queue = new KeyedQueue<int, int>(options: new() { TimeProvider = clock });
+        var takes = new ValueTask<Maybe<int>>[1_000_000];
+        var before = GC.GetTotalMemory(forceFullCollection: true);
+
+        for (var key = 0; key < takes.Length; key++)
+        {
+            takes[key] = queue.TryTakeAsync(key, Minute);
+        }
+
+        clock.Advance(served ? TimeSpan.Zero : Minute);
+        takes.Where((take, key) => (served && !queue.TryAdd(key, key)) || take.Result.HasValue != served).Should().BeEmpty();
+        Array.Clear(takes);
+
+        (GC.GetTotalMemory(forceFullCollection: true) - before).Should().BeLessThan(4_000_000);
+        GC.KeepAlive((queue, takes));
+    }
+
+    [Test]
+    public void Many_deadlines_each_fire_on_time_whichever_are_cancelled()
+    {
+        var (clock, random) = (new FakeTimeProvider(), new Random(1));
+        var trigger = new Trigger(new() { TimeProvider = clock });
+        var waits = Enumerable.Range(0, 1_000)
+            .Select(_ => (Due: random.Next(1, 100), Source: new CancellationTokenSource()))
+            .Select(plan => (plan.Due, plan.Source, Wait: trigger.TryWaitAsync(plan.Due * Minute, plan.Source.Token)))
+            .ToArray();
+
+        for (var now = 1; now <= 100; now++)
+        {
+            Array.ForEach(random.GetItems(waits, 5), wait => wait.Source.Cancel());
+            clock.Advance(Minute);
+            waits.Count(wait => wait.Wait.IsCompleted != (wait.Due <= now || wait.Source.IsCancellationRequested)).Should().Be(0);
+        }
+    }
+
+    [Test]
+    public async Task The_system_clock_never_ends_a_wait_early()
+    {
+        var timeout = TimeSpan.FromMilliseconds(5.5);
+        var start = Stopwatch.GetTimestamp();
+
+        (await new Trigger().TryWaitAsync(timeout).Soon()).Should().BeFalse();
+
+        Stopwatch.GetElapsedTime(start).Should().BeGreaterThanOrEqualTo(timeout);
+    }
+
+    [Test]
+    public async Task A_pending_timeout_fires_though_nothing_else_refers_to_its_primitive()
+    {
+        var wait = new Trigger().TryWaitAsync(TimeSpan.FromMilliseconds(50)).AsTask();
+
+        GC.Collect();
+        GC.WaitForPendingFinalizers();
+
+        (await wait.Soon()).Should().BeFalse();
+    }
+
+    [Test]
+    public void The_timer_keeps_no_async_local_of_the_wait_that_made_it()
+    {
+        var (trigger, ambient) = (new Trigger(), new AsyncLocal<object>());
+
+        var local = Weakly(() =>
+        {
+            var value = ambient.Value = new object();
+            _ = trigger.WaitAsync(TimeSpan.FromHours(1));
+            ambient.Value = null;
+            return value;
+        });
+
+        local.ShouldBeCollected();
+        trigger.Signal();
+    }
+
+    [Test]
+    public void A_clock_that_jumps_while_the_timer_is_being_set_does_not_make_it_late()
+    {
+        var clock = new TroubledClock();
+        var trigger = new Trigger(new() { TimeProvider = clock });
+        clock.BeforeNextChange = () => clock.Advance(Minute);
+
+        var wait = trigger.TryWaitAsync(2 * Minute);
+        clock.Advance(Minute);
+
+        wait.Now().Should().BeFalse();
+    }
+
+    [Test]
+    public void A_timer_that_throws_is_reported_and_the_next_deadline_tries_again()
+    {
+        using var failures = new Failures();
+        var clock = new TroubledClock { BeforeNextChange = () => throw new PlantedException() };
+        var trigger = new Trigger(new() { TimeProvider = clock });
+
+        var (first, second) = (trigger.TryWaitAsync(Minute), trigger.TryWaitAsync(2 * Minute));
+        clock.Advance(Minute);
+
+        (first.IsCompleted, second.IsCompleted).Should().Be((true, false));
+        failures.Seen.Should().ContainSingle();
+    }
+
+    [Test]
+    public void A_failure_goes_to_Trace_when_nobody_subscribes_or_a_subscriber_throws([Values] bool subscriberThrows)
+    {
+        using var text = new StringWriter();
+        using var listener = new TextWriterTraceListener(text);
+        Action<Exception> subscriber = subscriberThrows ? _ => throw new InvalidOperationException() : null;
+        var queue = new CondQueue<int>(new() { OnDropped = _ => throw new PlantedException() });
+        queue.Add(1);
+        Trace.Listeners.Add(listener);
+        CoordinationDiagnostics.CallbackFailed += subscriber;
+
+        queue.Clear();
+
+        CoordinationDiagnostics.CallbackFailed -= subscriber;
+        Trace.Listeners.Remove(listener);
+        text.ToString().Should().Contain(nameof(PlantedException));
+    }
+
+    private sealed class TroubledClock : FakeTimeProvider
+    {
+        public Action BeforeNextChange { get; set; }
+
+        public override ITimer CreateTimer(TimerCallback callback, object state, TimeSpan dueTime, TimeSpan period) =>
+            new Timer(this, base.CreateTimer(callback, state, dueTime, period));
+
+        private sealed class Timer(TroubledClock clock, ITimer inner) : ITimer
+        {
+            public bool Change(TimeSpan dueTime, TimeSpan period)
+            {
+                (var trouble, clock.BeforeNextChange) = (clock.BeforeNextChange, null);
+                trouble?.Invoke();
+                return inner.Change(dueTime, period);
+            }
+
+            public void Dispose() => inner.Dispose();
+
+            public ValueTask DisposeAsync() => inner.DisposeAsync();
+        }
+    }
+}
