@@ -27,6 +27,22 @@ internal sealed class CheckoutClient(HttpClient http)
         response.EnsureSuccessStatusCode();
     }
 
+    /// <summary>Starts requests for the payments poll-0, poll-1 and so on, and returns once the app says that all are waiting.</summary>
+    public async Task<List<Task<(HttpStatusCode Code, Payment? Payment)>>> HoldPollsAsync(int count)
+    {
+        var polls = new List<Task<(HttpStatusCode, Payment?)>>();
+        while (polls.Count < count)
+        {
+            // In groups, so that connections do not overflow the listen backlog.
+            polls.AddRange(Enumerable.Range(polls.Count, Math.Min(100, count - polls.Count)).Select(i => GetAsync($"/payments/poll-{i}?timeout=120")));
+
+            // A poll that ends now has failed, perhaps for lack of file descriptors.
+            await await Task.WhenAny([StatusAsync(status => status.Waiting == polls.Count), .. polls]);
+        }
+
+        return polls;
+    }
+
     /// <summary>Follows the status stream until <paramref name="condition"/> holds, for as long as the client's timeout.</summary>
     public async Task<Status> StatusAsync(Func<Status, bool> condition)
     {

@@ -41,7 +41,8 @@ internal sealed class Demo(CheckoutClient client)
         }
         catch (Exception error) when (error is HttpRequestException or OperationCanceledException or IOException)
         {
-            demo.Check(false, $"a request failed: {error.Message}");
+            demo.Check(false, $"a request failed: {error.GetBaseException().Message}");
+            await app.StopAsync();
         }
 
         Console.WriteLine(demo._wrong == 0 ? "Every answer was right." : $"{demo._wrong} answers were wrong.");
@@ -94,13 +95,7 @@ internal sealed class Demo(CheckoutClient client)
 
     private async Task LongPollsAsync(int count)
     {
-        var polls = new List<Task<(HttpStatusCode, Payment?)>>();
-        while (polls.Count < count)
-        {
-            // In groups, so that connections do not overflow the listen backlog.
-            polls.AddRange(Enumerable.Range(polls.Count, Math.Min(100, count - polls.Count)).Select(i => client.GetAsync($"/payments/poll-{i}?timeout=120")));
-            await client.StatusAsync(status => status.Waiting == polls.Count);
-        }
+        var polls = await client.HoldPollsAsync(count);
 
         // The runtime keeps a thread or so for each core, whatever the app does.
         using var process = Process.GetCurrentProcess();
