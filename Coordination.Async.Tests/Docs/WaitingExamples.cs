@@ -179,7 +179,7 @@ public sealed class WaitingExamples
         done.Should().Be(3);
     }
 
-    private Task SaveAsync() => Task.Run(() => _calls += "save ");
+    private async Task SaveAsync() => await Task.Run(() => _calls += "save ");
 
-    private Task LoadAsync() => Task.Run(() => _calls += "load ");
+    private async Task LoadAsync() => await Task.Run(() => _calls += "load ");
 }

@@ -148,6 +148,24 @@ public sealed class ConditionTests
     }
 
     [Test]
+    public void Two_signals_wake_two_though_the_first_to_get_one_fails()
+    {
+        var (first, second) = (Sleep(), Sleep());
+        var held = _lock.Hold();
+        var queued = _lock.LockAsync();
+        _condition.Signal();
+        var third = _condition.WaitAsync(held);
+        _condition.Signal();
+
+        first.Held.Dispose();
+        queued.Now().Dispose();
+        second.Wait.Now();
+        second.Held.Dispose();
+
+        third.IsCompletedSuccessfully.Should().BeTrue();
+    }
+
+    [Test]
     public void A_predicate_that_disposes_the_handle_fails_its_wait_and_frees_the_lock()
     {
         var held = _lock.Hold();

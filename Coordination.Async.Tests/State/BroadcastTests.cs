@@ -138,6 +138,21 @@ public sealed class BroadcastTests
     }
 
     [Test]
+    public void A_synchronous_callback_keeps_the_lock_until_it_returns([Values] bool viaTry)
+    {
+        Action<BroadcastGuard> callback = guard =>
+        {
+            Throws<SynchronizationLockException>(() => guard.WaitAsync()).Message.Should().Contain("cannot wait");
+            guard.Dispose();
+            _broadcast.TryLock(out _).Should().BeFalse();
+        };
+
+        (viaTry ? _broadcast.TryHoldLock(callback) : _broadcast.HoldLockAsync(callback).IsCompletedSuccessfully).Should().BeTrue();
+
+        Hold().Dispose();
+    }
+
+    [Test]
     public async Task A_slow_watcher_skips_ahead_and_holds_up_no_writer()
     {
         await using var watcher = _broadcast.WatchAsync(() => _state).GetAsyncEnumerator();

@@ -113,6 +113,55 @@ public sealed class CoreTests
         trigger.Signal();
     }
 
+    [TestCase(1, 0)]
+    [TestCase(100, 1)]
+    public void A_timer_does_not_outlast_its_waits_for_long(int waits, int seconds)
+    {
+        var clock = new TroubledClock();
+        var trigger = new Trigger(new() { TimeProvider = clock });
+        for (var i = 0; i < waits; i++)
+        {
+            var wait = trigger.WaitAsync(TimeSpan.FromHours(1));
+            trigger.Signal();
+            wait.Now();
+        }
+
+        clock.Advance(TimeSpan.FromSeconds(seconds));
+
+        clock.LastDelay.Should().Be(Timeout.InfiniteTimeSpan);
+    }
+
+    [Test]
+    public void An_exception_filter_runs_outside_every_internal_lock()
+    {
+        var (queue, broadcast) = (new CondQueue<int>(new() { Capacity = 1 }), new Broadcast());
+        var keyed = new KeyedQueue<int, int>(EqualityComparer<int>.Create((_, _) => true, _ => throw new PlantedException()));
+        queue.Add(1);
+        broadcast.TryLock(out var stale);
+        stale.Dispose();
+        Action[] calls =
+        [
+            () => queue.Add(2), () => queue.TryTake(_ => throw new PlantedException(), out _),
+            () => keyed.Add(1, 1), () => keyed.TryAdd(1, 1), () => keyed.TryTake(1, out _),
+            stale.Broadcast, () => stale.Ready(), () => stale.WaitAsync(),
+        ];
+        var caught = 0;
+
+        foreach (var call in calls)
+        {
+            try
+            {
+                call();
+            }
+            catch (Exception) when (Task.Run(() => (queue.TryAdd(3), keyed.Clear(), broadcast.WaiterCount)).Wait(Deadline))
+            {
+                caught++;
+            }
+        }
+
+        caught.Should().Be(calls.Length);
+    }
+
     [Test]
     public void A_clock_that_jumps_while_the_timer_is_being_set_does_not_make_it_late()
     {
@@ -162,6 +211,8 @@ public sealed class CoreTests
     {
         public Action BeforeNextChange { get; set; }
 
+        public TimeSpan LastDelay { get; private set; }
+
         public override ITimer CreateTimer(TimerCallback callback, object state, TimeSpan dueTime, TimeSpan period) =>
             new Timer(this, base.CreateTimer(callback, state, dueTime, period));
 
@@ -171,6 +222,7 @@ public sealed class CoreTests
             {
                 (var trouble, clock.BeforeNextChange) = (clock.BeforeNextChange, null);
                 trouble?.Invoke();
+                clock.LastDelay = dueTime;
                 return inner.Change(dueTime, period);
             }
 

@@ -7,6 +7,7 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
 {
     // Guarded by Gate. Numbers the waiters as they fall asleep.
     private long _arrivals;
+    private long _lastSignalledArrival;
 
     public Permits Lock => permits;
 
@@ -17,7 +18,11 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
         using (Gate.Enter())
         {
             permits.CloseFastPath();
-            ThrowUnlessHeld(held, mayBeLent: false);
+            if (!RequireHeld(held, mayBeLent: false))
+            {
+                return default;
+            }
+
             if (limit.IsCancelled || (limit.TriesOnce && condition is null))
             {
                 // This ends at once, so the lock is not given up.
@@ -38,17 +43,23 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
 
     // Everything below needs the gate.
 
+    /// <summary>False, and the visit will throw, unless the handle holds the lock.</summary>
     /// <param name="handle">The caller's claim to the lock.</param>
-    /// <param name="mayBeLent">Whether it will do for the hold to belong to a check that is running.</param>
-    public void ThrowUnlessHeld(LockHandle handle, bool mayBeLent)
+    /// <param name="mayBeLent">Whether it will do for the hold to belong to a callback that is running.</param>
+    public bool RequireHeld(LockHandle handle, bool mayBeLent)
     {
         var hold = handle.Hold;
-        if (!handle.IsCurrent || hold!.Owner != permits || hold.Weight != weight
-            || (hold.Borrower is { } borrower && !(mayBeLent && borrower.HasLock)))
+        var problem = !handle.IsCurrent ? "its hold has ended"
+            : hold!.Owner != permits || hold.Weight != weight ? "it belongs to another lock"
+            : hold.Borrower is { HasLock: false } ? "it is waiting already"
+            : hold.Borrower is not null && !mayBeLent ? "a synchronous callback or predicate cannot wait"
+            : null;
+        if (problem is not null)
         {
-            throw new SynchronizationLockException(
-                $"{Description} was given a handle that does not hold its lock: one that is disposed, waiting, or from another lock.");
+            Gate.ThrowOnExit(new SynchronizationLockException($"{Description} cannot use this handle: {problem}. Take the lock, and use the handle that it gives."));
         }
+
+        return problem is null;
     }
 
     public void Add(ConditionWaiter waiter)
@@ -57,14 +68,18 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
         Link(waiter);
     }
 
-    public void Signal() => Signal(_arrivals);
-
-    /// <summary>Wakes the oldest waiter, unless it came after arrival number <paramref name="reach"/>.</summary>
-    public void Signal(long reach)
+    public void Signal()
     {
-        if (Oldest is ConditionWaiter waiter && waiter.Arrival <= reach)
+        _lastSignalledArrival = _arrivals;
+        PassSignal();
+    }
+
+    /// <summary>Wakes the oldest waiter, unless it came after the last <see cref="Signal"/>: signals are not remembered.</summary>
+    public void PassSignal()
+    {
+        if (Oldest is ConditionWaiter waiter && waiter.Arrival <= _lastSignalledArrival)
         {
-            waiter.Wake(reach);
+            waiter.Wake(alone: true);
         }
     }
 
@@ -72,7 +87,7 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
     {
         while (Oldest is ConditionWaiter waiter)
         {
-            waiter.Wake(reach: 0);
+            waiter.Wake(alone: false);
         }
     }
 }

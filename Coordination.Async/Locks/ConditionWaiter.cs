@@ -37,8 +37,8 @@ internal abstract class ConditionWaiter : LockWaiter
     private Exception? InterruptionError { get; set; }
 
     /// <summary>Moves a sleeper to the lock's queue.</summary>
-    /// <param name="reach">The last arrival that the signal could have gone to instead; 0 if it went to all.</param>
-    public virtual void Wake(long reach) => QueueForLock();
+    /// <param name="alone">Whether this waiter gets a signal that another could have had.</param>
+    public virtual void Wake(bool alone) => QueueForLock();
 
     /// <summary>The borrowed hold's handle was disposed. Runs under the gate.</summary>
     public virtual void OnHandleDisposed()

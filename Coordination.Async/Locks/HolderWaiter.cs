@@ -3,13 +3,10 @@ namespace Coordination.Async;
 /// <summary>A condition wait that begins with the caller's hold, and has it back however it ends.</summary>
 internal sealed class HolderWaiter : ConditionWaiter
 {
-    private const long NotSignalled = -1;
-
     // Guarded by the gate.
     private Func<bool>? _condition;
-
-    // The reach of the signal that this wait has received and not yet used.
-    private long _signal;
+    private bool _isWoken;
+    private bool _hasSignal;
 
     /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.Check"/> it.</summary>
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in Limit limit)
@@ -17,7 +14,7 @@ internal sealed class HolderWaiter : ConditionWaiter
         Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
         Borrow(held);
         _condition = condition;
-        _signal = NotSignalled;
+        _isWoken = _hasSignal = false;
         if (condition is null)
         {
             FallAsleep();
@@ -30,15 +27,15 @@ internal sealed class HolderWaiter : ConditionWaiter
         Begin(queue, limit);
     }
 
-    public override void Wake(long reach)
+    public override void Wake(bool alone)
     {
-        _signal = reach;
+        (_isWoken, _hasSignal) = (true, alone);
         QueueForLock();
     }
 
     public override void OnGranted(Permits permits)
     {
-        if (_signal == NotSignalled || Interruption == Outcome.Abandoned)
+        if (!_isWoken || Interruption == Outcome.Abandoned)
         {
             EndAsInterrupted();
         }
@@ -85,7 +82,7 @@ internal sealed class HolderWaiter : ConditionWaiter
         }
         else
         {
-            _signal = NotSignalled;
+            _isWoken = _hasSignal = false;
             FallAsleep();
         }
     }
@@ -101,14 +98,14 @@ internal sealed class HolderWaiter : ConditionWaiter
 
     protected override void End(Outcome outcome, Exception? error)
     {
-        var (queue, signal) = (Condition, _signal);
+        var (queue, hasSignal) = (Condition, _hasSignal);
         _condition = null;
         Unborrow();
         base.End(outcome, error);
-        if (outcome != Outcome.Succeeded)
+        if (hasSignal && outcome != Outcome.Succeeded)
         {
             // A wait that did not succeed takes no signal.
-            queue.Signal(signal);
+            queue.PassSignal();
         }
     }
 

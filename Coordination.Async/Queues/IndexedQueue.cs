@@ -17,9 +17,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
         var now = Now();
         using (Gate.Enter())
         {
-            var entry = FindEntry(key);
-            item = entry is null ? default : Take(entry, now);
-            return entry is not null;
+            return TryTake(FindEntry(key, out var error), error, now, out item);
         }
     }
 
@@ -28,30 +26,16 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
         var now = Now();
         using (Gate.Enter())
         {
-            if (limit.IsCancelled)
-            {
-                return Wait<T>.Cancelled(limit);
-            }
-
-            Entry<T>? entry;
-            try
-            {
-                entry = FindEntry(key);
-            }
-            catch (Exception comparerError)
-            {
-                return Wait<T>.Failed(comparerError);
-            }
-
-            return entry is not null ? new Wait<T>(Take(entry, now))
-                : IsCompleted ? Wait<T>.Failed(Completed())
+            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
+                : FindEntry(key, out var error) is { } entry ? new Wait<T>(Take(entry, now))
+                : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
                 : ParkUnder(key, limit);
         }
     }
 
-    protected override bool TryHandOver(TKey key, T item)
+    protected override bool TryHandOver(TKey key, T item, out Exception? error)
     {
-        if (_table.Find(key) is not Taker taker)
+        if (_table.Find(key, out error) is not Taker taker)
         {
             return false;
         }
@@ -91,7 +75,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
         }
     }
 
-    private Entry<T>? FindEntry(TKey key) => (_table.Find(key) as EntryLink)?.Entry;
+    private Entry<T>? FindEntry(TKey key, out Exception? error) => (_table.Find(key, out error) as EntryLink)?.Entry;
 
     private Wait<T> ParkUnder(TKey key, in Limit limit)
     {

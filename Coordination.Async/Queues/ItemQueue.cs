@@ -1,3 +1,5 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace Coordination.Async;
 
 /// <summary>What both queues share: storage, capacity, blocked adds, expiry and completion.</summary>
@@ -49,11 +51,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         var now = Now();
         using (Gate.Enter())
         {
-            if (!TryPlace(key, item, now))
+            if (!TryPlace(key, item, now, out var error))
             {
-                throw IsCompleted
-                    ? Completed()
-                    : new InvalidOperationException($"{Description} is full, at its capacity of {_capacity}. Use TryAdd, or AddAsync to wait for room.");
+                Gate.ThrowOnExit(error ?? (IsCompleted ? Completed() : Full()));
             }
         }
     }
@@ -63,7 +63,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         var now = Now();
         using (Gate.Enter())
         {
-            return TryPlace(key, item, now);
+            return TryPlace(key, item, now, out var error) || Refuse(error);
         }
     }
 
@@ -72,24 +72,10 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         var now = Now();
         using (Gate.Enter())
         {
-            if (limit.IsCancelled)
-            {
-                return Wait.Cancelled(limit);
-            }
-
-            try
-            {
-                if (TryPlace(key, item, now))
-                {
-                    return Wait.Succeeded;
-                }
-            }
-            catch (Exception comparerError)
-            {
-                return Wait.Failed(comparerError);
-            }
-
-            return IsCompleted ? Wait.Failed(Completed()) : Block(NewEntry(key, item), limit);
+            return limit.IsCancelled ? Wait.Cancelled(limit)
+                : TryPlace(key, item, now, out var error) ? Wait.Succeeded
+                : error is not null || IsCompleted ? Wait.Failed(error ?? Completed())
+                : Block(NewEntry(key, item), limit);
         }
     }
 
@@ -149,8 +135,8 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     // Everything below needs the gate.
 
-    /// <summary>Gives the item to its oldest taker, if it has one. If this throws, nothing has changed.</summary>
-    protected abstract bool TryHandOver(TKey key, T item);
+    /// <summary>Gives the item to its oldest taker, if it has one. With an error, nothing has changed.</summary>
+    protected abstract bool TryHandOver(TKey key, T item, out Exception? error);
 
     /// <summary>Notes the entry of the item that <see cref="TryHandOver"/> has just turned down.</summary>
     protected virtual void Index(TKey key, Entry<T> entry)
@@ -186,19 +172,40 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected SourceCompletedException Completed() =>
         new($"{Description} has been completed: it accepts no more items, and has none left for this call.", _error) { Origin = Gate };
 
-    private bool TryPlace(TKey key, T item, long now)
+    /// <summary>Ends a <c>TryTake</c> with what its search found: an entry, nothing, or the user's exception.</summary>
+    protected bool TryTake(Entry<T>? entry, Exception? error, long now, [MaybeNullWhen(false)] out T item)
     {
+        item = entry is null ? default : Take(entry, now);
+        return entry is not null || Refuse(error);
+    }
+
+    private InvalidOperationException Full() =>
+        new($"{Description} is full, at its capacity of {_capacity}. Use TryAdd, or AddAsync to wait for room.");
+
+    private bool Refuse(Exception? error)
+    {
+        if (error is not null)
+        {
+            Gate.ThrowOnExit(error);
+        }
+
+        return false;
+    }
+
+    private bool TryPlace(TKey key, T item, long now, out Exception? error)
+    {
+        error = null;
         if (IsCompleted)
         {
             return false;
         }
 
-        if (TryHandOver(key, item))
+        if (TryHandOver(key, item, out error))
         {
             return true;
         }
 
-        if (_count == _capacity)
+        if (error is not null || _count == _capacity)
         {
             return false;
         }

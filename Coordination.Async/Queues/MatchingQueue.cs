@@ -11,9 +11,8 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         var now = Now();
         using (Gate.Enter())
         {
-            var entry = isMatch is null ? OldestEntry : Find(state, isMatch);
-            item = entry is null ? default : Take(entry, now);
-            return entry is not null;
+            Exception? error = null;
+            return TryTake(isMatch is null ? OldestEntry : Find(state, isMatch, out error), error, now, out item);
         }
     }
 
@@ -34,29 +33,16 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         var now = Now();
         using (Gate.Enter())
         {
-            if (limit.IsCancelled)
-            {
-                return Wait<T>.Cancelled(limit);
-            }
-
-            Entry<T>? entry;
-            try
-            {
-                entry = Find(state, isMatch);
-            }
-            catch (Exception predicateError)
-            {
-                return Wait<T>.Failed(predicateError);
-            }
-
-            return entry is not null ? new Wait<T>(Take(entry, now))
-                : IsCompleted ? Wait<T>.Failed(Completed())
+            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
+                : Find(state, isMatch, out var error) is { } entry ? new Wait<T>(Take(entry, now))
+                : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
                 : Park(Taker<TState>.Rent(state, isMatch), limit);
         }
     }
 
-    protected override bool TryHandOver(ValueTuple key, T item)
+    protected override bool TryHandOver(ValueTuple key, T item, out Exception? error)
     {
+        error = null;
         for (Waiter? waiter = Oldest, next; waiter is not null; waiter = next)
         {
             next = After(waiter);
@@ -89,15 +75,23 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         return taker.AsWait();
     }
 
-    private Entry<T>? Find<TState>(TState state, Func<T, TState, bool> isMatch)
+    private Entry<T>? Find<TState>(TState state, Func<T, TState, bool> isMatch, out Exception? predicateError)
     {
-        for (var entry = OldestEntry; entry is not null; entry = After(entry))
+        predicateError = null;
+        try
         {
-            Gate.AllowUserCode();
-            if (isMatch(entry.Item, state))
+            for (var entry = OldestEntry; entry is not null; entry = After(entry))
             {
-                return entry;
+                Gate.AllowUserCode();
+                if (isMatch(entry.Item, state))
+                {
+                    return entry;
+                }
             }
+        }
+        catch (Exception error)
+        {
+            predicateError = error;
         }
 
         return null;

@@ -78,16 +78,9 @@ public sealed class Broadcast
     public bool TryHoldLock(Action<BroadcastGuard> action)
     {
         ArgumentNullException.ThrowIfNull(action);
-        if (!TryLock(out var guard))
-        {
-            return false;
-        }
 
-        using (guard)
-        {
-            action(guard);
-            return true;
-        }
+        // A wait that tries once has ended by the time it is returned.
+        return BeginCallback(action, _lock.TryWithin(TimeSpan.Zero, CancellationToken.None)).GetResult();
     }
 
     /// <summary>Turns an async lambda into a compile error, where it would otherwise become <c>async void</c>.</summary>
@@ -132,10 +125,12 @@ public sealed class Broadcast
     {
         using (_lock.Gate.Enter())
         {
-            Changes.ThrowUnlessHeld(held, mayBeLent: true);
-            _broadcasts++;
-            Changes.Broadcast();
-            _ready.Keep(_lock.Gate);
+            if (Changes.RequireHeld(held, mayBeLent: true))
+            {
+                _broadcasts++;
+                Changes.Broadcast();
+                _ready.Keep(_lock.Gate);
+            }
         }
     }
 
@@ -143,8 +138,7 @@ public sealed class Broadcast
     {
         using (_lock.Gate.Enter())
         {
-            Changes.ThrowUnlessHeld(held, mayBeLent: true);
-            return _ready.GetTask();
+            return Changes.RequireHeld(held, mayBeLent: true) ? _ready.GetTask() : Task.CompletedTask;
         }
     }
 

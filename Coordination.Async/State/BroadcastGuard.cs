@@ -44,5 +44,6 @@ public readonly struct BroadcastGuard : IDisposable
         Owner.Changes.Sleep(_handle, null, Owner.Changes.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Releases the lock, if this guard still holds it.</summary>
+    /// <remarks>A synchronous callback keeps the lock until it returns, even if it disposes its guard.</remarks>
     public void Dispose() => _handle.Dispose();
 }

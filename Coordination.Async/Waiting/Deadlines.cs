@@ -7,15 +7,18 @@ namespace Coordination.Async;
 /// </remarks>
 internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
 {
+    // A quiet primitive should leave no timer behind, and a busy one should not pay to stop and start it. So the timer
+    // is stopped when the last deadline goes, but only so many times between two firings. Once those stops are used up,
+    // it is never set further ahead than Linger.
+    private const int Stops = 16;
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(1);
+
     // Guarded by gate.
     private DeadlineHeap _heap;
     private long _wanted = Timestamps.Never;
     private bool _timerIsStale;
     private bool _isSettingTimer;
-
-    // A primitive made for one request should leave no timer behind, and a busy one should not pay to stop and
-    // start it. So it is stopped only the first few times that the last deadline goes.
-    private int _stopsLeft = 16;
+    private int _stopsLeft = Stops;
 
     // Belongs to the thread that turned _isSettingTimer on.
     private ITimer? _timer;
@@ -45,6 +48,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         while (true)
         {
             long due;
+            bool mayLinger;
             using (gate.Enter())
             {
                 if (!_timerIsStale)
@@ -54,12 +58,12 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
                 }
 
                 _timerIsStale = false;
-                due = _wanted;
+                (due, mayLinger) = (_wanted, _stopsLeft == 0 && _wanted != Timestamps.Never);
             }
 
             try
             {
-                SetTimer(due);
+                SetTimer(due, mayLinger);
             }
             catch (Exception error)
             {
@@ -79,7 +83,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         }
     }
 
-    private void SetTimer(long due)
+    private void SetTimer(long due, bool mayLinger)
     {
         if (_timer is null)
         {
@@ -94,7 +98,8 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         var now = clock.GetTimestamp();
         for (var tries = 0; tries < 4; tries++)
         {
-            _timer.Change(clock.DelayUntil(due, now), Timeout.InfiniteTimeSpan);
+            var delay = clock.DelayUntil(due, now);
+            _timer.Change(mayLinger && delay > Linger ? Linger : delay, Timeout.InfiniteTimeSpan);
             var before = now;
             now = clock.GetTimestamp();
             if (now == before || due == Timestamps.Never || clock == TimeProvider.System)
@@ -136,6 +141,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
                 node.Expire(now);
             }
 
+            _stopsLeft = Stops;
             Want(_heap.EarliestDue);
         }
     }

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
+using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
@@ -7,7 +8,8 @@ namespace Coordination.Async;
 /// <remarks>
 /// It is a yielding spin lock, at one atomic operation a visit, while only library code runs. Before user code runs
 /// the holder also takes a monitor, so that other threads block and a call back in is seen.
-/// A gate refers to no primitive, so an armed timer may keep it alive.
+/// No exception may leave a visit, since the caller's exception filters would run before the gate is left: see
+/// <see cref="ThrowOnExit"/>. A gate refers to no primitive, so an armed timer may keep it alive.
 /// </remarks>
 internal sealed class Gate(string owner)
 {
@@ -21,6 +23,7 @@ internal sealed class Gate(string owner)
     private bool _hasExitWork;
     private Chain _wakes;
     private Chain _callbacks;
+    private Exception? _error;
 
     /// <summary>Whether this thread is inside a predicate that this gate is running.</summary>
     public bool IsReentered => Volatile.Read(ref _state) == HeldForUserCode && Monitor.IsEntered(this);
@@ -76,6 +79,14 @@ internal sealed class Gate(string owner)
         _callbacks.Add(node);
     }
 
+    /// <summary>Makes the visit throw once the gate has been left. The visitor should do nothing more.</summary>
+    public void ThrowOnExit(Exception error)
+    {
+        AssertHeld();
+        _hasExitWork = true;
+        _error ??= error;
+    }
+
     [Conditional("DEBUG")]
     public void AssertHeld() => Debug.Assert(_state != Free, "The gate is not held.");
 
@@ -126,7 +137,8 @@ internal sealed class Gate(string owner)
         var wakes = _wakes.Detach();
         var callbacks = _callbacks.Detach();
         var ranUserCode = _state == HeldForUserCode;
-        _hasExitWork = false;
+        var error = _error;
+        (_hasExitWork, _error) = (false, null);
         Volatile.Write(ref _state, Free);
         if (ranUserCode)
         {
@@ -135,6 +147,10 @@ internal sealed class Gate(string owner)
 
         Chain.Run(wakes);
         Chain.Run(callbacks);
+        if (error is not null)
+        {
+            ExceptionDispatchInfo.Capture(error).Throw();
+        }
     }
 
     /// <summary>One visit; disposing it leaves the gate.</summary>

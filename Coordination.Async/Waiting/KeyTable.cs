@@ -45,24 +45,23 @@ internal sealed class KeyTable<TKey>
         _runsUserCode = !(isPlainKey && comparer is null) && !ReferenceEquals(comparer, StringComparer.Ordinal);
     }
 
-    /// <summary>The oldest node under <paramref name="key"/>. Only this member runs the comparer, so only it can throw.</summary>
-    public Node? Find(TKey key)
+    /// <summary>The oldest node under <paramref name="key"/>. Only this member runs the comparer, so only it can fail.</summary>
+    public Node? Find(TKey key, out Exception? comparerError)
     {
+        comparerError = null;
         if (_runsUserCode)
         {
             _gate.AllowUserCode();
         }
 
-        var hash = _foundHash = Mix(_comparer?.GetHashCode(key) ?? EqualityComparer<TKey>.Default.GetHashCode(key));
-        var slots = _slots;
-        for (var slot = hash & (slots.Length - 1); ; slot = (slot + 1) & (slots.Length - 1))
+        try
         {
-            var first = slots[slot].First;
-            if (first is null || (Keyed(first).Hash == hash && AreEqual(Keyed(first).Key, key)))
-            {
-                _foundSlot = slot;
-                return first;
-            }
+            return Search(key);
+        }
+        catch (Exception error)
+        {
+            comparerError = error;
+            return null;
         }
     }
 
@@ -123,6 +122,21 @@ internal sealed class KeyTable<TKey>
 
     /// <summary>Spreads the bits, since keys such as multiples of 1,024 would otherwise share slots.</summary>
     private static int Mix(int hash) => (int)(((uint)hash * 0x9E3779B97F4A7C15UL) >> 32);
+
+    private Node? Search(TKey key)
+    {
+        var hash = _foundHash = Mix(_comparer?.GetHashCode(key) ?? EqualityComparer<TKey>.Default.GetHashCode(key));
+        var slots = _slots;
+        for (var slot = hash & (slots.Length - 1); ; slot = (slot + 1) & (slots.Length - 1))
+        {
+            var first = slots[slot].First;
+            if (first is null || (Keyed(first).Hash == hash && AreEqual(Keyed(first).Key, key)))
+            {
+                _foundSlot = slot;
+                return first;
+            }
+        }
+    }
 
     private bool AreEqual(TKey left, TKey right) => _comparer?.Equals(left, right) ?? EqualityComparer<TKey>.Default.Equals(left, right);
 

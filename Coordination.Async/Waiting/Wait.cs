@@ -15,6 +15,9 @@ internal readonly struct Wait(Waiter waiter)
 
     public ValueTask AsValueTask() => _waiter is null ? default : new(_waiter, _waiter.Version);
 
+    /// <summary>Consumes a wait that has ended.</summary>
+    public bool GetResult() => _waiter is not IValueTaskSource<bool> source || source.GetResult(_waiter.Version);
+
     public ValueTask<bool> OrFalse() => _waiter is null ? new(true) : new(_waiter, _waiter.Version);
 }
 
