@@ -222,7 +222,9 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         {
             _isResumed = false;
             Volatile.Write(ref _word, claimed.NextWait);
-            if (GetType() != typeof(Waiter) || _queue?.TryKeep(this) != true)
+
+            // Awaited waits end on many threads at once, and would knock each other out of the spare slot.
+            if (claimed.Has(Progress.Awaited) || GetType() != typeof(Waiter) || _queue?.TryKeep(this) != true)
             {
                 _queue = null;
                 Recycle();
