@@ -1,3 +1,5 @@
+using System.Runtime.ExceptionServices;
+
 namespace Coordination.Async;
 
 /// <summary>A call can never be served, because <c>Complete</c> was called on its source.</summary>
@@ -22,6 +24,12 @@ public sealed class SourceCompletedException : InvalidOperationException
     {
     }
 
+    internal SourceCompletedException(string message, ExceptionDispatchInfo? cause, Gate origin)
+        : base(message, cause?.SourceException) => (Cause, Origin) = (cause, origin);
+
+    /// <summary>The error that the source was completed with, captured once for all the readers that rethrow it.</summary>
+    internal ExceptionDispatchInfo? Cause { get; }
+
     /// <summary>Tells a source's own completion from one that a user's predicate let through.</summary>
-    internal Gate? Origin { get; init; }
+    internal Gate? Origin { get; }
 }

@@ -1,7 +1,7 @@
 namespace Coordination.Async.Tests;
 
 /// <summary>Rule 7: a warm wait allocates nothing, with a token and a timeout on the system's clock.</summary>
-[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachInEveryForm))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachWithNoClassResult))]
 public sealed class AllocationRules(string name, Form form) : ContractFixture(name, form)
 {
     private const int Waits = 2_000;

@@ -179,11 +179,75 @@ public static class Scenes
                 Remembers = false,
             };
         },
+        ["WatchedValue"] = clock =>
+        {
+            var watched = new Watched<int>(0, options: Options(clock));
+            return new()
+            {
+                Primitive = watched,
+                Prepare = Forms(token => watched.WaitAsync(IsSeven, token), (timeout, token) => watched.WaitAsync(IsSeven, timeout, token), (timeout, token) => watched.TryWaitAsync(IsSeven, timeout, token), item =>
+                {
+                    watched.Set(0);
+                    return IsSeven(item);
+                }),
+                Serve = () => watched.Set(7),
+                WaiterCount = () => watched.WaiterCount,
+                ServesAll = true,
+            };
+        },
+        ["WatchedChange"] = clock =>
+        {
+            var watched = new Watched<int>(0, options: Options(clock));
+            return new()
+            {
+                Primitive = watched,
+                Prepare = Forms(
+                    token => watched.WaitForChangeAsync(watched.Value, token),
+                    (timeout, token) => watched.WaitForChangeAsync(watched.Value, timeout, token),
+                    (timeout, token) => watched.TryWaitForChangeAsync(watched.Value, timeout, token),
+                    changed => changed.Version == changed.Value),
+                Serve = () => watched.Update(static value => value + 1),
+                WaiterCount = () => watched.WaiterCount,
+                ServesAll = true,
+                Remembers = false,
+            };
+        },
+        ["RefCount"] = clock =>
+        {
+            // It is stopped until it is served, and a consumed lease stops it again.
+            var resource = new RefCount<int>(_ => Task.FromResult(7), new() { Name = Name, TimeProvider = clock, StartStopped = true, KeepUnreferenced = true });
+            Func<Lease<int>, bool> accept = lease =>
+            {
+                _ = lease is null ? null : resource.StopAsync();
+                lease?.Dispose();
+                return lease?.Value == 7;
+            };
+            return new()
+            {
+                Primitive = resource,
+                Prepare = form => new ValuePending<Lease<int>>(
+                    form switch { Form.Plain => (_, token) => resource.AcquireAsync(token), Form.Timed => resource.AcquireAsync, _ => resource.TryAcquireAsync },
+                    accept),
+                Serve = () =>
+                {
+                    // The reference stands until the value is there, so that the offer is kept and has been made on return.
+                    using var reference = resource.AddRef();
+                    var version = resource.State.Current.Version;
+                    resource.Start();
+                    Until(() => resource.State.Current.Version != version);
+                },
+                WaiterCount = () => resource.WaiterCount,
+                ServesAll = true,
+            };
+        },
     };
 
     private delegate bool TryLock<THandle>(out THandle handle);
 
     public static IEnumerable<TestFixtureData> EachInEveryForm => In(Form.Plain, Form.Timed, Form.Try);
+
+    /// <summary>A lease is a class, and resolving runs tasks.</summary>
+    public static IEnumerable<TestFixtureData> EachWithNoClassResult => EachInEveryForm.Where(data => data.Arguments[0] is not "RefCount");
 
     public static IEnumerable<TestFixtureData> EachWithATimeout => In(Form.Timed, Form.Try);
 

@@ -149,6 +149,20 @@ public sealed class WaitingExamples
     }
 
     [Test]
+    public async Task A_brief_value_is_seen()
+    {
+        var temperature = new Watched<int>(20);
+
+        var tooHot = temperature.WaitAsync(degrees => degrees > 30, token);
+        temperature.Set(35);
+        temperature.Update(degrees => degrees - 10);
+
+        var peak = await tooHot;    // 35, though it has passed
+
+        (peak, temperature.Value).Should().Be((35, 25));
+    }
+
+    [Test]
     public async Task Progress_is_watched_to_its_end()
     {
         var changes = new Broadcast();

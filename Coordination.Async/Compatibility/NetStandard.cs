@@ -13,6 +13,9 @@ internal interface IThreadPoolWorkItem
 /// <summary>Members that netstandard2.0 lacks, so that the rest of the library has one spelling.</summary>
 internal static class NetStandard
 {
+    [ThreadStatic]
+    private static Random? t_random;
+
     extension(ArgumentNullException)
     {
         public static void ThrowIfNull([NotNull] object? argument, [CallerArgumentExpression(nameof(argument))] string? name = null)
@@ -22,6 +25,18 @@ internal static class NetStandard
                 throw new ArgumentNullException(name);
             }
         }
+    }
+
+    extension(Volatile)
+    {
+        public static void ReadBarrier() => Interlocked.MemoryBarrier();
+
+        public static void WriteBarrier() => Interlocked.MemoryBarrier();
+    }
+
+    extension(Random)
+    {
+        public static Random Shared => t_random ??= new Random(Guid.NewGuid().GetHashCode());
     }
 
     extension(ThreadPool)

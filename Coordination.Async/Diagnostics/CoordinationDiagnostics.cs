@@ -31,6 +31,19 @@ public static class CoordinationDiagnostics
         }
     }
 
+    /// <summary>Runs a user's callback whose failure no caller can receive.</summary>
+    internal static void Guard(Action callback)
+    {
+        try
+        {
+            callback();
+        }
+        catch (Exception error)
+        {
+            Report(error);
+        }
+    }
+
     private static void WriteTrace(Exception error)
     {
         try

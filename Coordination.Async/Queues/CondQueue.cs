@@ -1,6 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
-using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
@@ -126,11 +125,7 @@ public sealed class CondQueue<T>
             }
             catch (SourceCompletedException completed) when (completed.Origin == _queue.Gate)
             {
-                if (completed.InnerException is { } error)
-                {
-                    ExceptionDispatchInfo.Capture(error).Throw();
-                }
-
+                completed.Cause?.Throw();
                 yield break;
             }
 

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
@@ -17,7 +18,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     private Ring<Entry<T>> _stored;
     private Ring<Entry<T>> _blocked;
     private volatile int _count;
-    private Exception? _error;
+    private ExceptionDispatchInfo? _error;
 
     protected ItemQueue(string kind, QueueOptions<T>? options)
         : base(kind, options)
@@ -104,7 +105,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 return;
             }
 
-            (IsCompleted, _error) = (true, error);
+            (IsCompleted, _error) = (true, error is null ? null : ExceptionDispatchInfo.Capture(error));
             while (_blocked.First?.Adder is { } adder)
             {
                 Withdraw(adder);
@@ -170,7 +171,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     }
 
     protected SourceCompletedException Completed() =>
-        new($"{Description} has been completed: it accepts no more items, and has none left for this call.", _error) { Origin = Gate };
+        new($"{Description} has been completed: it accepts no more items, and has none left for this call.", _error, Gate);
 
     /// <summary>Ends a <c>TryTake</c> with what its search found: an entry, nothing, or the user's exception.</summary>
     protected bool TryTake(Entry<T>? entry, Exception? error, long now, [MaybeNullWhen(false)] out T item)

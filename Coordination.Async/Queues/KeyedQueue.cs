@@ -25,48 +25,45 @@ public sealed class KeyedQueue<TKey, T>
     public int WaiterCount => _queue.WaiterCount;
 
     /// <inheritdoc cref="CondQueue{T}.Add"/>
-    public void Add(TKey key, T item) => _queue.Add(NotNull(key), item);
+    public void Add(TKey key, T item) => _queue.Add(Equality.NotNull(key), item);
 
     /// <inheritdoc cref="CondQueue{T}.TryAdd"/>
-    public bool TryAdd(TKey key, T item) => _queue.TryAdd(NotNull(key), item);
+    public bool TryAdd(TKey key, T item) => _queue.TryAdd(Equality.NotNull(key), item);
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(NotNull(key), item, new Limit(cancellationToken)).AsValueTask();
+        _queue.BeginAdd(Equality.NotNull(key), item, new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, TimeSpan, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(NotNull(key), item, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginAdd(Equality.NotNull(key), item, _queue.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.TryAddAsync"/>
     public ValueTask<bool> TryAddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(NotNull(key), item, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
+        _queue.BeginAdd(Equality.NotNull(key), item, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item under <paramref name="key"/>, and removes it.</summary>
     /// <remarks>A cancelled wait removes nothing.</remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and has no item under the key.</exception>
     public ValueTask<T> TakeAsync(TKey key, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(NotNull(key), new Limit(cancellationToken)).AsValueTask();
+        _queue.BeginTake(Equality.NotNull(key), new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> TakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(NotNull(key), _queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginTake(Equality.NotNull(key), _queue.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryTakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(NotNull(key), _queue.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginTake(Equality.NotNull(key), _queue.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Removes the oldest item under <paramref name="key"/>, if there is one.</summary>
-    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(NotNull(key), out item);
+    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(Equality.NotNull(key), out item);
 
     /// <inheritdoc cref="CondQueue{T}.Clear"/>
     public int Clear() => _queue.Clear();
 
     /// <inheritdoc cref="CondQueue{T}.Complete"/>
     public void Complete(Exception? error = null) => _queue.Complete(error);
-
-    // The first test keeps an unoptimized build from boxing a value-type key for the second.
-    private static TKey NotNull(TKey key) => typeof(TKey).IsValueType || key is not null ? key : throw new ArgumentNullException(nameof(key));
 }

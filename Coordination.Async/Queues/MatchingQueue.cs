@@ -24,7 +24,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
                 : OldestEntry is { } entry ? new Wait<T>(Take(entry, now))
                 : IsCompleted ? Wait<T>.Failed(Completed())
-                : Park(Pool<Taker>.Rent(), limit);
+                : ParkFor(Pool<Taker>.Rent(), limit);
         }
     }
 
@@ -36,7 +36,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
                 : Find(state, isMatch, out var error) is { } entry ? new Wait<T>(Take(entry, now))
                 : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
-                : Park(Taker<TState>.Rent(state, isMatch), limit);
+                : ParkFor(Taker<TState>.Rent(state, isMatch), limit);
         }
     }
 
@@ -60,20 +60,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     protected override void WithdrawTaker(Waiter taker) => Unlink(taker);
 
-    protected override void FailTakers()
-    {
-        while (Oldest is { } taker)
-        {
-            Unlink(taker);
-            taker.Fail(Completed());
-        }
-    }
-
-    private Wait<T> Park(Taker taker, in Limit limit)
-    {
-        base.Park(taker, limit);
-        return taker.AsWait();
-    }
+    protected override void FailTakers() => FailAll(Completed);
 
     private Entry<T>? Find<TState>(TState state, Func<T, TState, bool> isMatch, out Exception? predicateError)
     {

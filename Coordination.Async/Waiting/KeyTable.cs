@@ -41,8 +41,7 @@ internal sealed class KeyTable<TKey>
     {
         _gate = gate;
         _comparer = comparer ?? (typeof(TKey).IsValueType ? null : EqualityComparer<TKey>.Default);
-        var isPlainKey = typeof(TKey).IsPrimitive || typeof(TKey).IsEnum || typeof(TKey) == typeof(string) || typeof(TKey) == typeof(Guid);
-        _runsUserCode = !(isPlainKey && comparer is null) && !ReferenceEquals(comparer, StringComparer.Ordinal);
+        _runsUserCode = Equality.RunsUserCode(comparer);
     }
 
     /// <summary>The oldest node under <paramref name="key"/>. Only this member runs the comparer, so only it can fail.</summary>

@@ -79,12 +79,28 @@ internal class WaitQueue
         waiter.Begin(this, limit);
     }
 
+    /// <summary>Parks a wait for a value.</summary>
+    public Wait<T> ParkFor<T>(Waiter<T> waiter, in Limit limit)
+    {
+        Park(waiter, limit);
+        return waiter.AsWait();
+    }
+
     public void WakeAll()
     {
         while (Oldest is { } waiter)
         {
             Unlink(waiter);
             waiter.Succeed();
+        }
+    }
+
+    public void FailAll(Func<Exception> error)
+    {
+        while (Oldest is { } waiter)
+        {
+            Unlink(waiter);
+            waiter.Fail(error());
         }
     }
 

@@ -18,7 +18,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     // Guarded by the gate until the wait is decided. They then belong to its consumer.
     private WaitQueue? _queue;
-    private Exception? _error;
+    private object? _error;     // An Exception, or the ExceptionDispatchInfo of one that many waits share.
     private TokenLink _tokenLink;
     private bool _isTry;
     private bool _tokenMayCall;
@@ -71,6 +71,9 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     /// <inheritdoc cref="Succeed"/>
     public void Fail(Exception error) => Decide(Outcome.Failed, error);
+
+    /// <summary>Fails with an error that other waits get too. Captured once, its stack trace does not grow with each of them.</summary>
+    public void Fail(ExceptionDispatchInfo error) => Decide(Outcome.Failed, error);
 
     public void OnCancelled(CancellationToken token)
     {
@@ -154,7 +157,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     /// <summary>Publishes the outcome. From that moment the waiter may be consumed, and serve another wait.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected void Decide(Outcome outcome, Exception? error)
+    protected void Decide(Outcome outcome, object? error)
     {
         var (queue, progress) = (_queue!, Progress);
         Debug.Assert(progress.Outcome == Outcome.Pending, "A wait is decided once.");
@@ -233,7 +236,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
         if (error is not null)
         {
-            ExceptionDispatchInfo.Capture(error).Throw();
+            (error as ExceptionDispatchInfo ?? ExceptionDispatchInfo.Capture((Exception)error)).Throw();
         }
 
         return succeeded;
@@ -316,7 +319,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
             $"The result of a wait on {queue.Description} was read before the wait ended, so it was withdrawn. Await it instead.");
     }
 
-    private Exception? TakeError(Outcome outcome)
+    private object? TakeError(Outcome outcome)
     {
         var error = _error;
         _error = null;

@@ -1,0 +1,116 @@
+namespace Coordination.Async;
+
+/// <summary>A resource that is resolved when first wanted, shared, and released when its last user leaves.</summary>
+/// <remarks>
+/// A value is released exactly once, and never while a lease on it is out. Resolver calls never overlap, and belong to no
+/// one caller. A failure reaches those who are waiting, and the next caller tries again.
+/// </remarks>
+/// <typeparam name="T">The type of the resource.</typeparam>
+public sealed class RefCount<T> : IAsyncDisposable
+{
+    private readonly Resource<T> _resource;
+
+    /// <summary>Creates the resource. Nothing is resolved yet.</summary>
+    /// <param name="resolve">Makes the value, off the caller's stack and without its <see cref="AsyncLocal{T}"/> values.</param>
+    /// <param name="options">When to release, and when to retry.</param>
+    public RefCount(Func<ResolveContext, Task<T>> resolve, RefCountOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(resolve);
+        options ??= new RefCountOptions();
+        _resource = new Resource<T>(resolve, options);
+        State = new View(_resource.State);
+        if (!options.StartStopped)
+        {
+            Start();
+        }
+    }
+
+    /// <summary>The value or error that the resource has. Watching it takes no reference, and disposal completes it.</summary>
+    public Watchable<ResourceState<T>> State { get; }
+
+    /// <summary>The number of callers that are waiting for a value now.</summary>
+    public int WaiterCount => _resource.WaiterCount;
+
+    /// <summary>Waits for the value, resolving it if need be, and leases it. Dispose the lease when done.</summary>
+    /// <remarks>A cancelled wait holds nothing. If it was the last user, the resolve is cancelled.</remarks>
+    /// <exception cref="ObjectDisposedException">The resource has been disposed.</exception>
+    public ValueTask<Lease<T>> AcquireAsync(CancellationToken cancellationToken = default) =>
+        _resource.BeginAcquire(new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<Lease<T>> AcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _resource.BeginAcquire(_resource.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
+    /// <returns>Null if time ran out.</returns>
+    public ValueTask<Lease<T>?> TryAcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _resource.BeginAcquire(_resource.TryWithin(timeout, cancellationToken)).AsValueTask()!;
+
+    /// <summary>Runs <paramref name="use"/> under a lease.</summary>
+    /// <remarks>
+    /// Invalidation cancels the token that <paramref name="use"/> gets. If it then ends cancelled, it runs again on the next
+    /// value, so it must be safe to repeat. A result or any other failure stands.
+    /// </remarks>
+    public ValueTask<TResult> AccessAsync<TResult>(Func<T, CancellationToken, Task<TResult>> use, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(use);
+        return ResultAsync(UseUntilDoneAsync(use, cancellationToken));
+
+        static async ValueTask<TResult> ResultAsync(ValueTask<Task<TResult>> done) => (await done.ConfigureAwait(false)).Result;
+    }
+
+    /// <inheritdoc cref="AccessAsync{TResult}"/>
+    public ValueTask AccessAsync(Func<T, CancellationToken, Task> use, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(use);
+        return new ValueTask(UseUntilDoneAsync(use, cancellationToken).AsTask());
+    }
+
+    /// <summary>Keeps the resource resolved, again after each invalidation, until the result is disposed.</summary>
+    /// <param name="onChange">
+    /// Gets the value if there is one, then each new state: one call at a time, in order, off the caller's stack. A value is
+    /// not released during a call that carries it.
+    /// </param>
+    public IDisposable AddRef(Action<ResourceState<T>>? onChange = null) => _resource.AddRef(onChange);
+
+    /// <summary>Gives up the current value or resolve. Its holders are told, and nobody new gets it.</summary>
+    public void Invalidate() => _resource.Invalidate(only: null);
+
+    /// <summary>Lets the resource resolve until <paramref name="lifetime"/> is cancelled. Another lifetime invalidates the value.</summary>
+    /// <returns>False if nothing changed.</returns>
+    public bool Start(CancellationToken lifetime = default) => _resource.Start(onlyIfStopped: false, lifetime);
+
+    /// <summary>Starts only if the resource is stopped and <paramref name="lifetime"/> is live.</summary>
+    public bool TryStart(CancellationToken lifetime = default) => _resource.Start(onlyIfStopped: true, lifetime);
+
+    /// <summary>Invalidates the value, and ends when it has been released. Callers wait for the next start.</summary>
+    /// <param name="cancellationToken">Ends the waiting, not the stopping.</param>
+    public Task StopAsync(CancellationToken cancellationToken = default) => _resource.StopAsync(cancellationToken);
+
+    /// <summary>Stops for good, and fails those who wait. Ends when every lease has been disposed and every value released.</summary>
+    public ValueTask DisposeAsync() => new(_resource.DisposeAsync());
+
+    /// <summary>Gives the task of the call that succeeded.</summary>
+    private async ValueTask<TTask> UseUntilDoneAsync<TTask>(Func<T, CancellationToken, TTask> use, CancellationToken cancellationToken)
+        where TTask : Task
+    {
+        while (true)
+        {
+            using var lease = await AcquireAsync(cancellationToken).ConfigureAwait(false);
+            using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, lease.Invalidated);
+            try
+            {
+                var task = use(lease.Value, either.Token);
+                await task.ConfigureAwait(false);
+                return task;
+            }
+            catch (OperationCanceledException) when (lease.Invalidated.IsCancellationRequested || cancellationToken.IsCancellationRequested)
+            {
+                // The next acquire gets the next value, or throws with the caller's own token.
+            }
+        }
+    }
+
+    private sealed class View(ValueCell<ResourceState<T>> cell) : Watchable<ResourceState<T>>(cell);
+}

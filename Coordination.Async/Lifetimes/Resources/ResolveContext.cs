@@ -1,0 +1,95 @@
+namespace Coordination.Async;
+
+/// <summary>What a resolver knows of the value that it is making. It may be kept for as long as that value lives.</summary>
+public sealed class ResolveContext
+{
+    private readonly Supervisor _owner;
+    private readonly Action _invalidate;
+
+    // Guarded by the owner's gate. Once the release has begun, nothing more is pushed.
+    private readonly Stack<Func<ValueTask>> _releases = new();
+    private readonly Stack<Func<ValueTask>> _dependencies = new();
+    private bool _isReleasing;
+
+    internal ResolveContext(Supervisor owner, Action invalidate) => (_owner, _invalidate) = (owner, invalidate);
+
+    /// <summary>Cancelled when the resolve is no longer wanted, or else as the value's release begins.</summary>
+    public CancellationToken CancellationToken => Cancellation.Token;
+
+    internal CancellationTokenSource Cancellation { get; } = new();
+
+    /// <summary>Says that this value is no good any more. It does nothing once the value has been replaced.</summary>
+    /// <remarks>Before the resolver has returned, it makes the resolve fail.</remarks>
+    public void Invalidate() => _invalidate();
+
+    /// <summary>Adds a step to the release. Steps run last first, also if the resolver fails.</summary>
+    /// <remarks>With no steps, a disposable value is disposed. A step that is added too late runs at once.</remarks>
+    public void OnRelease(Func<ValueTask> release)
+    {
+        ArgumentNullException.ThrowIfNull(release);
+        Add(_releases, release);
+    }
+
+    /// <summary>Leases another resource for as long as this value lives.</summary>
+    /// <remarks>Invalidating that one invalidates this one. Its lease ends after this value has been released.</remarks>
+    /// <typeparam name="T">The type of the other resource.</typeparam>
+    public async ValueTask<T> UseAsync<T>(RefCount<T> dependency)
+    {
+        ArgumentNullException.ThrowIfNull(dependency);
+        var lease = await dependency.AcquireAsync(CancellationToken).ConfigureAwait(false);
+        var cascade = lease.Invalidated.Register(Invalidate);
+        Add(_dependencies, () =>
+        {
+            cascade.Dispose();
+            lease.Dispose();
+            return default;
+        });
+        return lease.Value;
+    }
+
+    /// <summary>Runs outside the gate, once.</summary>
+    internal async Task ReleaseAsync(object? value)
+    {
+        using (_owner.Gate.Enter())
+        {
+            _isReleasing = true;
+        }
+
+        // First, so that a step can wait for work that the resolver started on this token.
+        CoordinationDiagnostics.Guard(Cancellation.Cancel);
+        if (_releases.Count == 0)
+        {
+            _releases.Push(() => new ValueTask(Supervisor.DisposeValueAsync(value)));
+        }
+
+        foreach (var step in _releases.Concat(_dependencies))
+        {
+            try
+            {
+                await step().ConfigureAwait(false);
+            }
+            catch (Exception error)
+            {
+                CoordinationDiagnostics.Report(error);
+            }
+        }
+
+        _releases.Clear();
+        _dependencies.Clear();
+    }
+
+    private void Add(Stack<Func<ValueTask>> steps, Func<ValueTask> step)
+    {
+        using (_owner.Gate.Enter())
+        {
+            if (_isReleasing)
+            {
+                _owner.Spawn(() => step().AsTask());
+            }
+            else
+            {
+                steps.Push(step);
+            }
+        }
+    }
+}

@@ -1,0 +1,29 @@
+namespace Coordination.Async;
+
+/// <summary>What a <see cref="RefCount{T}"/> has: a value, the error of its last resolve, or neither.</summary>
+/// <typeparam name="T">The type of the resource.</typeparam>
+public readonly struct ResourceState<T>
+{
+    internal ResourceState(Attempt<T> attempt, Exception? error) => (Attempt, Error) = (attempt, error);
+
+    /// <summary>Whether there is a value.</summary>
+    public bool HasValue => Attempt is not null && Error is null;
+
+    /// <summary>The value, or the type's default if there is none. It is not leased, so it may be released at any time.</summary>
+    public T Value => HasValue ? Attempt!.Value.Value : default!;
+
+    /// <summary>Why the last resolve failed, until the next one begins.</summary>
+    public Exception? Error { get; }
+
+    /// <summary>Each resolve gives a new state, even if its value equals the last.</summary>
+    internal static IEqualityComparer<ResourceState<T>> Comparer { get; } = new ByAttempt();
+
+    internal Attempt<T>? Attempt { get; }
+
+    private sealed class ByAttempt : IEqualityComparer<ResourceState<T>>
+    {
+        public bool Equals(ResourceState<T> x, ResourceState<T> y) => x.Attempt == y.Attempt;
+
+        public int GetHashCode(ResourceState<T> obj) => obj.Attempt?.GetHashCode() ?? 0;
+    }
+}

@@ -1,0 +1,23 @@
+namespace Coordination.Async;
+
+/// <summary>Settings for <see cref="Keyed{TKey, TValue}"/> and <see cref="KeyedRefCount{TKey, TValue}"/>.</summary>
+/// <typeparam name="TKey">The type of the keys.</typeparam>
+/// <typeparam name="TValue">The type of their values.</typeparam>
+public sealed class KeyedOptions<TKey, TValue> : PrimitiveOptions
+{
+    /// <summary>Decides which keys are the same. It runs under an internal lock: touch no primitive from it.</summary>
+    public IEqualityComparer<TKey>? Comparer { get; set; }
+
+    /// <summary>Gives a key its backoff, when it first fails after being added or reset. By default nothing is retried.</summary>
+    public Func<TKey, Backoff?>? Retry { get; set; }
+
+    /// <summary>A run that lasts this long clears the key's failure count. One minute by default.</summary>
+    public TimeSpan HealthyAfter { get; set; } = TimeSpan.FromMinutes(1);
+
+    /// <summary>How long a removed key keeps running, in case it is wanted again. Zero by default.</summary>
+    public TimeSpan ReleaseDelay { get; set; }
+
+    /// <summary>Called once after each run, and before that key's next. Calls for different keys may overlap.</summary>
+    /// <remarks>It may call back in. What it throws goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>
+    public Action<RoutineExit<TKey, TValue>>? OnExit { get; set; }
+}

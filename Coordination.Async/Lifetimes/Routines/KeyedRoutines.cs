@@ -1,0 +1,83 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Coordination.Async;
+
+/// <summary>One supervised background routine for each key. Two runs of one key never overlap.</summary>
+/// <remarks>
+/// Nothing runs before <see cref="Start"/>. A run starts off the caller's stack and without its <see cref="AsyncLocal{T}"/>
+/// values. A disposable value is disposed once, after its last run. A routine may call any member, but must not await
+/// <see cref="StopAsync"/> or <see cref="DisposeAsync"/>, which wait for it.
+/// </remarks>
+/// <typeparam name="TKey">The type of the keys.</typeparam>
+/// <typeparam name="TValue">The type of the value that each key has for as long as it exists, or until it is reset.</typeparam>
+public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable
+    where TKey : notnull
+{
+    private protected KeyedRoutines(RoutineSet<TKey, TValue> set) => Set = set;
+
+    private protected RoutineSet<TKey, TValue> Set { get; }
+
+#pragma warning disable CA1068 // The lifetime is what these calls are about, not a way to cancel them.
+    /// <summary>Starts every stopped key, and from now on each new one. With another lifetime, running keys restart.</summary>
+    /// <param name="lifetime">Cancelling it stops the routines.</param>
+    /// <param name="restartFailed">Whether keys that have failed, or wait to retry, start now too.</param>
+    public void Start(CancellationToken lifetime = default, bool restartFailed = false) => Set.Start(onlyIfStopped: false, restartFailed, lifetime);
+
+    /// <summary>Starts only if the routines are stopped and <paramref name="lifetime"/> is live.</summary>
+    /// <inheritdoc cref="Start" path="/param"/>
+    public bool TryStart(CancellationToken lifetime = default, bool restartFailed = false) => Set.Start(onlyIfStopped: true, restartFailed, lifetime);
+#pragma warning restore CA1068
+
+    /// <summary>Cancels every run, and ends when they and their exit callbacks have. The keys stay.</summary>
+    /// <param name="cancellationToken">Ends the waiting, not the stopping.</param>
+    public Task StopAsync(CancellationToken cancellationToken = default) => Set.StopAsync(cancellationToken);
+
+    /// <summary>Removes a key, after the release delay unless it has failed.</summary>
+    /// <returns>Whether the key existed.</returns>
+    public bool RemoveKey(TKey key) => Set.Visit(key, static routine =>
+    {
+        routine?.Remove();
+        return routine is not null;
+    });
+
+    /// <summary>Gets a key's current value. A key exists until its release delay has passed.</summary>
+    public bool TryGetValue(TKey key, [MaybeNullWhen(false)] out TValue value) =>
+        Set.Visit(key, static routine => routine is null ? default : new Maybe<TValue>(routine.Value)).TryGetValue(out value);
+
+    /// <summary>The keys that exist now.</summary>
+    public IReadOnlyList<TKey> GetKeys() => Set.Select(static routine => routine.Key);
+
+    /// <summary>The state of every key, all at one moment.</summary>
+    public IReadOnlyList<RoutineInfo<TKey, TValue>> Snapshot()
+    {
+        var now = Set.Clock.GetTimestamp();
+        return Set.Select(routine => routine.Describe(now));
+    }
+
+    /// <summary>Runs a key again with the same value, whatever its state, if <paramref name="when"/> accepts it.</summary>
+    /// <remarks>While the routines are stopped, <c>Restarted</c> is false and the key runs at the next start.</remarks>
+    public (bool Existed, bool Restarted) Restart(TKey key, Func<TKey, TValue, bool>? when = null) => Set.Renew(key, when, withNewValue: false);
+
+    /// <summary>Calls <see cref="Restart"/> for each key.</summary>
+    public (int Restarted, int Total) RestartAll(Func<TKey, TValue, bool>? when = null) => RenewAll(when, withNewValue: false);
+
+    /// <summary>Runs a key again with a new value and a fresh backoff, if <paramref name="when"/> accepts its current value.</summary>
+    /// <remarks>If creating the value throws, the key is left as it was.</remarks>
+    public (bool Existed, bool Reset) Reset(TKey key, Func<TKey, TValue, bool>? when = null) => Set.Renew(key, when, withNewValue: true);
+
+    /// <summary>Calls <see cref="Reset"/> for each key, up to the first that throws.</summary>
+    public (int Reset, int Total) ResetAll(Func<TKey, TValue, bool>? when = null) => RenewAll(when, withNewValue: true);
+
+    /// <summary>Stops for good and removes every key. Ends after every run, exit callback and disposal of a value.</summary>
+    public ValueTask DisposeAsync()
+    {
+        GC.SuppressFinalize(this);
+        return new ValueTask(Set.DisposeAsync());
+    }
+
+    private (int Done, int Total) RenewAll(Func<TKey, TValue, bool>? when, bool withNewValue)
+    {
+        var keys = GetKeys();
+        return (keys.Count(key => Set.Renew(key, when, withNewValue).Done), keys.Count);
+    }
+}

@@ -1,0 +1,355 @@
+namespace Coordination.Async;
+
+/// <summary>One key's state machine. Guarded by its set's gate.</summary>
+/// <remarks>
+/// Calls change only what the key is owed, in <see cref="_standing"/> and <see cref="_listing"/>, and ask a run in
+/// progress to end. <see cref="Advance"/> alone starts work, one job at a time. That is why runs never overlap, and why a
+/// value is disposed after its last run.
+/// <code>
+/// Due --run returns--> Succeeded         Listed  --Remove--> Leaving --delay passes, or run fails--> Gone
+/// Due --run throws---> Backoff | Failed  Leaving --Keep----> Listed
+/// Backoff --delay passes--> Due          Gone    --List----> Listed
+/// any --Restart, Reset, List--> Due      Listed  --Remove, with no delay or after a failure--> Gone
+/// </code>
+/// </remarks>
+internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node, IKeyed<TKey>
+    where TKey : notnull
+{
+    private Standing _standing;
+    private Listing _listing = Listing.Gone;
+
+    // For the retry in Backoff, or for the removal in Leaving. A key is never in both.
+    private Alarm? _alarm;
+
+    // The job in progress is _run, or else the disposal of a value from _retired.
+    private bool _hasJob;
+    private Run? _run;
+    private Queue<object>? _retired;
+
+    private int _failures;
+    private Exception? _lastError;
+    private Maybe<Backoff?> _backoff;
+
+    private enum Standing : byte
+    {
+        Due,
+        Backoff,
+        Failed,
+        Succeeded,
+    }
+
+    private enum Listing : byte
+    {
+        Listed,
+        Leaving,
+
+        /// <summary>Hidden from users. It stays in the table until its work is done, so that a new run waits for that.</summary>
+        Gone,
+    }
+
+    public TKey Key { get; set; } = default!;
+
+    public int Hash { get; set; }
+
+    public TValue Value { get; private set; } = default!;
+
+    /// <summary>Rises with each new value.</summary>
+    public long Edition { get; private set; }
+
+    public bool Exists => _listing != Listing.Gone;
+
+    /// <summary>Its place in the set's order.</summary>
+    public LinkedListNode<Routine<TKey, TValue>>? Place { get; set; }
+
+    /// <summary>The last call that listed this key.</summary>
+    public long WantedBy { get; set; }
+
+    public KeyReferences<TValue>? References { get; set; }
+
+    private bool HasFailed => _standing is Standing.Backoff or Standing.Failed;
+
+    private Alarm Alarm => _alarm ??= new Alarm(set, OnAlarm);
+
+    public RoutineInfo<TKey, TValue> Describe(long now)
+    {
+        var state = _standing switch
+        {
+            Standing.Due => set.IsStarted || _run is { IsOver: false } ? RoutineState.Running : RoutineState.Stopped,
+            Standing.Backoff => RoutineState.WaitingToRetry,
+            Standing.Failed => RoutineState.Failed,
+            _ => RoutineState.Succeeded,
+        };
+        return new RoutineInfo<TKey, TValue>(Key, Value, state, _run is { IsOver: false } run && IsHealthy(run, now) ? 0 : _failures, _lastError);
+    }
+
+    /// <summary>Brings a key that is gone into being.</summary>
+    public void List(TKey key, TValue value)
+    {
+        (Key, _listing) = (key, Listing.Listed);
+        StartAfresh(value);
+    }
+
+    /// <summary>The key is wanted, so any removal is off.</summary>
+    public void Keep()
+    {
+        if (_listing == Listing.Leaving)
+        {
+            _listing = Listing.Listed;
+            Alarm.Cancel();
+        }
+    }
+
+    public void RestartIfFailed()
+    {
+        if (HasFailed)
+        {
+            Restart();
+        }
+    }
+
+    public void Restart()
+    {
+        Interrupt(ExitReason.Restarted);
+        MakeDue();
+    }
+
+    public void Reset(TValue value)
+    {
+        Interrupt(ExitReason.Reset);
+        Retire(Value);
+        StartAfresh(value);
+    }
+
+    /// <summary>Begins the key's removal. False if that had begun already.</summary>
+    public bool Remove()
+    {
+        References?.Void();
+        References = null;
+        if (_listing != Listing.Listed)
+        {
+            return false;
+        }
+
+        if (set.ReleaseDelay == TimeSpan.Zero || HasFailed)
+        {
+            Drop();
+        }
+        else
+        {
+            _listing = Listing.Leaving;
+            Alarm.Set(set.ReleaseDelay);
+        }
+
+        return true;
+    }
+
+    /// <summary>Removes the key now.</summary>
+    public void Drop()
+    {
+        References?.Void();
+        References = null;
+        _alarm?.Cancel();
+        Interrupt(ExitReason.Removed);
+        Retire(Value);
+        (_listing, Value) = (Listing.Gone, default!);
+        Advance();
+    }
+
+    /// <summary>Asks a run in progress to end. The key's standing stays Due, so it will run again if it may.</summary>
+    public void Interrupt(ExitReason reason)
+    {
+        if (_run is { Reason: null } run)
+        {
+            run.Reason = reason;
+            set.Cancel(run.Cancellation);
+        }
+    }
+
+    /// <summary>Has <paramref name="remaining"/> wait for the run in progress, and its exit callback.</summary>
+    public void CountRun(Countdown remaining)
+    {
+        if (_run is { } run)
+        {
+            remaining.Add();
+            run.Ended += remaining.Done;
+        }
+    }
+
+    /// <summary>Starts the next job, if there is one and none is in progress.</summary>
+    public void Advance()
+    {
+        if (_hasJob)
+        {
+            return;
+        }
+
+        if (_retired is { Count: > 0 })
+        {
+            var value = _retired.Dequeue();
+            _hasJob = true;
+            set.Spawn(() => Supervisor.DisposeValueAsync(value), then: OnJobEnded);
+        }
+        else if (_listing == Listing.Gone)
+        {
+            set.Forget(this);
+        }
+        else if (_standing == Standing.Due && set.IsStarted)
+        {
+            var run = _run = new Run(Key, Value, _failures, _backoff);
+            _hasJob = true;
+            set.Spawn(() => Begin(run), then: OnJobEnded, settle: error => Settle(run, error));
+        }
+    }
+
+    /// <summary>Whether this very object is the key's value, or is waiting to be disposed as an earlier one.</summary>
+    public bool IsUsing(object value) => ReferenceEquals(Value, value) || _retired?.Any(old => ReferenceEquals(old, value)) == true;
+
+    /// <summary>Queues a value for disposal.</summary>
+    private void Retire(TValue value)
+    {
+        if (value is IDisposable or IAsyncDisposable)
+        {
+            (_retired ??= new Queue<object>()).Enqueue(value);
+        }
+    }
+
+    private void StartAfresh(TValue value)
+    {
+        if (_retired is { Count: > 0 })
+        {
+            // `create` may hand back the same object, which is then still in use.
+            _retired = new Queue<object>(_retired.Where(old => !ReferenceEquals(old, value)));
+        }
+
+        (Value, _failures, _lastError, _backoff) = (value, 0, null, default);
+        Edition++;
+        References?.Value = value;
+        MakeDue();
+    }
+
+    private void MakeDue()
+    {
+        if (_standing == Standing.Backoff)
+        {
+            Alarm.Cancel();
+        }
+
+        _standing = Standing.Due;
+        Advance();
+    }
+
+    private void OnAlarm()
+    {
+        if (_listing == Listing.Leaving)
+        {
+            Drop();
+        }
+        else
+        {
+            MakeDue();
+        }
+    }
+
+    private void OnJobEnded()
+    {
+        _run?.Ended?.Invoke();
+        (_run, _hasJob) = (null, false);
+        Advance();
+    }
+
+    private static bool IsHealthy(Run run, long now) => now >= Volatile.Read(ref run.HealthyAt);
+
+    // The next two run outside the gate.
+
+    private Task Begin(Run run)
+    {
+        Volatile.Write(ref run.HealthyAt, Timestamps.Add(set.Clock.GetTimestamp(), set.HealthyAfter));
+        return set.Run(run.Key, run.Value, run.Cancellation.Token);
+    }
+
+    private void Settle(Run run, Exception? error)
+    {
+        var now = set.Clock.GetTimestamp();
+        var failures = Backoff.Count(IsHealthy(run, now) ? 0 : run.FailuresBefore);
+
+        // The backoff is the user's code, so it is asked first, and its answer is dropped if the run is interrupted meanwhile.
+        var delay = error is not null && IsUninterrupted(run) ? Backoff.Ask(GetBackoff(run), failures, error) : null;
+        ExitReason reason;
+        using (set.Gate.Enter())
+        {
+            set.NoticeLifetime();
+            run.IsOver = true;
+            reason = run.Reason ??= error is null ? ExitReason.Succeeded : ExitReason.Failed;
+            if (reason == ExitReason.Failed)
+            {
+                (_failures, _lastError, _backoff) = (failures, error, run.Backoff);
+                OnFailed(now, delay);
+            }
+            else if (reason == ExitReason.Succeeded)
+            {
+                (_standing, _failures, _lastError) = (Standing.Succeeded, 0, null);
+            }
+            else if (IsHealthy(run, now))
+            {
+                _failures = 0;
+            }
+        }
+
+        // Whatever the run left going on its token ends with it.
+        CoordinationDiagnostics.Guard(run.Cancellation.Cancel);
+        if (set.OnExit is { } onExit)
+        {
+            var wasAskedFor = reason != ExitReason.Failed && error is OperationCanceledException;
+            CoordinationDiagnostics.Guard(() => onExit(new RoutineExit<TKey, TValue>(run.Key, run.Value, reason, wasAskedFor ? null : error)));
+        }
+    }
+
+    private bool IsUninterrupted(Run run)
+    {
+        using (set.Gate.Enter())
+        {
+            return run.Reason is null && set.IsStarted;
+        }
+    }
+
+    private Backoff? GetBackoff(Run run)
+    {
+        if (!run.Backoff.HasValue)
+        {
+            CoordinationDiagnostics.Guard(() => run.Backoff = new Maybe<Backoff?>(set.Retry?.Invoke(run.Key)));
+        }
+
+        return run.Backoff.HasValue ? run.Backoff.Value : null;
+    }
+
+    private void OnFailed(long now, TimeSpan? delay)
+    {
+        _standing = Standing.Failed;
+        if (_listing == Listing.Leaving)
+        {
+            Drop();
+        }
+        else if (delay is not null)
+        {
+            _standing = Standing.Backoff;
+            Alarm.Set(now, delay.Value);
+        }
+    }
+
+    private sealed class Run(TKey key, TValue value, int failuresBefore, Maybe<Backoff?> backoff)
+    {
+        public readonly TKey Key = key;
+        public readonly TValue Value = value;
+        public readonly int FailuresBefore = failuresBefore;
+        public readonly CancellationTokenSource Cancellation = new();
+
+        // Written by the run's own job.
+        public Maybe<Backoff?> Backoff = backoff;
+        public long HealthyAt = Timestamps.Never;
+
+        // Guarded by the gate. Reason is set once: when the run is asked to end, or else when it does.
+        public ExitReason? Reason;
+        public bool IsOver;
+        public Action? Ended;
+    }
+}

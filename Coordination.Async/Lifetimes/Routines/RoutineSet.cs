@@ -1,0 +1,334 @@
+namespace Coordination.Async;
+
+/// <summary>The engine of keyed routines: finds each key's <see cref="Routine{TKey, TValue}"/>, and makes values outside the gate.</summary>
+internal sealed class RoutineSet<TKey, TValue> : Supervisor
+    where TKey : notnull
+{
+    private readonly Func<TKey, TValue> _create;
+
+    // Guarded by Gate. Both hold the same routines; the list keeps them in the order they were added.
+    private readonly KeyTable<TKey> _table;
+    private readonly LinkedList<Routine<TKey, TValue>> _order = [];
+
+    public RoutineSet(string kind, Func<TKey, TValue> create, Func<TKey, TValue, CancellationToken, Task> run, KeyedOptions<TKey, TValue>? options)
+        : base(kind, options)
+    {
+        ArgumentNullException.ThrowIfNull(create);
+        ArgumentNullException.ThrowIfNull(run);
+        options ??= new KeyedOptions<TKey, TValue>();
+        (_create, Run, Comparer, Retry, OnExit) = (create, run, options.Comparer, options.Retry, options.OnExit);
+        HealthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
+        ReleaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
+        _table = new KeyTable<TKey>(Gate, Comparer);
+    }
+
+    public Func<TKey, TValue, CancellationToken, Task> Run { get; }
+
+    public IEqualityComparer<TKey>? Comparer { get; }
+
+    public Func<TKey, Backoff?>? Retry { get; }
+
+    public Action<RoutineExit<TKey, TValue>>? OnExit { get; }
+
+    public long HealthyAfter { get; }
+
+    public TimeSpan ReleaseDelay { get; }
+
+    public bool Start(bool onlyIfStopped, bool restartFailed, CancellationToken lifetime)
+    {
+        using (Gate.Enter())
+        {
+            var changed = SetLifetime(onlyIfStopped, lifetime);
+            if (restartFailed && (changed || !onlyIfStopped))
+            {
+                ForEach(static routine => routine.RestartIfFailed());
+            }
+
+            return changed;
+        }
+    }
+
+    /// <summary>Runs <paramref name="visit"/> under the gate with the key's routine, or with null if the key does not exist.</summary>
+    public TResult Visit<TResult>(TKey key, Func<Routine<TKey, TValue>?, TResult> visit)
+    {
+        Equality.NotNull(key);
+        using (Gate.Enter())
+        {
+            return TryFind(key, out var routine) ? visit(routine is { Exists: true } ? routine : null) : default!;
+        }
+    }
+
+    public List<TResult> Select<TResult>(Func<Routine<TKey, TValue>, TResult> read)
+    {
+        using (Gate.EnterUnlessReentered())
+        {
+            return [.. _order.Where(routine => routine.Exists).Select(read)];
+        }
+    }
+
+    /// <summary>Makes all of the keys exist, in one step with <paramref name="then"/>. If <c>create</c> throws, nothing changes.</summary>
+    public TResult Want<TResult>(Wanted[] keys, bool restartFailed, Func<TResult> then)
+    {
+        var isCreating = false;
+        try
+        {
+            while (true)
+            {
+                using (Gate.Enter())
+                {
+                    if (IsDisposed)
+                    {
+                        Gate.ThrowOnExit(Disposed());
+                        return default!;
+                    }
+
+                    if (!TryLookUp(keys, out var lacksValues) || (!lacksValues && !TryList(keys, restartFailed)))
+                    {
+                        return default!;
+                    }
+
+                    if (!lacksValues)
+                    {
+                        return then();
+                    }
+
+                    BeginCreating(ref isCreating);
+                }
+
+                // Other calls go on meanwhile, so the keys are looked up again afterwards.
+                foreach (var wanted in keys.Where(wanted => wanted.LacksValue))
+                {
+                    wanted.Draft = new Maybe<TValue>(_create(wanted.Key));
+                }
+            }
+        }
+        finally
+        {
+            EndCreating(isCreating, keys);
+        }
+    }
+
+    /// <summary>Restarts or resets a key, if <paramref name="when"/> accepts the value that it has at that moment.</summary>
+    public (bool Existed, bool Done) Renew(TKey key, Func<TKey, TValue, bool>? when, bool withNewValue)
+    {
+        var (wanted, isCreating) = (new Wanted(key), false);
+        try
+        {
+            while (Visit(key, Seen.From) is { } seen)
+            {
+                if (when?.Invoke(seen.Key, seen.Value) == false)
+                {
+                    return (true, false);
+                }
+
+                if (withNewValue && !wanted.Draft.HasValue)
+                {
+                    using (Gate.Enter())
+                    {
+                        if (IsDisposed)
+                        {
+                            break;
+                        }
+
+                        BeginCreating(ref isCreating);
+                    }
+
+                    wanted.Draft = new Maybe<TValue>(_create(seen.Key));
+                }
+
+                using (Gate.Enter())
+                {
+                    var routine = wanted.Routine = seen.Routine;
+                    if (routine.Exists && (when is null || routine.Edition == seen.Edition))
+                    {
+                        return (true, Apply(routine, wanted));
+                    }
+                }
+            }
+
+            return (false, false);
+        }
+        finally
+        {
+            EndCreating(isCreating, [wanted]);
+        }
+    }
+
+    // Everything below needs the gate.
+
+    /// <summary>Counts the calls that list keys. Each routine has the number of the last one that wanted it.</summary>
+    public long Listings { get; private set; }
+
+    /// <summary>Visits the keys that exist. The visitor may remove the one that it is given.</summary>
+    public void ForEach(Action<Routine<TKey, TValue>> visit)
+    {
+        for (LinkedListNode<Routine<TKey, TValue>>? place = _order.First, next; place is not null; place = next)
+        {
+            next = place.Next;
+            if (place.Value.Exists)
+            {
+                visit(place.Value);
+            }
+        }
+    }
+
+    /// <summary>Drops a routine that is gone and has no work left.</summary>
+    public void Forget(Routine<TKey, TValue> routine)
+    {
+        if (routine.Place is { } place)
+        {
+            routine.Place = null;
+            _order.Remove(place);
+            _table.Remove(routine);
+        }
+    }
+
+    protected override void OnStarted() => ForEach(static routine =>
+    {
+        routine.Interrupt(ExitReason.Restarted);
+        routine.Advance();
+    });
+
+    protected override void OnStopped() => ForEach(static routine => routine.Interrupt(ExitReason.Stopped));
+
+    protected override void OnDisposed() => ForEach(static routine => routine.Drop());
+
+    protected override void CountWhatStopWaitsFor(Countdown remaining)
+    {
+        foreach (var routine in _order)
+        {
+            routine.CountRun(remaining);
+        }
+    }
+
+    /// <summary>False, and the visit will throw, if the comparer failed.</summary>
+    private bool TryFind(TKey key, out Routine<TKey, TValue>? routine)
+    {
+        routine = (Routine<TKey, TValue>?)_table.Find(key, out var error);
+        if (error is not null)
+        {
+            Gate.ThrowOnExit(error);
+        }
+
+        return error is null;
+    }
+
+    private bool TryLookUp(Wanted[] keys, out bool lacksValues)
+    {
+        lacksValues = false;
+        foreach (var wanted in keys)
+        {
+            if (!TryFind(wanted.Key, out wanted.Routine))
+            {
+                return false;
+            }
+
+            wanted.Existed = wanted.Routine is { Exists: true };
+            lacksValues |= wanted.LacksValue;
+        }
+
+        return true;
+    }
+
+    private bool TryList(Wanted[] keys, bool restartFailed)
+    {
+        Listings++;
+        foreach (var wanted in keys)
+        {
+            if (wanted.Routine is null)
+            {
+                if (!TryFind(wanted.Key, out _))
+                {
+                    return false;
+                }
+
+                wanted.Routine = new Routine<TKey, TValue>(this);
+                wanted.Routine.Place = _order.AddLast(wanted.Routine);
+                _table.AddToFound(wanted.Key, wanted.Routine);
+            }
+
+            var routine = wanted.Routine;
+            routine.WantedBy = Listings;
+            routine.Keep();
+            if (!wanted.Existed)
+            {
+                routine.List(wanted.Key, wanted.TakeDraft());
+            }
+            else if (restartFailed)
+            {
+                routine.RestartIfFailed();
+            }
+        }
+
+        return true;
+    }
+
+    private bool Apply(Routine<TKey, TValue> routine, Wanted wanted)
+    {
+        if (wanted.Draft.HasValue)
+        {
+            routine.Reset(wanted.TakeDraft());
+            return true;
+        }
+
+        routine.Restart();
+        return IsStarted;
+    }
+
+    /// <summary>Makes disposal wait for the values that this call is about to create.</summary>
+    private void BeginCreating(ref bool isCreating)
+    {
+        if (!isCreating)
+        {
+            isCreating = true;
+            Work.Add();
+        }
+    }
+
+    /// <summary>Disposes values that were made for nothing. Takes the gate.</summary>
+    private void EndCreating(bool isCreating, Wanted[] keys)
+    {
+        if (!isCreating)
+        {
+            return;
+        }
+
+        using (Gate.Enter())
+        {
+            foreach (var wanted in keys)
+            {
+                if (wanted.Draft.TryGetValue(out var unused) && unused is IDisposable or IAsyncDisposable
+                    && wanted.Routine?.IsUsing(unused) != true)
+                {
+                    Spawn(() => DisposeValueAsync(unused));
+                }
+            }
+
+            Work.Done();
+        }
+    }
+
+    /// <summary>A key that a call names, and what the call has learnt or made for it.</summary>
+    public sealed class Wanted(TKey key)
+    {
+        public readonly TKey Key = Equality.NotNull(key);
+        public Routine<TKey, TValue>? Routine;
+        public bool Existed;
+
+        // A value that has been created, and that the key does not own yet.
+        public Maybe<TValue> Draft;
+
+        public bool LacksValue => !Existed && !Draft.HasValue;
+
+        public TValue TakeDraft()
+        {
+            (var draft, Draft) = (Draft, default);
+            return draft.Value;
+        }
+    }
+
+    private sealed record Seen(Routine<TKey, TValue> Routine, TKey Key, TValue Value, long Edition)
+    {
+        public static Seen? From(Routine<TKey, TValue>? routine) => routine is null ? null : new(routine, routine.Key, routine.Value, routine.Edition);
+    }
+}

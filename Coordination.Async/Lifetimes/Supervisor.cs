@@ -1,0 +1,194 @@
+namespace Coordination.Async;
+
+/// <summary>What owners of background work share: starting and stopping, running users' code, and disposal that waits for it.</summary>
+internal abstract class Supervisor : WaitQueue
+{
+    // Guarded by Gate.
+    private Lifetime? _lifetime;
+
+    protected Supervisor(string kind, PrimitiveOptions? options)
+        : base(kind, options) => Work = new Countdown(this);
+
+    public bool IsStarted => _lifetime is { Token.IsCancellationRequested: false };
+
+    protected bool IsDisposed { get; private set; }
+
+    /// <summary>Everything that disposal waits for.</summary>
+    protected Countdown Work { get; }
+
+    /// <summary>Disposes a value if it is disposable, asynchronously for choice.</summary>
+    public static Task DisposeValueAsync(object? value)
+    {
+        if (value is IAsyncDisposable disposable)
+        {
+            return disposable.DisposeAsync().AsTask();
+        }
+
+        (value as IDisposable)?.Dispose();
+        return Task.CompletedTask;
+    }
+
+    public Task StopAsync(CancellationToken token)
+    {
+        Wait stopped;
+        using (Gate.Enter())
+        {
+            Stop();
+            var remaining = new Countdown(this);
+            CountWhatStopWaitsFor(remaining);
+            stopped = remaining.WaitForAll(token);
+        }
+
+        return stopped.AsValueTask().AsTask();
+    }
+
+    public Task DisposeAsync()
+    {
+        Wait ended;
+        using (Gate.Enter())
+        {
+            Stop();
+            if (!IsDisposed)
+            {
+                IsDisposed = true;
+                OnDisposed();
+            }
+
+            ended = Work.WaitForAll(CancellationToken.None);
+        }
+
+        return ended.AsValueTask().AsTask();
+    }
+
+    // Everything below needs the gate.
+
+    /// <summary>Runs users' code off the caller's stack, and without its execution context.</summary>
+    /// <param name="work">Runs outside the gate.</param>
+    /// <param name="then">Runs last, under the gate.</param>
+    /// <param name="settle">Gets the work's failure or null, outside the gate. Without it a failure is reported.</param>
+    public void Spawn(Func<Task> work, Action? then = null, Action<Exception?>? settle = null)
+    {
+        Work.Add();
+        Gate.Defer(new Job(this, work, settle, then));
+    }
+
+    /// <summary>Cancels a token that the library owns. Its callbacks are users' code.</summary>
+    public void Cancel(CancellationTokenSource source) => Spawn(() =>
+    {
+        source.Cancel();
+        return Task.CompletedTask;
+    });
+
+    /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
+    public void NoticeLifetime()
+    {
+        if (!IsStarted)
+        {
+            Stop();
+        }
+    }
+
+    protected static TimeSpan Delay(TimeSpan value, string setting, string paramName = "options") => value >= TimeSpan.Zero || value == Timeout.InfiniteTimeSpan
+        ? value
+        : throw new ArgumentOutOfRangeException(paramName, value, $"{setting} must be zero, positive or Timeout.InfiniteTimeSpan.");
+
+    protected ObjectDisposedException Disposed() => new(Description);
+
+    /// <summary>Makes <paramref name="token"/> the lifetime; one that is cancelled already stops. False if nothing changed.</summary>
+    protected bool SetLifetime(bool onlyIfStopped, CancellationToken token)
+    {
+        NoticeLifetime();
+        var wasStarted = _lifetime is not null;
+        if (IsDisposed && !onlyIfStopped)
+        {
+            Gate.ThrowOnExit(Disposed());
+        }
+
+        if (IsDisposed || (wasStarted && (onlyIfStopped || _lifetime!.Token == token)))
+        {
+            return false;
+        }
+
+        if (token.IsCancellationRequested)
+        {
+            Stop();
+            return wasStarted;
+        }
+
+        _lifetime?.Succeed();
+        _lifetime = new Lifetime(this, token);
+        _lifetime.Begin(this, new Limit(token));
+        OnStarted();
+        return true;
+    }
+
+    /// <summary>There is a new lifetime. Work that began under another must begin again.</summary>
+    protected abstract void OnStarted();
+
+    protected abstract void OnStopped();
+
+    /// <summary>Comes once, after the last stop.</summary>
+    protected abstract void OnDisposed();
+
+    protected abstract void CountWhatStopWaitsFor(Countdown remaining);
+
+    private void Stop()
+    {
+        if (_lifetime is { } lifetime)
+        {
+            _lifetime = null;
+            lifetime.Succeed();
+            OnStopped();
+        }
+    }
+
+    /// <summary>A wait that nobody awaits, so that the core handles the races of the lifetime's token.</summary>
+    private sealed class Lifetime(Supervisor owner, CancellationToken token) : Waiter
+    {
+        public CancellationToken Token => token;
+
+        protected override void Interrupt(Outcome reason, Exception? error) => owner.Stop();
+    }
+
+    private sealed class Job(Supervisor owner, Func<Task> work, Action<Exception?>? settle, Action? then) : Node, IThreadPoolWorkItem
+    {
+        private Task? _task;
+
+        public override void AfterGate() => Dispatcher.Post(this);
+
+        public void Execute()
+        {
+            Exception? failure = null;
+            try
+            {
+                _task ??= work() ?? throw new InvalidOperationException($"A callback of {owner.Description} returned null. Return a task.");
+                if (!_task.IsCompleted)
+                {
+                    Dispatcher.PostAfter(_task, this);
+                    return;
+                }
+
+                _task.GetAwaiter().GetResult();
+            }
+            catch (Exception error)
+            {
+                failure = error;
+            }
+
+            if (settle is not null)
+            {
+                settle(failure);
+            }
+            else if (failure is not null)
+            {
+                CoordinationDiagnostics.Report(failure);
+            }
+
+            using (owner.Gate.Enter())
+            {
+                then?.Invoke();
+                owner.Work.Done();
+            }
+        }
+    }
+}

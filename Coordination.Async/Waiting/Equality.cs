@@ -1,0 +1,13 @@
+namespace Coordination.Async;
+
+/// <summary>Facts about users' keys and comparers.</summary>
+internal static class Equality
+{
+    /// <summary>False where comparing is known to run only the runtime's own code, so that a gate need not prepare for more.</summary>
+    public static bool RunsUserCode<T>(IEqualityComparer<T>? comparer) => comparer is null
+        ? !(typeof(T).IsPrimitive || typeof(T).IsEnum || typeof(T) == typeof(string) || typeof(T) == typeof(Guid))
+        : !ReferenceEquals(comparer, StringComparer.Ordinal);
+
+    // The first test keeps an unoptimized build from boxing a value-type key for the second.
+    public static TKey NotNull<TKey>(TKey key) => typeof(TKey).IsValueType || key is not null ? key : throw new ArgumentNullException(nameof(key));
+}

@@ -1,0 +1,137 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
+
+namespace Coordination.Async.Hosting;
+
+/// <summary>Ties one set of keyed routines to the host's start and shutdown, and to its source of keys.</summary>
+internal sealed class HostedRoutines<TKey, TValue> : IHostedService, IAsyncDisposable
+    where TKey : notnull
+{
+    private readonly IServiceProvider _services;
+    private readonly ILogger _logger;
+    private readonly string _name;
+    private readonly CancellationTokenSource _stopping = new();
+
+    // Fires at the host's shutdown timeout. Without it, a run that ignores its token would hang the container's disposal.
+    private readonly CancellationTokenSource _outOfTime = new();
+
+    private Task _following = Task.CompletedTask;
+
+    public HostedRoutines(
+        IServiceProvider services,
+        Func<IServiceProvider, TKey, TValue> create,
+        Func<IServiceProvider, TKey, TValue, CancellationToken, Task> run,
+        Action<KeyedOptions<TKey, TValue>>? configure)
+    {
+        var options = new KeyedOptions<TKey, TValue>();
+        configure?.Invoke(options);
+        options.TimeProvider ??= services.GetService<TimeProvider>();
+        _name = options.Name ??= typeof(TValue).Name;
+        _services = services;
+        _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
+        Routines = new Keyed<TKey, TValue>(key => create(services, key), RunUntilOutOfTimeAsync, options.LogExits(_logger));
+
+        async Task RunUntilOutOfTimeAsync(TKey key, TValue value, CancellationToken token)
+        {
+            var task = RunInScopeAsync(key, value, token);
+            await task.WaitAsync(_outOfTime.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (!task.IsCompleted)
+            {
+                _logger.RoutineAbandoned(_name, new KeyText(key));
+                return;
+            }
+
+            await task.ConfigureAwait(false);
+        }
+
+        async Task RunInScopeAsync(TKey key, TValue value, CancellationToken token)
+        {
+            var scope = services.CreateAsyncScope();
+            await using (scope.ConfigureAwait(false))
+            {
+                await run(scope.ServiceProvider, key, value, token).ConfigureAwait(false);
+            }
+        }
+    }
+
+    /// <summary>Yields at once and after each change. What it yields reads the keys, and may throw.</summary>
+    public delegate IAsyncEnumerable<Func<IEnumerable<TKey>>> KeySource(IServiceProvider services, CancellationToken token);
+
+    public Keyed<TKey, TValue> Routines { get; }
+
+    public Task StartAsync(CancellationToken cancellationToken)
+    {
+        if (_services.GetService<KeySource>() is { } source)
+        {
+            // The first keys come without waiting, so they are set by the time the host has started.
+            _following = FollowAsync(source(_services, _stopping.Token));
+        }
+
+        Routines.Start(_stopping.Token);
+        return Task.CompletedTask;
+    }
+
+    public async Task StopAsync(CancellationToken cancellationToken)
+    {
+        var stopped = Routines.StopAsync(CancellationToken.None);
+        await _stopping.CancelAsync().ConfigureAwait(false);
+        await Task.WhenAll(stopped, _following).WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (!stopped.IsCompleted)
+        {
+            await _outOfTime.CancelAsync().ConfigureAwait(false);
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _stopping.CancelAsync().ConfigureAwait(false);
+        await Routines.DisposeAsync().ConfigureAwait(false);
+    }
+
+    private async Task FollowAsync(IAsyncEnumerable<Func<IEnumerable<TKey>>> changes)
+    {
+        try
+        {
+            await foreach (var readKeys in changes.ConfigureAwait(false))
+            {
+                Sync(readKeys);
+            }
+        }
+        catch (OperationCanceledException) when (_stopping.IsCancellationRequested)
+        {
+            // The host is stopping.
+        }
+        catch (Exception error)
+        {
+            _logger.KeysUnreadable(_name, error);
+        }
+    }
+
+    private void Sync(Func<IEnumerable<TKey>> readKeys)
+    {
+        try
+        {
+            // One at a time first, so that a key whose value cannot be made holds up no other.
+            Routines.SyncKeys(readKeys().ToList().FindAll(TrySet));
+        }
+        catch (Exception error)
+        {
+            _logger.KeysUnreadable(_name, error);
+        }
+    }
+
+    private bool TrySet(TKey key)
+    {
+        try
+        {
+            Routines.SetKey(key);
+            return true;
+        }
+        catch (Exception error)
+        {
+            _logger.KeyNotCreated(_name, new KeyText(key), error);
+            return false;
+        }
+    }
+}
