@@ -240,28 +240,25 @@ internal sealed class Resource<T> : Supervisor
     /// <summary>The resolver has returned or thrown. This one takes the gate.</summary>
     private void Settle(Attempt<T> attempt, Exception? error)
     {
+        Exception? failure = null;
         int failures;
         using (Gate.Enter())
         {
             NoticeLifetime();
-            if (attempt != _current || (error is null && !attempt.IsSpoiled))
+            failures = Backoff.Count(_failures);
+            if (attempt == _current)
+            {
+                failure = attempt.IsSpoiled && error is null or OperationCanceledException ? Spoiled(error) : error;
+            }
+
+            if (failure is null)
             {
                 OnResolved(attempt);
-                failures = 0;
-            }
-            else
-            {
-                failures = Backoff.Count(_failures);
-                error = attempt.IsSpoiled && error is null or OperationCanceledException ? Spoiled(error) : error;
             }
         }
 
-        if (failures > 0 && TryFail(attempt, error!, failures))
-        {
-            return;
-        }
-
-        if (error is not (null or OperationCanceledException))
+        var isDelivered = failure is not null && TryFail(attempt, failure, failures);
+        if (!isDelivered && error is not (null or OperationCanceledException))
         {
             // Everyone had left, so no caller can receive it.
             CoordinationDiagnostics.Report(error);
