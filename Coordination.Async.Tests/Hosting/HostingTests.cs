@@ -56,6 +56,23 @@ public sealed class HostingTests
     }
 
     [Test]
+    public async Task Values_are_disposed_before_the_services_that_they_were_made_from()
+    {
+        _builder.Services.AddSingleton(_ => new RefCount<int>(_ => Task.FromResult(1)));
+        _builder.Services.AddKeyedRoutines<int, IDisposable>(
+            (services, _) => services.GetRequiredService<RefCount<int>>().AcquireAsync().AsTask().Result,
+            (_, _, _, token) => _body(token));
+        var host = _builder.Build();
+        await host.StartAsync();
+        host.Services.GetRequiredService<Keyed<int, IDisposable>>().SetKey(1);
+
+        await host.StopAsync().Soon();
+
+        host.Services.GetRequiredService<RefCount<int>>().State.Value.HasValue.Should().BeFalse();
+        await Task.Run(host.Dispose).Soon();
+    }
+
+    [Test]
     public async Task Failures_are_logged_retried_on_the_containers_clock_and_seen_by_the_health_check()
     {
         _body = _ => throw new PlantedException();

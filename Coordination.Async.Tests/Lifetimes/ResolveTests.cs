@@ -135,6 +135,56 @@ public sealed class ResolveTests : ResourceRig
     }
 
     [Test]
+    public async Task A_resolver_that_invalidates_its_owner_fails_and_does_not_spin()
+    {
+        var calls = 0;
+        RefCount<int> resource = null;
+        resource = new RefCount<int>(async _ =>
+        {
+            await Task.Yield();
+            resource.Invalidate();
+            return ++calls;
+        });
+
+        await Throws<InvalidOperationException>(resource.AcquireAsync().AsTask());
+
+        calls.Should().Be(1);
+    }
+
+    [Test]
+    public async Task A_dependency_that_is_invalidated_during_the_resolve_starts_it_again()
+    {
+        var (inner, _) = await Acquire();
+        var isUsing = new Trigger();
+        var outer = new RefCount<Thing>(async context =>
+        {
+            var value = await context.UseAsync(Resource);
+            isUsing.Set();
+            await Task.Delay(value == inner.Value ? Timeout.Infinite : 0, context.CancellationToken);
+            return value;
+        });
+        var lease = outer.AcquireAsync().Soon();
+        await isUsing.WaitAsync().Soon();
+
+        Resource.Invalidate();
+
+        (await NextResolve()).Succeed().Should().BeSameAs((await lease).Value);
+    }
+
+    [Test]
+    public async Task Nobody_gets_the_value_once_the_lifetime_is_cancelled()
+    {
+        Resource.Start(_leave.Token);
+        await Acquire();
+        Lease<Thing> late = null;
+        _leave.Token.Register(() => late = Resource.TryAcquireAsync(TimeSpan.Zero).Now());
+
+        _leave.Cancel();
+
+        late.Should().BeNull();
+    }
+
+    [Test]
     public async Task A_failure_that_nobody_waits_for_any_more_is_reported()
     {
         using var failures = new Failures();

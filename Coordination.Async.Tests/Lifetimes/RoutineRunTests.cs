@@ -69,6 +69,42 @@ public sealed class RoutineRunTests : RoutineRig
     }
 
     [Test]
+    public async Task A_tokens_callbacks_are_part_of_its_run()
+    {
+        SlowToStop = true;
+        var keyed = NewKeyed();
+        keyed.SetKey("a");
+        var run = await NextRun();
+        var disposalsSeen = new TaskCompletionSource<int>();
+        run.Token.Register(() =>
+        {
+            run.Ending.SetResult(null);
+            NextExit().Wait(Deadline);
+            disposalsSeen.SetResult(keyed.StopAsync().IsCompleted ? -1 : run.Value.Disposals);
+        });
+
+        keyed.Reset("a");
+
+        (await disposalsSeen.Task.Soon()).Should().Be(0);
+        await ShouldHaveNothingMore(keyed, running: 0);
+    }
+
+    [Test]
+    public async Task Disposal_can_abandon_a_run_whose_value_then_outlives_it()
+    {
+        (SlowToStop, Options.AbandonOn) = (true, Cancelled);
+        var keyed = NewKeyed();
+        keyed.SetKey("a");
+        var run = await NextRun();
+
+        await keyed.DisposeAsync().Soon();
+
+        run.Value.Disposals.Should().Be(0);
+        run.Ending.SetResult(null);
+        Until(() => run.Value.Disposals == 1);
+    }
+
+    [Test]
     public async Task Stop_and_disposal_wait_for_runs_and_a_token_ends_only_the_waiting()
     {
         SlowToStop = true;

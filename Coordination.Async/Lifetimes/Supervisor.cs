@@ -42,7 +42,8 @@ internal abstract class Supervisor : WaitQueue
         return stopped.AsValueTask().AsTask();
     }
 
-    public Task DisposeAsync()
+    /// <param name="abandon">Ends the waiting quietly. The work goes on.</param>
+    public async Task DisposeAsync(CancellationToken abandon)
     {
         Wait ended;
         using (Gate.Enter())
@@ -54,10 +55,17 @@ internal abstract class Supervisor : WaitQueue
                 OnDisposed();
             }
 
-            ended = Work.WaitForAll(CancellationToken.None);
+            ended = Work.WaitForAll(abandon);
         }
 
-        return ended.AsValueTask().AsTask();
+        try
+        {
+            await ended.AsValueTask().ConfigureAwait(false);
+        }
+        catch (OperationCanceledException)
+        {
+            // Abandoned.
+        }
     }
 
     // Everything below needs the gate.
@@ -73,11 +81,13 @@ internal abstract class Supervisor : WaitQueue
     }
 
     /// <summary>Cancels a token that the library owns. Its callbacks are users' code.</summary>
-    public void Cancel(CancellationTokenSource source) => Spawn(() =>
-    {
-        source.Cancel();
-        return Task.CompletedTask;
-    });
+    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(
+        () =>
+        {
+            source.Cancel();
+            return Task.CompletedTask;
+        },
+        then);
 
     /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
     public void NoticeLifetime()

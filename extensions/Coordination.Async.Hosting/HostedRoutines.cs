@@ -5,7 +5,7 @@ using Microsoft.Extensions.Logging;
 namespace Coordination.Async.Hosting;
 
 /// <summary>Ties one set of keyed routines to the host's start and shutdown, and to its source of keys.</summary>
-internal sealed class HostedRoutines<TKey, TValue> : IHostedService, IAsyncDisposable
+internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IAsyncDisposable
     where TKey : notnull
 {
     private readonly IServiceProvider _services;
@@ -30,20 +30,9 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedService, IAsyncDispo
         _name = options.Name ??= typeof(TValue).Name;
         _services = services;
         _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
-        Routines = new Keyed<TKey, TValue>(key => create(services, key), RunUntilOutOfTimeAsync, options.LogExits(_logger));
-
-        async Task RunUntilOutOfTimeAsync(TKey key, TValue value, CancellationToken token)
-        {
-            var task = RunInScopeAsync(key, value, token);
-            await task.WaitAsync(_outOfTime.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            if (!task.IsCompleted)
-            {
-                _logger.RoutineAbandoned(_name, new KeyText(key));
-                return;
-            }
-
-            await task.ConfigureAwait(false);
-        }
+        options.AbandonOn.Register(_outOfTime.Cancel);
+        options.AbandonOn = _outOfTime.Token;
+        Routines = new Keyed<TKey, TValue>(key => create(services, key), RunInScopeAsync, options.LogExits(_logger));
 
         async Task RunInScopeAsync(TKey key, TValue value, CancellationToken token)
         {
@@ -64,7 +53,9 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedService, IAsyncDispo
     {
         if (_services.GetService<KeySource>() is { } source)
         {
-            // The first keys come without waiting, so they are set by the time the host has started.
+            // The first keys come without waiting, so they are set by the time the host has started. Later ones must not
+            // see the starter's async locals.
+            using var flow = ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow();
             _following = FollowAsync(source(_services, _stopping.Token));
         }
 
@@ -77,11 +68,24 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedService, IAsyncDispo
         var stopped = Routines.StopAsync(CancellationToken.None);
         await _stopping.CancelAsync().ConfigureAwait(false);
         await Task.WhenAll(stopped, _following).WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        if (!stopped.IsCompleted)
+        foreach (var routine in Routines.Snapshot().Where(routine => routine.State == RoutineState.Running))
         {
-            await _outOfTime.CancelAsync().ConfigureAwait(false);
+            _logger.RoutineAbandoned(_name, new KeyText(routine.Key));
         }
     }
+
+    /// <summary>Disposes the values now. The container would first dispose the services that they were made from.</summary>
+    public async Task StoppedAsync(CancellationToken cancellationToken)
+    {
+        using var timeout = cancellationToken.Register(_outOfTime.Cancel);
+        await Routines.DisposeAsync().ConfigureAwait(false);
+    }
+
+    public Task StartingAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+    public Task StartedAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+    public Task StoppingAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
     public async ValueTask DisposeAsync()
     {

@@ -3,7 +3,10 @@ namespace Coordination.Async;
 /// <summary>One call of the resolver, and the value that it gave, until that is released. Guarded by its resource's gate.</summary>
 internal sealed class Attempt<T>
 {
-    public Attempt(Resource<T> owner) => Context = new ResolveContext(owner, () => owner.Invalidate(this));
+    public Attempt(Resource<T> owner) => Context = new ResolveContext(owner, byItself => owner.Invalidate(this, byItself));
+
+    /// <summary>Marks its resolver's flow, and refers to nothing, as that flow's timers may outlive the value.</summary>
+    public object Mark { get; } = new();
 
     public ResolveContext Context { get; }
 
@@ -19,8 +22,8 @@ internal sealed class Attempt<T>
 
     public int Leases { get; set; }
 
-    /// <summary>Calls of <c>onChange</c> that carry the value, and have not returned.</summary>
-    public int Notices { get; set; }
+    /// <summary>Callbacks that may use the value and have not returned: <c>onChange</c>, and those of the resolver's token.</summary>
+    public int Callbacks { get; set; }
 
     public Action? Released { get; set; }
 }

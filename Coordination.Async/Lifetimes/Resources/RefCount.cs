@@ -75,7 +75,7 @@ public sealed class RefCount<T> : IAsyncDisposable
     public IDisposable AddRef(Action<ResourceState<T>>? onChange = null) => _resource.AddRef(onChange);
 
     /// <summary>Gives up the current value or resolve. Its holders are told, and nobody new gets it.</summary>
-    public void Invalidate() => _resource.Invalidate(only: null);
+    public void Invalidate() => _resource.Invalidate(only: null, byItself: false);
 
     /// <summary>Lets the resource resolve until <paramref name="lifetime"/> is cancelled. Another lifetime invalidates the value.</summary>
     /// <returns>False if nothing changed.</returns>
@@ -89,7 +89,7 @@ public sealed class RefCount<T> : IAsyncDisposable
     public Task StopAsync(CancellationToken cancellationToken = default) => _resource.StopAsync(cancellationToken);
 
     /// <summary>Stops for good, and fails those who wait. Ends when every lease has been disposed and every value released.</summary>
-    public ValueTask DisposeAsync() => new(_resource.DisposeAsync());
+    public ValueTask DisposeAsync() => new(_resource.DisposeAsync(abandon: default));
 
     /// <summary>Gives the task of the call that succeeded.</summary>
     private async ValueTask<TTask> UseUntilDoneAsync<TTask>(Func<T, CancellationToken, TTask> use, CancellationToken cancellationToken)

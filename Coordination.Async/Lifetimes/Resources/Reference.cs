@@ -40,7 +40,7 @@ internal sealed class Reference<T>(Resource<T> owner, Action<ResourceState<T>>? 
     {
         if (state.HasValue)
         {
-            state.Attempt!.Notices += change;
+            state.Attempt!.Callbacks += change;
         }
     }
 

@@ -4,14 +4,16 @@ namespace Coordination.Async;
 public sealed class ResolveContext
 {
     private readonly Supervisor _owner;
-    private readonly Action _invalidate;
+
+    // Its argument says whether the value found fault with itself, and not with what it depends on.
+    private readonly Action<bool> _invalidate;
 
     // Guarded by the owner's gate. Once the release has begun, nothing more is pushed.
     private readonly Stack<Func<ValueTask>> _releases = new();
     private readonly Stack<Func<ValueTask>> _dependencies = new();
     private bool _isReleasing;
 
-    internal ResolveContext(Supervisor owner, Action invalidate) => (_owner, _invalidate) = (owner, invalidate);
+    internal ResolveContext(Supervisor owner, Action<bool> invalidate) => (_owner, _invalidate) = (owner, invalidate);
 
     /// <summary>Cancelled when the resolve is no longer wanted, or else as the value's release begins.</summary>
     public CancellationToken CancellationToken => Cancellation.Token;
@@ -20,7 +22,7 @@ public sealed class ResolveContext
 
     /// <summary>Says that this value is no good any more. It does nothing once the value has been replaced.</summary>
     /// <remarks>Before the resolver has returned, it makes the resolve fail.</remarks>
-    public void Invalidate() => _invalidate();
+    public void Invalidate() => _invalidate(true);
 
     /// <summary>Adds a step to the release. Steps run last first, also if the resolver fails.</summary>
     /// <remarks>With no steps, a disposable value is disposed. A step that is added too late runs at once.</remarks>
@@ -31,13 +33,13 @@ public sealed class ResolveContext
     }
 
     /// <summary>Leases another resource for as long as this value lives.</summary>
-    /// <remarks>Invalidating that one invalidates this one. Its lease ends after this value has been released.</remarks>
+    /// <remarks>Invalidating that one invalidates this one, or starts its resolve again. Its lease ends after this value has been released.</remarks>
     /// <typeparam name="T">The type of the other resource.</typeparam>
     public async ValueTask<T> UseAsync<T>(RefCount<T> dependency)
     {
         ArgumentNullException.ThrowIfNull(dependency);
         var lease = await dependency.AcquireAsync(CancellationToken).ConfigureAwait(false);
-        var cascade = lease.Invalidated.Register(Invalidate);
+        var cascade = lease.Invalidated.Register(() => _invalidate(false));
         Add(_dependencies, () =>
         {
             cascade.Dispose();

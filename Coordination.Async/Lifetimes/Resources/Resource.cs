@@ -5,6 +5,8 @@ namespace Coordination.Async;
 /// <summary>The engine of <see cref="RefCount{T}"/>. Calls change who wants what, and <see cref="Reconcile"/> alone starts work.</summary>
 internal sealed class Resource<T> : Supervisor
 {
+    private static readonly AsyncLocal<object> Resolving = new();
+
     private readonly Func<ResolveContext, Task<T>> _resolve;
     private readonly RefCountOptions _options;
     private readonly Alarm _linger;
@@ -41,6 +43,7 @@ internal sealed class Resource<T> : Supervisor
     {
         using (Gate.Enter())
         {
+            NoticeLifetime();
             var wait = limit.IsCancelled ? Wait<Lease<T>>.Cancelled(limit)
                 : IsDisposed ? Wait<Lease<T>>.Failed(Disposed())
                 : _current is { Stage: AttemptStage.Resolved } live ? new Wait<Lease<T>>(new Lease<T>(this, live))
@@ -61,6 +64,7 @@ internal sealed class Resource<T> : Supervisor
                 return reference;
             }
 
+            NoticeLifetime();
             if (State.Current.Value is { HasValue: true } state)
             {
                 reference.Notify(state);
@@ -81,17 +85,24 @@ internal sealed class Resource<T> : Supervisor
         }
     }
 
-    /// <param name="only">The attempt whose context asks, or null for whichever is current.</param>
-    public void Invalidate(Attempt<T>? only)
+    /// <param name="only">The attempt that is meant, or null for whichever is current.</param>
+    /// <param name="byItself">Whether its own context asks. A resolve then fails; otherwise it starts again.</param>
+    public void Invalidate(Attempt<T>? only, bool byItself)
     {
         using (Gate.Enter())
         {
-            if (only is { Stage: AttemptStage.Resolving } && only == _current)
+            if (only is not null && only != _current)
             {
-                only.IsSpoiled = true;
-                Cancel(only.Context.Cancellation);
+                return;
             }
-            else if (only is null || only == _current)
+
+            // A resolver that invalidates its owner would otherwise be started again without end, and with no backoff.
+            if (_current is { Stage: AttemptStage.Resolving } resolving && (byItself || (only is null && Resolving.Value == resolving.Mark)))
+            {
+                resolving.IsSpoiled = true;
+                CancelResolver(resolving);
+            }
+            else
             {
                 Invalidate();
             }
@@ -134,7 +145,7 @@ internal sealed class Resource<T> : Supervisor
         foreach (var attempt in _retired)
         {
             mustWait |= attempt.Leases == 0;
-            if (attempt is { Stage: AttemptStage.Resolved, Leases: 0, Notices: 0 })
+            if (attempt is { Stage: AttemptStage.Resolved, Leases: 0, Callbacks: 0 })
             {
                 Release(attempt);
             }
@@ -184,7 +195,7 @@ internal sealed class Resource<T> : Supervisor
         _retired.Add(attempt);
         if (attempt.Stage == AttemptStage.Resolving)
         {
-            Cancel(attempt.Context.Cancellation);
+            CancelResolver(attempt);
             return;
         }
 
@@ -194,6 +205,16 @@ internal sealed class Resource<T> : Supervisor
         }
 
         Publish(default);
+    }
+
+    private void CancelResolver(Attempt<T> attempt)
+    {
+        attempt.Callbacks++;
+        Cancel(attempt.Context.Cancellation, then: () =>
+        {
+            attempt.Callbacks--;
+            Reconcile();
+        });
     }
 
     private void Publish(ResourceState<T> state)
@@ -230,11 +251,17 @@ internal sealed class Resource<T> : Supervisor
         Work.Add();
         attempt.Released = Work.Done;
         Publish(default);
-        Spawn(() => task = _resolve(attempt.Context), settle: error =>
+        Spawn(CallResolver, settle: error =>
         {
             attempt.Value = error is null ? new Maybe<T>(task!.Result) : default;
             Settle(attempt, error);
         });
+
+        Task CallResolver()
+        {
+            Resolving.Value = attempt.Mark;
+            return task = _resolve(attempt.Context);
+        }
     }
 
     /// <summary>The resolver has returned or thrown. This one takes the gate.</summary>

@@ -17,6 +17,10 @@ public sealed class KeyedOptions<TKey, TValue> : PrimitiveOptions
     /// <summary>How long a removed key keeps running, in case it is wanted again. Zero by default.</summary>
     public TimeSpan ReleaseDelay { get; set; }
 
+    /// <summary>Once this is cancelled, as at a shutdown's deadline, <c>DisposeAsync</c> no longer waits for runs that will not end.</summary>
+    /// <remarks>Should they end after all, their exits are reported and their values disposed as usual.</remarks>
+    public CancellationToken AbandonOn { get; set; }
+
     /// <summary>Called once after each run, and before that key's next. Calls for different keys may overlap.</summary>
     /// <remarks>It may call back in. What it throws goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>
     public Action<RoutineExit<TKey, TValue>>? OnExit { get; set; }

@@ -21,8 +21,9 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     // For the retry in Backoff, or for the removal in Leaving. A key is never in both.
     private Alarm? _alarm;
 
-    // The job in progress is _run, or else the disposal of a value from _retired.
-    private bool _hasJob;
+    // Jobs in progress: _run and the cancelling of its token, whose callbacks may use the value too; or else the
+    // disposal of a value from _retired.
+    private int _jobs;
     private Run? _run;
     private Queue<object>? _retired;
 
@@ -161,7 +162,8 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         if (_run is { Reason: null } run)
         {
             run.Reason = reason;
-            set.Cancel(run.Cancellation);
+            _jobs++;
+            set.Cancel(run.Cancellation, then: OnJobEnded);
         }
     }
 
@@ -178,7 +180,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Starts the next job, if there is one and none is in progress.</summary>
     public void Advance()
     {
-        if (_hasJob)
+        if (_jobs > 0)
         {
             return;
         }
@@ -186,7 +188,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         if (_retired is { Count: > 0 })
         {
             var value = _retired.Dequeue();
-            _hasJob = true;
+            _jobs++;
             set.Spawn(() => Supervisor.DisposeValueAsync(value), then: OnJobEnded);
         }
         else if (_listing == Listing.Gone)
@@ -196,7 +198,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         else if (_standing == Standing.Due && set.IsStarted)
         {
             var run = _run = new Run(Key, Value, _failures, _backoff);
-            _hasJob = true;
+            _jobs++;
             set.Spawn(() => Begin(run), then: OnJobEnded, settle: error => Settle(run, error));
         }
     }
@@ -252,9 +254,12 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void OnJobEnded()
     {
-        _run?.Ended?.Invoke();
-        (_run, _hasJob) = (null, false);
-        Advance();
+        if (--_jobs == 0)
+        {
+            _run?.Ended?.Invoke();
+            _run = null;
+            Advance();
+        }
     }
 
     private static bool IsHealthy(Run run, long now) => now >= Volatile.Read(ref run.HealthyAt);

@@ -16,7 +16,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         ArgumentNullException.ThrowIfNull(create);
         ArgumentNullException.ThrowIfNull(run);
         options ??= new KeyedOptions<TKey, TValue>();
-        (_create, Run, Comparer, Retry, OnExit) = (create, run, options.Comparer, options.Retry, options.OnExit);
+        (_create, Run, Comparer, Retry, OnExit, AbandonOn) = (create, run, options.Comparer, options.Retry, options.OnExit, options.AbandonOn);
         HealthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
         ReleaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
         _table = new KeyTable<TKey>(Gate, Comparer);
@@ -29,6 +29,8 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     public Func<TKey, Backoff?>? Retry { get; }
 
     public Action<RoutineExit<TKey, TValue>>? OnExit { get; }
+
+    public CancellationToken AbandonOn { get; }
 
     public long HealthyAfter { get; }
 
