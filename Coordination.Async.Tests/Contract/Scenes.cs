@@ -3,7 +3,7 @@ using static Coordination.Async.Tests.Scene;
 namespace Coordination.Async.Tests;
 
 /// <summary>Every wait of every primitive. A new one joins the contract suite by an entry here.</summary>
-public static class Scenes
+public static partial class Scenes
 {
     public const string Name = "subject";
 
@@ -212,6 +212,69 @@ public static class Scenes
                 Remembers = false,
             };
         },
+        ["KeyedLock"] = KeyLocking,
+        ["UpgradeableReader"] = clock =>
+        {
+            var locks = new AsyncReaderWriterLock(Options(clock));
+            return Locking(locks.UpgradeableReader, locks.UpgradeableReader.Hold(), () => locks.WaiterCount);
+        },
+        ["Upgrade"] = Upgrading,
+        ["SemaphoreLock"] = clock => Borrowing(clock, 1, semaphore => accept => Forms(semaphore.LockAsync, semaphore.LockAsync, semaphore.TryLockAsync, accept)),
+        ["SemaphoreLockMany"] = clock => Borrowing(clock, 3, semaphore => accept => Forms(
+            token => semaphore.LockManyAsync(3, token),
+            (timeout, token) => semaphore.LockManyAsync(3, timeout, token),
+            (timeout, token) => semaphore.TryLockManyAsync(3, timeout, token),
+            accept)),
+        ["SemaphoreWait"] = clock =>
+        {
+            var semaphore = new AsyncSemaphore(0, options: Options(clock));
+            return new()
+            {
+                Primitive = semaphore,
+                Prepare = Forms(semaphore.WaitAsync, semaphore.WaitAsync, semaphore.TryWaitAsync),
+                Serve = () => semaphore.Release(),
+                WaiterCount = () => semaphore.WaiterCount,
+            };
+        },
+        ["AutoResetEvent"] = clock =>
+        {
+            var signal = new AsyncAutoResetEvent(Options(clock));
+            return new() { Primitive = signal, Prepare = Forms(signal.WaitAsync, signal.WaitAsync, signal.TryWaitAsync), Serve = signal.Set, WaiterCount = () => signal.WaiterCount };
+        },
+        ["Countdown"] = CountingDown,
+        ["Barrier"] = Meeting,
+        ["Lazy"] = Creating,
+        ["SelectItem"] = clock =>
+        {
+            var queue = new CondQueue<int>();
+            return Selecting(clock, queue, selector => selector.OnItem(queue, IsSeven), () => queue.Add(7), () => queue.WaiterCount);
+        },
+        ["SelectKeyedItem"] = clock =>
+        {
+            var queue = new KeyedQueue<int, int>(options: QueueOptions(clock));
+            return Selecting(clock, queue, selector => selector.OnItem(queue, 1, IsSeven), () => queue.Add(1, 7), () => queue.WaiterCount);
+        },
+        ["SelectEvent"] = clock =>
+        {
+            var signal = new AsyncAutoResetEvent();
+            return Selecting(clock, signal, selector => selector.OnSet(signal, () => true), signal.Set, () => signal.WaiterCount);
+        },
+        ["SelectTrigger"] = clock =>
+        {
+            var trigger = new Trigger();
+            return Selecting(clock, trigger, selector => selector.OnSet(trigger, () => true), trigger.Signal, () => trigger.WaiterCount, isEdge: true);
+        },
+        ["SelectLock"] = clock =>
+        {
+            var mutex = new AsyncLock();
+            var holder = mutex.Hold();
+            Func<LockHandle, bool> keep = held =>
+            {
+                holder = held;
+                return !mutex.IsFree();
+            };
+            return Selecting(clock, mutex, selector => selector.OnLock(mutex, keep), () => holder.Dispose(), () => mutex.WaiterCount);
+        },
         ["RefCount"] = clock =>
         {
             // It is stopped until it is served, and a consumed lease stops it again.
@@ -242,12 +305,10 @@ public static class Scenes
         },
     };
 
-    private delegate bool TryLock<THandle>(out THandle handle);
-
     public static IEnumerable<TestFixtureData> EachInEveryForm => In(Form.Plain, Form.Timed, Form.Try);
 
-    /// <summary>A lease is a class, and resolving runs tasks.</summary>
-    public static IEnumerable<TestFixtureData> EachWithNoClassResult => EachInEveryForm.Where(data => data.Arguments[0] is not "RefCount");
+    /// <summary>A lease is a class, and resolving or creating runs tasks.</summary>
+    public static IEnumerable<TestFixtureData> EachWithNoClassResult => EachInEveryForm.Where(data => data.Arguments[0] is not ("RefCount" or "Lazy"));
 
     public static IEnumerable<TestFixtureData> EachWithATimeout => In(Form.Timed, Form.Try);
 
@@ -260,63 +321,4 @@ public static class Scenes
     private static PrimitiveOptions Options(TimeProvider clock) => new() { Name = Name, TimeProvider = clock };
 
     private static QueueOptions<int> QueueOptions(TimeProvider clock, int? capacity = null) => new() { Name = Name, TimeProvider = clock, Capacity = capacity };
-
-    private static Scene Locking(AsyncLocker locker, LockHandle holder, Func<int> waiterCount) => new()
-    {
-        Primitive = locker,
-        Prepare = Forms<LockHandle>(locker.LockAsync, locker.LockAsync, locker.TryLockAsync, handle =>
-        {
-            holder = handle;
-            return !locker.IsFree();
-        }),
-        Serve = () => holder.Dispose(),
-        WaiterCount = waiterCount,
-    };
-
-    private static Scene Taking(TimeProvider clock, Func<CondQueue<int>, Func<Form, Pending>> forms)
-    {
-        var queue = new CondQueue<int>(QueueOptions(clock));
-        return new() { Primitive = queue, Prepare = forms(queue), Serve = () => queue.Add(7), WaiterCount = () => queue.WaiterCount };
-    }
-
-    /// <summary>For waits that begin with a hold: takes the lock at each start, and releases it after the result.</summary>
-    private static Func<Form, Pending> Holding<THandle>(TryLock<THandle> tryLock, Func<Func<THandle>, Func<Form, Pending>> forms)
-        where THandle : IDisposable => form =>
-        {
-            THandle held = default;
-            var pending = forms(() => held = Spin(tryLock))(form);
-            pending.Afterwards = () => held.Dispose();
-            return pending;
-        };
-
-    private static THandle Spin<THandle>(TryLock<THandle> tryLock)
-    {
-        var giveUp = Environment.TickCount64 + (long)Deadline.TotalMilliseconds;
-        THandle handle;
-        while (!tryLock(out handle))
-        {
-            _ = Environment.TickCount64 < giveUp ? Thread.Yield() : throw new InvalidOperationException("The lock never came free.");
-        }
-
-        return handle;
-    }
-
-    private static void Announce(Broadcast broadcast, Tickets tickets)
-    {
-        tickets?.Add();
-        if (!broadcast.TryHoldLock(static guard => guard.Broadcast()))
-        {
-            _ = broadcast.HoldLockMaybeAsync(static guard => guard.Broadcast());
-        }
-    }
-
-    /// <summary>State for a predicate that comes true once for each offer.</summary>
-    private sealed class Tickets
-    {
-        private int _count;
-
-        public void Add() => Interlocked.Increment(ref _count);
-
-        public bool TryTake() => Volatile.Read(ref _count) > 0 && Interlocked.Decrement(ref _count) >= 0;
-    }
 }

@@ -115,7 +115,9 @@ public sealed class LifetimeRaceTests
         await Task.WhenAll(Enumerable.Range(0, Threads).Select(thread => Task.Run(async () =>
         {
             var (random, lifetime) = (new Random((seed * Threads) + thread), new CancellationTokenSource());
-            for (var i = 0; i < Calls; i++)
+
+            // Callers can outrun the background work, so they go on until it has made enough values. If it is stuck, the deadline says so.
+            for (var i = 0; i < Calls || _things.Count <= 10; i++)
             {
                 try
                 {

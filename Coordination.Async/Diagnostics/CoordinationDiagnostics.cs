@@ -2,12 +2,16 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>Reports from the library that have no caller to go to.</summary>
+/// <summary>Who is waiting, and failures that have no caller to go to.</summary>
 public static class CoordinationDiagnostics
 {
     /// <summary>Raised with an exception from a callback, such as <c>OnDropped</c>, that no caller can receive.</summary>
     /// <remarks>With no subscriber the exception goes to <see cref="Trace"/>, as does one that a subscriber throws.</remarks>
     public static event Action<Exception>? CallbackFailed;
+
+    /// <summary>Describes every primitive that has a name and has not been collected, oldest first. It keeps none alive.</summary>
+    /// <remarks>It takes no primitive's lock, so it works while they are stuck.</remarks>
+    public static IReadOnlyList<PrimitiveInfo> Snapshot() => [.. Instruments.Probes.ToList().Select(static probe => probe.Describe())];
 
     /// <summary>Passes <paramref name="error"/> to every subscriber. Never throws.</summary>
     internal static void Report(Exception error)

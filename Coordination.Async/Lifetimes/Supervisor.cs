@@ -36,7 +36,7 @@ internal abstract class Supervisor : WaitQueue
             Stop();
             var remaining = new Countdown(this);
             CountWhatStopWaitsFor(remaining);
-            stopped = remaining.WaitForAll(token);
+            stopped = remaining.WaitForAll(new Limit(token));
         }
 
         return stopped.AsValueTask().AsTask();
@@ -55,7 +55,7 @@ internal abstract class Supervisor : WaitQueue
                 OnDisposed();
             }
 
-            ended = Work.WaitForAll(abandon);
+            ended = Work.WaitForAll(new Limit(abandon));
         }
 
         try
@@ -77,17 +77,19 @@ internal abstract class Supervisor : WaitQueue
     public void Spawn(Func<Task> work, Action? then = null, Action<Exception?>? settle = null)
     {
         Work.Add();
-        Gate.Defer(new Job(this, work, settle, then));
+        Gate.Defer(new Job(Description, work, failure =>
+        {
+            (settle ?? Job.ReportFailure)(failure);
+            using (Gate.Enter())
+            {
+                then?.Invoke();
+                Work.Done();
+            }
+        }));
     }
 
     /// <summary>Cancels a token that the library owns. Its callbacks are users' code.</summary>
-    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(
-        () =>
-        {
-            source.Cancel();
-            return Task.CompletedTask;
-        },
-        then);
+    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Job.Cancelling(source), then);
 
     /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
     public void NoticeLifetime()
@@ -157,48 +159,8 @@ internal abstract class Supervisor : WaitQueue
     {
         public CancellationToken Token => token;
 
+        protected override bool IsCounted => false;
+
         protected override void Interrupt(Outcome reason, Exception? error) => owner.Stop();
-    }
-
-    private sealed class Job(Supervisor owner, Func<Task> work, Action<Exception?>? settle, Action? then) : Node, IThreadPoolWorkItem
-    {
-        private Task? _task;
-
-        public override void AfterGate() => Dispatcher.Post(this);
-
-        public void Execute()
-        {
-            Exception? failure = null;
-            try
-            {
-                _task ??= work() ?? throw new InvalidOperationException($"A callback of {owner.Description} returned null. Return a task.");
-                if (!_task.IsCompleted)
-                {
-                    Dispatcher.PostAfter(_task, this);
-                    return;
-                }
-
-                _task.GetAwaiter().GetResult();
-            }
-            catch (Exception error)
-            {
-                failure = error;
-            }
-
-            if (settle is not null)
-            {
-                settle(failure);
-            }
-            else if (failure is not null)
-            {
-                CoordinationDiagnostics.Report(failure);
-            }
-
-            using (owner.Gate.Enter())
-            {
-                then?.Invoke();
-                owner.Work.Done();
-            }
-        }
     }
 }

@@ -1,7 +1,10 @@
+using System.Diagnostics;
+
 namespace Coordination.Async;
 
 /// <summary>A condition variable: gives up a lock, waits for a signal, and takes the lock back. The oldest waiter wakes first.</summary>
 /// <remarks>Any number of conditions may share one locker, a reader included.</remarks>
+[DebuggerDisplay("{_queue.Description,nq}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncCondition
 {
     private readonly ConditionQueue _queue;

@@ -1,9 +1,11 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
 /// <summary>Something that can be locked: an <see cref="AsyncLock"/>, or one side of an <see cref="AsyncReaderWriterLock"/>.</summary>
 /// <remarks>Callers are served in arrival order. Locks are not re-entrant: a holder that locks again waits for itself.</remarks>
+[DebuggerDisplay("{Permits.Description,nq}, IsHeld = {Permits.IsHeld}, WaiterCount = {Permits.WaiterCount}")]
 public abstract class AsyncLocker
 {
     // Null where a hold takes more than one permit.

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Coordination.Async;
 
 /// <summary>A lock for many readers or one writer, served in arrival order so that neither side starves.</summary>
@@ -5,14 +7,18 @@ namespace Coordination.Async;
 /// Readers that are neighbours in the queue go in together. It is not re-entrant: a reader that locks again can end up
 /// behind a writer that waits for it.
 /// </remarks>
+[DebuggerDisplay("{_permits.Description,nq}, IsHeld = {_permits.IsHeld}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncReaderWriterLock
 {
+    private readonly ReaderWriterPermits _permits;
+
     /// <summary>Creates a free lock.</summary>
     public AsyncReaderWriterLock(PrimitiveOptions? options = null)
     {
-        var permits = new Permits(int.MaxValue, nameof(AsyncReaderWriterLock), options);
-        Reader = new Side(permits, weight: 1);
-        Writer = new Side(permits, weight: int.MaxValue);
+        _permits = new ReaderWriterPermits(options);
+        Reader = new Side(_permits, ReaderWriterPermits.Reader);
+        Writer = new Side(_permits, ReaderWriterPermits.Writer);
+        UpgradeableReader = new Side(_permits, ReaderWriterPermits.Upgradeable);
     }
 
     /// <summary>The shared side.</summary>
@@ -21,8 +27,32 @@ public sealed class AsyncReaderWriterLock
     /// <summary>The exclusive side.</summary>
     public AsyncLocker Writer { get; }
 
+    /// <summary>A reader that may become the writer. There is one at a time, beside plain readers.</summary>
+    public AsyncLocker UpgradeableReader { get; }
+
     /// <inheritdoc cref="Trigger.WaiterCount"/>
-    public int WaiterCount => Writer.Permits.WaiterCount;
+    public int WaiterCount => _permits.WaiterCount;
+
+    /// <summary>Waits, ahead of everyone queued, for the readers to leave, and then holds the lock alone.</summary>
+    /// <remarks>
+    /// Disposing the result returns to the upgradeable hold, which lasts at least that long. A wait that does not succeed
+    /// leaves that hold as it was.
+    /// </remarks>
+    /// <exception cref="SynchronizationLockException">
+    /// <paramref name="upgradeable"/> is not a live hold of <see cref="UpgradeableReader"/>, or is being upgraded already.
+    /// </exception>
+    public ValueTask<LockHandle> UpgradeAsync(LockHandle upgradeable, CancellationToken cancellationToken = default) =>
+        _permits.BeginUpgrade(upgradeable, new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="UpgradeAsync(LockHandle, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<LockHandle> UpgradeAsync(LockHandle upgradeable, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _permits.BeginUpgrade(upgradeable, _permits.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="UpgradeAsync(LockHandle, CancellationToken)"/>
+    /// <returns>Null if time ran out.</returns>
+    public ValueTask<LockHandle?> TryUpgradeAsync(LockHandle upgradeable, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _permits.BeginUpgrade(upgradeable, _permits.TryWithin(timeout, cancellationToken)).OrNull();
 
     private sealed class Side(Permits permits, int weight) : AsyncLocker(permits, weight);
 }

@@ -44,16 +44,9 @@ internal sealed class ConditionQueue(Permits permits, int weight, string kind, P
     // Everything below needs the gate.
 
     /// <summary>False, and the visit will throw, unless the handle holds the lock.</summary>
-    /// <param name="handle">The caller's claim to the lock.</param>
-    /// <param name="mayBeLent">Whether it will do for the hold to belong to a callback that is running.</param>
     public bool RequireHeld(LockHandle handle, bool mayBeLent)
     {
-        var hold = handle.Hold;
-        var problem = !handle.IsCurrent ? "its hold has ended"
-            : hold!.Owner != permits || hold.Weight != weight ? "it belongs to another lock"
-            : hold.Borrower is { HasLock: false } ? "it is waiting already"
-            : hold.Borrower is not null && !mayBeLent ? "a synchronous callback or predicate cannot wait"
-            : null;
+        var problem = permits.Misuse(handle, weight, mayBeLent);
         if (problem is not null)
         {
             Gate.ThrowOnExit(new SynchronizationLockException($"{Description} cannot use this handle: {problem}. Take the lock, and use the handle that it gives."));

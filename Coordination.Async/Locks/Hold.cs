@@ -7,7 +7,7 @@ namespace Coordination.Async;
 /// Each lock has one record of its own, and while nobody else wants the lock that record is the whole lock: one
 /// compare-and-swap takes a single permit and one releases it. Whoever needs more closes that fast path first.
 /// </remarks>
-internal sealed class Hold : Node
+internal class Hold : Node
 {
     // The two lowest bits of _word.
     private const long Closed = 0;  // The owner's gate guards this record and the permits. Pooled records are always so.
@@ -18,7 +18,7 @@ internal sealed class Hold : Node
     private const long OneGeneration = 4;
 
     // Null while pooled.
-    public Permits? Owner;
+    public HoldOwner? Owner;
     public int Weight;
 
     // The wait that this hold is lent to, which decides when its permits go back.
@@ -28,6 +28,8 @@ internal sealed class Hold : Node
 
     /// <summary>Rises when a handle is disposed and never goes back, so an old handle is dead whoever has the record now.</summary>
     public long Generation => Volatile.Read(ref _word) & ~ModeMask;
+
+    public bool IsTakenFast => (Volatile.Read(ref _word) & ModeMask) == Taken;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryTakeFast(out LockHandle handle)
@@ -39,7 +41,8 @@ internal sealed class Hold : Node
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryReleaseFast(long generation) =>
-        Interlocked.CompareExchange(ref _word, generation + OneGeneration + Open, generation + Taken) == generation + Taken;
+        Volatile.Read(ref _word) == generation + Taken
+        && Interlocked.CompareExchange(ref _word, generation + OneGeneration + Open, generation + Taken) == generation + Taken;
 
     // Everything below needs the owner's gate.
 
@@ -61,6 +64,8 @@ internal sealed class Hold : Node
         Weight = 1;
         Volatile.Write(ref _word, Generation + Open);
     }
+
+    public LockHandle NewHandle() => new(this, Generation);
 
     public void KillHandles() => Volatile.Write(ref _word, _word + OneGeneration);
 }

@@ -1,7 +1,10 @@
+using System.Diagnostics;
+
 namespace Coordination.Async;
 
 /// <summary>One hold of a lock. Dispose it, on any thread, to release the lock.</summary>
 /// <remarks>Disposing it again, disposing a copy of it, or disposing a default handle does nothing.</remarks>
+[DebuggerDisplay("IsHeld = {IsCurrent}")]
 public readonly struct LockHandle : IDisposable
 {
     internal LockHandle(Hold hold, long generation)

@@ -4,10 +4,8 @@ namespace Coordination.Async;
 
 /// <summary>The engine of every lock: a stock of permits, given out strictly in arrival order.</summary>
 /// <remarks>A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all.</remarks>
-internal sealed class Permits : WaitQueue
+internal class Permits : HoldOwner
 {
-    private readonly int _total;
-
     // Guarded by Gate. The oldest waiter, if there is one, needs more than _free.
     private int _free;
     private bool _ownHoldIsOut;
@@ -18,21 +16,30 @@ internal sealed class Permits : WaitQueue
     public Permits(int count, string kind, PrimitiveOptions? options)
         : base(kind, options)
     {
-        _free = _total = count;
+        _free = Total = count;
         OwnHold = new Hold { Owner = this };
-        OpenFastPath();
+        OpenFastPathIfIdle();
     }
 
     /// <summary>The fast path to one permit, and the first holder's record.</summary>
     public Hold OwnHold { get; }
 
+    /// <summary>Exact under the gate. A debugger reads it without.</summary>
+    public int Available => OwnHold.IsTakenFast ? _free - 1 : _free;
+
+    /// <inheritdoc cref="Available"/>
+    public bool IsHeld => Available < Total;
+
+    /// <summary>The permits that are free or held. Guarded by the gate.</summary>
+    protected int Total { get; set; }
+
     public Wait<LockHandle> Acquire(int weight, in Limit limit)
     {
         using (Gate.Enter())
         {
-            return !limit.IsCancelled && TryTake(weight)
-                ? new Wait<LockHandle>(NewHandle(weight))
-                : Park(weight, limit).AsWait();
+            return limit.IsCancelled || !CanTake(weight) ? ParkFor(NewWaiter(weight), limit)
+                : limit.TryClaim() ? new Wait<LockHandle>(NewHandle(Take(weight)))
+                : default;
         }
     }
 
@@ -43,30 +50,6 @@ internal sealed class Permits : WaitQueue
             var taken = TryTake(weight);
             handle = taken ? NewHandle(weight) : default;
             return taken;
-        }
-    }
-
-    public void Release(LockHandle handle)
-    {
-        using (Gate.Enter())
-        {
-            if (!handle.IsCurrent)
-            {
-                return;
-            }
-
-            var hold = handle.Hold!;
-            hold.KillHandles();
-            if (hold.Borrower is { } borrower)
-            {
-                borrower.OnHandleDisposed();
-            }
-            else
-            {
-                var weight = hold.Weight;
-                Retire(hold);
-                Give(weight);
-            }
         }
     }
 
@@ -85,14 +68,9 @@ internal sealed class Permits : WaitQueue
 
     public bool TryTake(int weight)
     {
-        CloseFastPath();
-        if (_free < weight || Oldest is not null)
-        {
-            return false;
-        }
-
-        _free -= weight;
-        return true;
+        var canTake = CanTake(weight);
+        _free -= canTake ? weight : 0;
+        return canTake;
     }
 
     public void Give(int weight)
@@ -102,9 +80,9 @@ internal sealed class Permits : WaitQueue
         {
             Serve();
         }
-        else if (_free == _total && !_ownHoldIsOut)
+        else
         {
-            OpenFastPath();
+            OpenFastPathIfIdle();
         }
     }
 
@@ -114,7 +92,7 @@ internal sealed class Permits : WaitQueue
         var hold = _ownHoldIsOut ? RentHold() : OwnHold;
         _ownHoldIsOut = true;
         hold.Weight = weight;
-        return new LockHandle(hold, hold.Generation);
+        return hold.NewHandle();
     }
 
     /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
@@ -145,11 +123,61 @@ internal sealed class Permits : WaitQueue
         Serve();
     }
 
-    private LockWaiter Park(int weight, in Limit limit)
+    /// <summary>Why <paramref name="handle"/> cannot stand for a hold of this weight, or null if it can.</summary>
+    /// <param name="handle">The caller's claim to the lock.</param>
+    /// <param name="weight">The side that it should hold.</param>
+    /// <param name="mayBeLent">Whether it will do for the hold to belong to a callback that is running.</param>
+    public virtual string? Misuse(LockHandle handle, int weight, bool mayBeLent) =>
+        !handle.IsCurrent ? "its hold has ended"
+        : handle.Hold is not { } hold || hold.Owner != this || hold.Weight != weight ? "it belongs to another lock"
+        : hold.Borrower is { HasLock: false } ? "it is waiting already"
+        : hold.Borrower is not null && !mayBeLent ? "a synchronous callback or predicate cannot wait"
+        : null;
+
+    protected bool CanTake(int weight)
+    {
+        CloseFastPath();
+        return _free >= weight && Oldest is null;
+    }
+
+    protected int Take(int weight)
+    {
+        _free -= weight;
+        return weight;
+    }
+
+    /// <summary>Acquires ahead of everyone who is queued. The caller holds some permits already.</summary>
+    protected Wait<LockHandle> AcquireFirst(int weight, in Limit limit)
+    {
+        if (!limit.IsCancelled && _free >= weight)
+        {
+            return new Wait<LockHandle>(NewHandle(Take(weight)));
+        }
+
+        var waiter = NewWaiter(weight);
+        LinkFirst(waiter);
+        waiter.Begin(this, limit);
+        return waiter.AsWait();
+    }
+
+    protected override void OnReleased(Hold hold)
+    {
+        if (hold.Borrower is { } borrower)
+        {
+            borrower.OnHandleDisposed();
+        }
+        else
+        {
+            var weight = hold.Weight;
+            Retire(hold);
+            Give(weight);
+        }
+    }
+
+    private static LockWaiter NewWaiter(int weight)
     {
         var waiter = Pool<LockWaiter>.Rent();
         waiter.Weight = weight;
-        Park(waiter, limit);
         return waiter;
     }
 
@@ -160,10 +188,13 @@ internal sealed class Permits : WaitQueue
         return hold;
     }
 
-    private void OpenFastPath()
+    private void OpenFastPathIfIdle()
     {
-        _fastPathIsOpen = true;
-        OwnHold.Reopen();
+        if (_free == Total && _free > 0 && !_ownHoldIsOut)
+        {
+            _fastPathIsOpen = true;
+            OwnHold.Reopen();
+        }
     }
 
     private void Serve()
@@ -172,8 +203,11 @@ internal sealed class Permits : WaitQueue
         while ((LockWaiter?)Oldest is { } waiter && waiter.Weight <= _free)
         {
             Unlink(waiter);
-            _free -= waiter.Weight;
-            waiter.OnGranted(this);
+            if (waiter.TryClaim())
+            {
+                _free -= waiter.Weight;
+                waiter.OnGranted(this);
+            }
         }
     }
 }

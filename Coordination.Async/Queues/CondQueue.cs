@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 
@@ -10,6 +11,7 @@ namespace Coordination.Async;
 /// <see cref="KeyedQueue{TKey, T}"/>.
 /// </remarks>
 /// <typeparam name="T">The type of the items.</typeparam>
+[DebuggerDisplay("{_queue.Description,nq}, Count = {Count}, WaiterCount = {WaiterCount}")]
 public sealed class CondQueue<T>
 {
     private static readonly Func<T, Func<T, bool>, bool> CallPredicate = static (item, isMatch) => isMatch(item);
@@ -24,6 +26,8 @@ public sealed class CondQueue<T>
 
     /// <summary>The number of takes and adds that are parked now.</summary>
     public int WaiterCount => _queue.WaiterCount;
+
+    internal MatchingQueue<T> Engine => _queue;
 
     /// <summary>Gives the item to the oldest taker that wants it, or else stores it.</summary>
     /// <exception cref="InvalidOperationException">No taker wants it, and the queue is full.</exception>
@@ -141,7 +145,7 @@ public sealed class CondQueue<T>
     /// <param name="error">The inner exception of each <see cref="SourceCompletedException"/>. Only the first call counts.</param>
     public void Complete(Exception? error = null) => _queue.Complete(error);
 
-    private Wait<T> BeginMatch(Func<T, bool> isMatch, in Limit limit)
+    internal Wait<T> BeginMatch(Func<T, bool> isMatch, in Limit limit)
     {
         ArgumentNullException.ThrowIfNull(isMatch);
         return _queue.BeginTake(isMatch, CallPredicate, limit);

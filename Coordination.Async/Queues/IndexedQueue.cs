@@ -27,7 +27,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
         using (Gate.Enter())
         {
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : FindEntry(key, out var error) is { } entry ? new Wait<T>(Take(entry, now))
+                : FindEntry(key, out var error) is { } entry ? Take(entry, now, limit)
                 : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
                 : ParkUnder(key, limit);
         }
@@ -35,14 +35,17 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
 
     protected override bool TryHandOver(TKey key, T item, out Exception? error)
     {
-        if (_table.Find(key, out error) is not Taker taker)
+        while (_table.Find(key, out error) is Taker taker)
         {
-            return false;
+            WithdrawTaker(taker);
+            if (taker.TryClaim())
+            {
+                taker.Succeed(item);
+                return true;
+            }
         }
 
-        WithdrawTaker(taker);
-        taker.Succeed(item);
-        return true;
+        return false;
     }
 
     protected override void Index(TKey key, Entry<T> entry)

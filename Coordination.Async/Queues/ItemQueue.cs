@@ -38,6 +38,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         _lifetime = Clock.Measure(lifetime);
         _alarm = _lifetime == Timestamps.Never ? null : new Alarm(this);
         _onDropped = options?.OnDropped;
+        Probe?.Depth = () => _count;
     }
 
     public int Count => _count;
@@ -91,6 +92,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 Drop(entry);
             }
 
+            CountDrops(cleared, "cleared");
             Refill(now);
             return cleared;
         }
@@ -153,6 +155,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected abstract void FailTakers();
 
     protected Entry<T>? After(Entry<T> entry) => entry.Adder is null ? _stored.After(entry) ?? _blocked.First : _blocked.After(entry);
+
+    /// <summary>Serves a wait that need not park.</summary>
+    protected Wait<T> Take(Entry<T> entry, long now, in Limit limit) => limit.TryClaim() ? new Wait<T>(Take(entry, now)) : default;
 
     protected T Take(Entry<T> entry, long now)
     {
@@ -258,6 +263,8 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
+    private void CountDrops(int count, string reason) => Probe?.CountLater(Gate, Instruments.DroppedItems, count, Instruments.DropTag(reason));
+
     private Wait Block(Entry<T> entry, in Limit limit)
     {
         var adder = Pool<Adder>.Rent();
@@ -298,11 +305,13 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private void DropExpired(long now)
     {
+        var before = _count;
         while (_stored.First is { } entry && entry.ExpiresAt <= now)
         {
             Drop(entry);
         }
 
+        CountDrops(before - _count, "expired");
         Refill(now);
         SetAlarm();
     }

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
@@ -9,6 +10,7 @@ namespace Coordination.Async;
 /// </remarks>
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="T">The type of the items.</typeparam>
+[DebuggerDisplay("{_queue.Description,nq}, Count = {Count}, WaiterCount = {WaiterCount}")]
 public sealed class KeyedQueue<TKey, T>
     where TKey : notnull
 {
@@ -23,6 +25,8 @@ public sealed class KeyedQueue<TKey, T>
 
     /// <inheritdoc cref="CondQueue{T}.WaiterCount"/>
     public int WaiterCount => _queue.WaiterCount;
+
+    internal IndexedQueue<TKey, T> Engine => _queue;
 
     /// <inheritdoc cref="CondQueue{T}.Add"/>
     public void Add(TKey key, T item) => _queue.Add(Equality.NotNull(key), item);

@@ -22,7 +22,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         using (Gate.Enter())
         {
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : OldestEntry is { } entry ? new Wait<T>(Take(entry, now))
+                : OldestEntry is { } entry ? Take(entry, now, limit)
                 : IsCompleted ? Wait<T>.Failed(Completed())
                 : ParkFor(Pool<Taker>.Rent(), limit);
         }
@@ -34,7 +34,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         using (Gate.Enter())
         {
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : Find(state, isMatch, out var error) is { } entry ? new Wait<T>(Take(entry, now))
+                : Find(state, isMatch, out var error) is { } entry ? Take(entry, now, limit)
                 : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
                 : ParkFor(Taker<TState>.Rent(state, isMatch), limit);
         }
@@ -47,9 +47,14 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         {
             next = After(waiter);
             var taker = (Taker)waiter;
-            if (taker.Accepts(item, this))
+            if (!taker.Accepts(item, this))
             {
-                Unlink(taker);
+                continue;
+            }
+
+            Unlink(taker);
+            if (taker.TryClaim())
+            {
                 taker.Succeed(item);
                 return true;
             }

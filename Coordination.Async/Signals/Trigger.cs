@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Coordination.Async;
 
 /// <summary>A flag that wakes everyone who waits when it becomes active. It starts inactive.</summary>
@@ -5,6 +7,7 @@ namespace Coordination.Async;
 /// With <see cref="Set"/> and <see cref="Reset"/> it is a manual-reset event; with <see cref="Signal"/> it is an edge that
 /// reaches only those who wait at that moment.
 /// </remarks>
+[DebuggerDisplay("{_waiters.Description,nq}, IsSet = {IsSet}, WaiterCount = {WaiterCount}")]
 public sealed class Trigger
 {
     private readonly WaitQueue _waiters;
@@ -21,6 +24,8 @@ public sealed class Trigger
 
     /// <summary>The number of waits that are parked now.</summary>
     public int WaiterCount => _waiters.WaiterCount;
+
+    internal WaitQueue Waiters => _waiters;
 
     /// <summary>Wakes every waiter, and stays active until it is reset.</summary>
     public void Set() => Activate(stay: true);
@@ -62,7 +67,7 @@ public sealed class Trigger
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(_waiters.TryWithin(timeout, cancellationToken)).OrFalse();
 
-    private Wait Begin(in Limit limit)
+    internal Wait Begin(in Limit limit)
     {
         using (_waiters.Gate.Enter())
         {

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
@@ -7,6 +8,7 @@ namespace Coordination.Async;
 /// The lock is not re-entrant. A callback runs on the caller's stack if the lock is free, and otherwise on a pool thread
 /// with the caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
 /// </remarks>
+[DebuggerDisplay("{_lock.Description,nq}, IsHeld = {_lock.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
 public sealed class Broadcast
 {
     private readonly Permits _lock;

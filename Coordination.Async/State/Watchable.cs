@@ -1,9 +1,11 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
 /// <summary>The reading side of a value that changes. A change wakes every wait that it satisfies.</summary>
 /// <typeparam name="T">The type of the value. Make it immutable: only replacing it counts as a change.</typeparam>
+[DebuggerDisplay("{Cell.Description,nq}, Value = {Cell._value}, WaiterCount = {WaiterCount}")]
 public abstract class Watchable<T>
 {
     private protected Watchable(ValueCell<T> cell) => Cell = cell;

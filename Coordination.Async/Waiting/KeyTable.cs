@@ -44,6 +44,9 @@ internal sealed class KeyTable<TKey>
         _runsUserCode = Equality.RunsUserCode(comparer);
     }
 
+    /// <summary>Can be read without the gate.</summary>
+    public int KeyCount => Volatile.Read(ref _keyCount);
+
     /// <summary>The oldest node under <paramref name="key"/>. Only this member runs the comparer, so only it can fail.</summary>
     public Node? Find(TKey key, out Exception? comparerError)
     {

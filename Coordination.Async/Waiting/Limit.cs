@@ -12,6 +12,14 @@ internal readonly struct Limit
         Deadline = Timestamps.Never;
     }
 
+    /// <summary>A wait that is one of a selector's cases, which is withdrawn quietly when it loses.</summary>
+    public Limit(WaitObserver observer)
+    {
+        Observer = observer;
+        Deadline = Timestamps.Never;
+        IsTry = true;
+    }
+
     public Limit(TimeProvider clock, TimeSpan timeout, bool isTry, CancellationToken token)
     {
         if (timeout < TimeSpan.Zero && timeout != Timeout.InfiniteTimeSpan)
@@ -26,6 +34,8 @@ internal readonly struct Limit
 
     public CancellationToken Token { get; }
 
+    public WaitObserver? Observer { get; }
+
     public long Deadline { get; }
 
     /// <summary>Whether running out of time gives an empty result and not an exception.</summary>
@@ -34,4 +44,7 @@ internal readonly struct Limit
     public bool IsCancelled => Token.IsCancellationRequested;
 
     public bool TriesOnce => Deadline == Immediately;
+
+    /// <summary>A source asks this before it gives anything to a wait that need not park. After a no, it returns a default result.</summary>
+    public bool TryClaim() => Observer?.TryClaim() ?? true;
 }

@@ -8,8 +8,8 @@ namespace Coordination.Async;
 internal struct Ring<T>
     where T : Node
 {
-    /// <summary>The oldest node.</summary>
-    public T? First { get; private set; }
+    /// <summary>The oldest node. Setting it to another of the ring's nodes turns the ring.</summary>
+    public T? First { get; set; }
 
     /// <summary>The node that follows <paramref name="node"/>, or null at the end.</summary>
     public readonly T? After(T node) => node.Next == First ? null : Unsafe.As<T>(node.Next);

@@ -43,6 +43,9 @@ internal readonly struct Wait<T>
 
     public ValueTask<T> AsValueTask() => _source is null ? new(_result) : new(_source, _version);
 
+    /// <summary>Consumes a wait that has ended.</summary>
+    public T GetResult() => _source is null ? _result : _source.GetResult(_version);
+
     public ValueTask<Maybe<T>> OrEmpty() => As(new Maybe<T>(_result));
 
     /// <summary>The same wait with another result type, which its waiter must also serve.</summary>

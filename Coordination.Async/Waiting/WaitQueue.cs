@@ -1,3 +1,5 @@
+using System.Runtime.ExceptionServices;
+
 namespace Coordination.Async;
 
 /// <summary>A primitive's parked waiters, oldest first, with the gate and the clock that they share.</summary>
@@ -15,12 +17,16 @@ internal class WaitQueue
 
     /// <param name="kind">The primitive's type name.</param>
     /// <param name="options">The user's settings.</param>
-    /// <param name="partner">A queue that waiters move to and from. It gives the gate, and the default clock.</param>
+    /// <param name="partner">A queue that waiters move to and from. It gives the gate and the default clock.
+    /// With the same description, it is another part of the same primitive.</param>
     public WaitQueue(string kind, PrimitiveOptions? options, WaitQueue? partner = null)
     {
         Description = options?.Name is { } name ? $"{kind} '{name}'" : kind;
         Clock = options?.TimeProvider ?? partner?.Clock ?? TimeProvider.System;
         Gate = partner?.Gate ?? new Gate(Description);
+        Probe = partner?.Description == Description ? partner.Probe
+            : options?.Name is null ? null
+            : Probe.Create(options.Name, kind, Clock);
     }
 
     /// <summary>What messages call the primitive.</summary>
@@ -29,6 +35,9 @@ internal class WaitQueue
     public TimeProvider Clock { get; }
 
     public Gate Gate { get; }
+
+    /// <summary>Null for a primitive with no name.</summary>
+    public Probe? Probe { get; }
 
     /// <summary>Can be read without the gate, so also from a predicate.</summary>
     public int WaiterCount
@@ -104,11 +113,27 @@ internal class WaitQueue
         }
     }
 
+    public void FailAll(ExceptionDispatchInfo shared)
+    {
+        while (Oldest is { } waiter)
+        {
+            Unlink(waiter);
+            waiter.Fail(shared);
+        }
+    }
+
     public void Link(Waiter waiter)
     {
         Gate.AssertHeld();
         _waiters.Add(waiter);
         WaiterCount++;
+    }
+
+    /// <summary>Queues a waiter ahead of all others.</summary>
+    public void LinkFirst(Waiter waiter)
+    {
+        Link(waiter);
+        _waiters.First = waiter;
     }
 
     public void Unlink(Waiter waiter)

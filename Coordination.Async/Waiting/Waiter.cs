@@ -18,10 +18,13 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     // Guarded by the gate until the wait is decided. They then belong to its consumer.
     private WaitQueue? _queue;
-    private object? _error;     // An Exception, or the ExceptionDispatchInfo of one that many waits share.
     private TokenLink _tokenLink;
     private bool _isTry;
     private bool _tokenMayCall;
+
+    // Likewise. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or the
+    // ExceptionDispatchInfo of one that many waits share. One field for both keeps a parked wait small.
+    private object? _extra;
 
     // The token may call back inline, under the gate, while this is set.
     private volatile bool _isRegistering;
@@ -44,6 +47,11 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         }
 
         _isTry = limit.IsTry;
+        if (limit.Observer is not null || queue.Probe is not null)
+        {
+            Observe(queue, limit);
+        }
+
         if (limit.Token.CanBeCanceled && !limit.IsCancelled && !limit.TriesOnce)
         {
             _tokenMayCall = true;
@@ -61,9 +69,33 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     /// <summary>Ends a wait that never began. Needs no gate, as nothing else knows of the waiter.</summary>
     public Waiter Refuse(Outcome outcome, Exception error)
     {
-        _error = error;
+        _extra = error;
         _word |= (int)outcome;
         return this;
+    }
+
+    /// <summary>A source asks this of a wait that it has taken off its queue, before it gives anything up. Needs the gate.</summary>
+    /// <returns>False for a selector's case that has lost. That wait has then ended.</returns>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryClaim() => _extra is null || TryClaimObserved();
+
+    /// <summary>Ends a selector's case as if its time had run out, unless it has ended. False if this thread is running a predicate under that gate.</summary>
+    public bool TryWithdraw(Gate gate, short token)
+    {
+        if (gate.IsReentered)
+        {
+            return false;
+        }
+
+        using (gate.Enter())
+        {
+            if (Progress.IsPending(token))
+            {
+                Interrupt(Outcome.TimedOut, null);
+            }
+        }
+
+        return true;
     }
 
     /// <summary>Decides a wait that has been taken off its queue. Needs the gate. Touch the waiter no more.</summary>
@@ -148,6 +180,12 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     bool IValueTaskSource<bool>.GetResult(short token) => Finish(Claim(token));
 
+    /// <summary>Whether a wait that is beginning belongs in a named primitive's figures.</summary>
+    protected virtual bool IsCounted => true;
+
+    /// <summary>False if an early consumer has come too late to withdraw the wait, and its outcome is on its way. Runs under the gate.</summary>
+    protected virtual bool TryAbandon() => true;
+
     /// <summary>The token, the timer or an early consumer gives up a pending wait. Runs under the gate.</summary>
     protected virtual void Interrupt(Outcome reason, Exception? error)
     {
@@ -172,9 +210,10 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
             queue.Deadlines.Remove(this);
         }
 
-        if (error is not null)
+        if (_extra is not null || error is not null)
         {
-            _error = error;
+            ((WaitObserver?)_extra)?.OnDecided(outcome, queue.Gate);
+            _extra = error;
         }
 
         if (progress.Has(Progress.Awaited))
@@ -250,6 +289,24 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     private bool TryAdd(Progress from, int flag) => Interlocked.CompareExchange(ref _word, from.Word | flag, from.Word) == from.Word;
 
+    private void Observe(WaitQueue queue, in Limit limit)
+    {
+        var observer = queue.Probe is { } probe && IsCounted && !limit.IsCancelled && !limit.TriesOnce ? WaitRecord.Rent(probe, limit.Observer) : limit.Observer;
+        _extra = observer;
+        observer?.OnBegun(this, queue.Gate);
+    }
+
+    private bool TryClaimObserved()
+    {
+        var isClaimed = ((WaitObserver)_extra!).TryClaim();
+        if (!isClaimed)
+        {
+            Decide(Outcome.TimedOut, null);
+        }
+
+        return isClaimed;
+    }
+
     private void ApplyLimit(WaitQueue queue, in Limit limit)
     {
         if (limit.IsCancelled)
@@ -296,7 +353,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         }
     }
 
-    /// <summary>Withdraws a wait whose result is asked for too early. Returns if it was decided meanwhile.</summary>
+    /// <summary>Withdraws a wait whose result is asked for too early. Returns if it is too late for that.</summary>
     private void ThrowIfWithdrawn(short token)
     {
         if (_queue is not { } queue)
@@ -306,23 +363,22 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
         using (queue.Gate.Enter())
         {
-            if (!Progress.IsPending(token))
+            if (Progress.IsPending(token) && TryAbandon())
             {
-                return;
+                Volatile.Write(ref _word, _word | Progress.Consumed);
+                Interrupt(Outcome.Abandoned, null);
+                queue.Gate.ThrowOnExit(new InvalidOperationException(
+                    $"The result of a wait on {queue.Description} was read before the wait ended, so it was withdrawn. Await it instead."));
             }
-
-            Volatile.Write(ref _word, _word | Progress.Consumed);
-            Interrupt(Outcome.Abandoned, null);
         }
 
-        throw new InvalidOperationException(
-            $"The result of a wait on {queue.Description} was read before the wait ended, so it was withdrawn. Await it instead.");
+        Thread.Yield();
     }
 
     private object? TakeError(Outcome outcome)
     {
-        var error = _error;
-        _error = null;
+        var error = _extra;
+        _extra = null;
         return outcome == Outcome.TimedOut && !_isTry ? new TimeoutException($"The wait on {_queue!.Description} timed out.") : error;
     }
 }

@@ -19,7 +19,11 @@ internal static class Endpoints
         app.MapPost("/worker/pause", (Worker worker, CancellationToken token) => worker.SetPausedAsync(true, token));
         app.MapPost("/worker/resume", (Worker worker, CancellationToken token) => worker.SetPausedAsync(false, token));
         app.MapGet("/status", (StatusBoard board, CancellationToken token) => TypedResults.ServerSentEvents(board.WatchAsync(token)));
+        app.MapGet("/waiters", ListWaiters);
     }
+
+    private static IResult ListWaiters() => Results.Ok(CoordinationDiagnostics.Snapshot().Select(
+        primitive => new { primitive.Name, primitive.Kind, primitive.WaiterCount, LongestWaitSeconds = primitive.LongestWait.TotalSeconds }));
 
     private static async Task<string> WaitUntilReady(Trigger ready, CancellationToken token)
     {

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Coordination.Async;
 
 /// <summary>A resource that is resolved when first wanted, shared, and released when its last user leaves.</summary>
@@ -6,6 +8,7 @@ namespace Coordination.Async;
 /// one caller. A failure reaches those who are waiting, and the next caller tries again.
 /// </remarks>
 /// <typeparam name="T">The type of the resource.</typeparam>
+[DebuggerDisplay("{_resource.Description,nq}, HasValue = {_resource.State._value.HasValue}, WaiterCount = {WaiterCount}")]
 public sealed class RefCount<T> : IAsyncDisposable
 {
     private readonly Resource<T> _resource;

@@ -328,11 +328,7 @@ internal sealed class Resource<T> : Supervisor
                 }
 
                 Publish(new ResourceState<T>(attempt, error));
-                while (Oldest is { } waiter)
-                {
-                    Unlink(waiter);
-                    waiter.Fail(shared);
-                }
+                FailAll(shared);
             }
 
             Reconcile();

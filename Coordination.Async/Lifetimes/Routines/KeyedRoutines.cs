@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
@@ -10,6 +11,7 @@ namespace Coordination.Async;
 /// </remarks>
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="TValue">The type of the value that each key has for as long as it exists, or until it is reset.</typeparam>
+[DebuggerDisplay("{Set.Description,nq}, IsStarted = {Set.IsStarted}, Keys = {Set._order.Count}")]
 public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable
     where TKey : notnull
 {

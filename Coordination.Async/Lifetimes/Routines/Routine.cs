@@ -285,6 +285,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             set.NoticeLifetime();
             run.IsOver = true;
             reason = run.Reason ??= error is null ? ExitReason.Succeeded : ExitReason.Failed;
+            set.Probe?.CountLater(set.Gate, Instruments.RoutineExits, 1, Instruments.ExitTag(reason.ToString().ToLowerInvariant()));
             if (reason == ExitReason.Failed)
             {
                 (_failures, _lastError, _backoff) = (failures, error, run.Backoff);

@@ -1,0 +1,100 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>A count of permits, given out in arrival order: a large request at the head is not overtaken by small ones.</summary>
+/// <remarks>
+/// <see cref="LockAsync(CancellationToken)"/> borrows a permit until its handle is disposed.
+/// <see cref="WaitAsync(CancellationToken)"/> takes one for good, and <see cref="Release"/> adds some.
+/// </remarks>
+[DebuggerDisplay("{Stock.Description,nq}, CurrentCount = {Stock.Available}, WaiterCount = {WaiterCount}")]
+public sealed class AsyncSemaphore
+{
+    /// <summary>Creates a semaphore with <paramref name="initialCount"/> permits, which can never have more than <paramref name="maxCount"/>.</summary>
+    public AsyncSemaphore(int initialCount, int maxCount = int.MaxValue, PrimitiveOptions? options = null)
+    {
+        Argument.InRange(maxCount, 1);
+        Stock = new PermitStock(Argument.InRange(initialCount, 0, maxCount), maxCount, nameof(AsyncSemaphore), options);
+    }
+
+    /// <summary>The number of permits that are free now.</summary>
+    public int CurrentCount
+    {
+        get
+        {
+            using (Stock.Gate.Enter())
+            {
+                return Stock.Available;
+            }
+        }
+    }
+
+    /// <inheritdoc cref="Trigger.WaiterCount"/>
+    public int WaiterCount => Stock.WaiterCount;
+
+    internal PermitStock Stock { get; }
+
+    /// <summary>Waits for a permit. Dispose the result to give it back.</summary>
+    /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
+    public ValueTask<LockHandle> LockAsync(CancellationToken cancellationToken = default) =>
+        !cancellationToken.IsCancellationRequested && Stock.OwnHold.TryTakeFast(out var handle)
+            ? new ValueTask<LockHandle>(handle)
+            : LockManyAsync(1, cancellationToken);
+
+    /// <inheritdoc cref="LockAsync(CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<LockHandle> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        LockManyAsync(1, timeout, cancellationToken);
+
+    /// <inheritdoc cref="LockAsync(CancellationToken)"/>
+    /// <returns>Null if time ran out.</returns>
+    public ValueTask<LockHandle?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        TryLockManyAsync(1, timeout, cancellationToken);
+
+    /// <summary>Waits for several permits, and takes them all at once. Dispose the result to give them back.</summary>
+    /// <inheritdoc cref="LockAsync(CancellationToken)" path="/remarks"/>
+    /// <exception cref="ArgumentOutOfRangeException"><paramref name="permits"/> is below 1 or above the semaphore's maximum.</exception>
+    public ValueTask<LockHandle> LockManyAsync(int permits, CancellationToken cancellationToken = default) =>
+        Begin(permits, new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="LockManyAsync(int, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<LockHandle> LockManyAsync(int permits, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Begin(permits, Stock.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="LockManyAsync(int, CancellationToken)"/>
+    /// <returns>Null if time ran out.</returns>
+    public ValueTask<LockHandle?> TryLockManyAsync(int permits, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Begin(permits, Stock.TryWithin(timeout, cancellationToken)).OrNull();
+
+    /// <summary>Waits for a permit, and takes it for good.</summary>
+    /// <remarks>A wait that is cancelled or runs out of time takes nothing.</remarks>
+    public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
+        Stock.Consume(new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Stock.Consume(Stock.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <returns>False if time ran out.</returns>
+    public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Stock.Consume(Stock.TryWithin(timeout, cancellationToken)).OrFalse();
+
+    /// <summary>Takes a permit for good, if that needs no waiting and overtakes nobody.</summary>
+    public bool TryWait() => Stock.TryConsume();
+
+    /// <summary>Adds permits.</summary>
+    /// <exception cref="SemaphoreFullException">With those that handles hold, there would be more than the maximum. None is added.</exception>
+    public void Release(int permits = 1)
+    {
+        if (!Stock.TryAdd(Argument.InRange(permits, 1)))
+        {
+            throw new SemaphoreFullException(
+                $"Releasing {permits} would take {Stock.Description} past its maximum of {Stock.Most}. Release only what WaitAsync took; dispose what LockAsync gave.");
+        }
+    }
+
+    private Wait<LockHandle> Begin(int permits, in Limit limit) => Stock.Acquire(Argument.InRange(permits, 1, Stock.Most), limit);
+}

@@ -1,0 +1,65 @@
+namespace Coordination.Async;
+
+/// <summary>The engine of <see cref="AsyncReaderWriterLock"/>: each side's weight, and the upgrade.</summary>
+/// <remarks>
+/// An upgradeable reader takes just over half of the permits, so there is room for readers and not for another like it.
+/// Its upgrade asks for the rest, from the head of the queue.
+/// </remarks>
+internal sealed class ReaderWriterPermits(PrimitiveOptions? options) : Permits(Writer, nameof(AsyncReaderWriterLock), options)
+{
+    public const int Reader = 1;
+    public const int Writer = int.MaxValue;
+    public const int Upgradeable = (Writer / 2) + 1;
+    private const int Upgrade = Writer - Upgradeable;
+
+    // Guarded by Gate. The hold whose upgrade is waiting or held. It keeps its permits until then, even if it is disposed.
+    private LockHandle _upgrading;
+
+    public Wait<LockHandle> BeginUpgrade(LockHandle upgradeable, in Limit limit)
+    {
+        using (Gate.Enter())
+        {
+            if (Misuse(upgradeable, Upgradeable, mayBeLent: false) is { } problem)
+            {
+                Gate.ThrowOnExit(new SynchronizationLockException($"{Description} cannot upgrade this handle: {problem}. Pass the handle that UpgradeableReader gave."));
+                return default;
+            }
+
+            _upgrading = upgradeable;
+            return AcquireFirst(Upgrade, limit);
+        }
+    }
+
+    public override string? Misuse(LockHandle handle, int weight, bool mayBeLent) =>
+        handle.IsCurrent && handle.Hold!.Owner == this && (handle.Hold == _upgrading.Hold || handle.Hold.Weight == Upgrade)
+            ? "an upgrade is in progress"
+            : base.Misuse(handle, weight, mayBeLent);
+
+    public override void Withdraw(Waiter waiter)
+    {
+        base.Withdraw(waiter);
+        EndIfUpgrade(((LockWaiter)waiter).Weight);
+    }
+
+    protected override void OnReleased(Hold hold)
+    {
+        if (hold != _upgrading.Hold)
+        {
+            var weight = hold.Weight;
+            base.OnReleased(hold);
+            EndIfUpgrade(weight);
+        }
+    }
+
+    private void EndIfUpgrade(int weight)
+    {
+        if (weight == Upgrade)
+        {
+            (var upgradeable, _upgrading) = (_upgrading, default);
+            if (!upgradeable.IsCurrent)
+            {
+                base.OnReleased(upgradeable.Hold!);
+            }
+        }
+    }
+}

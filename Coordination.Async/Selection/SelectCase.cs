@@ -1,0 +1,105 @@
+using System.Runtime.ExceptionServices;
+
+namespace Coordination.Async;
+
+/// <summary>A case that has won, and can turn what it won into the selector's result.</summary>
+internal interface IHandler<TResult>
+{
+    TResult Handle();
+}
+
+/// <summary>One of a selector's cases. In each round it makes at most one wait on its source, and follows it to its end.</summary>
+internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObserver
+{
+    // Written under the source's gate, on the enlisting thread.
+    private bool _hasParked;
+    private short _version;
+
+    // The parked wait. These belong to whoever ends it, until that thread tells the owner.
+    private Waiter? _waiter;
+    private Outcome _outcome;
+    private ExceptionDispatchInfo? _failure;
+
+    public bool HasDroppedOut { get; protected set; }
+
+    protected Selection Owner => owner;
+
+    /// <summary>Begins this round's wait. True if it parked, and so will call <see cref="Selection.OnCaseEnded"/>.</summary>
+    public bool Enlist()
+    {
+        _hasParked = false;
+        try
+        {
+            Begin(new Limit(this));
+        }
+        catch (Exception error)
+        {
+            OnFailed(error);
+        }
+
+        return _hasParked;
+    }
+
+    /// <summary>Ends the wait if it is still parked. False if this thread cannot.</summary>
+    public bool TryWithdraw() => Volatile.Read(ref _waiter)?.TryWithdraw(source.Gate, _version) ?? true;
+
+    public ExceptionDispatchInfo? TakeFailure()
+    {
+        (var failure, _failure) = (_failure, null);
+        return failure;
+    }
+
+    public sealed override void OnBegun(Waiter waiter, Gate gate) => (_hasParked, _waiter, _version) = (true, waiter, waiter.Version);
+
+    public sealed override bool TryClaim() => owner.TryClaim(this);
+
+    public sealed override void OnDecided(Outcome outcome, Gate gate)
+    {
+        _outcome = outcome;
+        if (outcome == Outcome.Succeeded)
+        {
+            // A source that gives nothing up has not asked. The earliest to succeed should win all the same.
+            TryClaim();
+        }
+
+        gate.Defer(this);
+    }
+
+    public sealed override void AfterGate()
+    {
+        var waiter = _waiter!;
+        Volatile.Write(ref _waiter, null);
+        try
+        {
+            Consume(waiter, _version, hasWon: _outcome == Outcome.Succeeded && TryClaim());
+        }
+        catch (Exception error)
+        {
+            OnFailed(error);
+        }
+
+        owner.OnCaseEnded();
+    }
+
+    /// <summary>Calls the source, and consumes the wait too if <see cref="EndedAtOnce"/>. Throws that wait's failure.</summary>
+    protected abstract void Begin(in Limit limit);
+
+    /// <summary>Consumes a wait that was parked, and throws its failure.</summary>
+    protected abstract void Consume(Waiter waiter, short version, bool hasWon);
+
+    protected bool EndedAtOnce => !_hasParked;
+
+    /// <summary>A failure that loses the claim has consumed nothing, and is met again in a later round.</summary>
+    private void OnFailed(Exception error)
+    {
+        var completion = error is SourceCompletedException completed && completed.Origin == source.Gate ? completed : null;
+        if (completion is { Cause: null })
+        {
+            HasDroppedOut = true;
+        }
+        else if (TryClaim())
+        {
+            (_failure, HasDroppedOut) = (completion?.Cause ?? ExceptionDispatchInfo.Capture(error), completion is not null);
+        }
+    }
+}

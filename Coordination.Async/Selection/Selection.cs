@@ -1,0 +1,216 @@
+namespace Coordination.Async;
+
+/// <summary>The engine of <see cref="Selector{TResult}"/>: one round at a time, in which each case is an ordinary wait on its source.</summary>
+/// <remarks>
+/// The cases, the token and the timer compete for one claim. A source claims before it gives anything up, so a loser has
+/// nothing to put back. The selector's own wait is decided only when the wait of every case has ended: nothing stays
+/// behind, and nothing from one round can reach the next. No two gates are ever held together.
+/// </remarks>
+internal sealed class Selection : WaitQueue
+{
+    private readonly Withdrawal _withdrawal;
+
+    // Changed under Gate, and only while no round is in progress.
+    private readonly List<SelectCase> _cases = [];
+    private bool _isPrioritized;
+    private int _first;
+
+    // Null, the winning case, or this for the token, the timer or an early consumer. It is set once in each round.
+    private object? _claim;
+
+    // Guarded by Gate, except that the winner's consumer ends Won.
+    private volatile Stage _stage;
+    private int _parkedCases;
+    private (Outcome Reason, Exception? Error) _interruption;
+
+    public Selection(PrimitiveOptions? options)
+        : base(nameof(Selector<>), options) => _withdrawal = new Withdrawal(this);
+
+    private enum Stage : byte
+    {
+        Idle,
+        Enlisting,
+        Waiting,
+        Withdrawing,
+        Withdrawn,
+
+        /// <summary>The winning case still holds what it won.</summary>
+        Won,
+    }
+
+    public void Add(SelectCase added)
+    {
+        using (Gate.Enter())
+        {
+            if (RequireIdle("be changed"))
+            {
+                _cases.Add(added);
+            }
+        }
+    }
+
+    public void Prioritize()
+    {
+        using (Gate.Enter())
+        {
+            _isPrioritized |= RequireIdle("be changed");
+        }
+    }
+
+    /// <summary>Begins a round, whose wait is to be <paramref name="waiter"/>.</summary>
+    public void Begin(RoundWaiter waiter, in Limit limit)
+    {
+        using (Gate.Enter())
+        {
+            if (!RequireIdle("wait"))
+            {
+                return;
+            }
+
+            _stage = Stage.Enlisting;
+        }
+
+        var isCancelled = limit.IsCancelled;
+        var parked = isCancelled ? 0 : Enlist();
+        using (Gate.Enter())
+        {
+            waiter.Owner = this;
+            _parkedCases += parked;
+
+            // With the outcome settled, a token or a timer would be wasted.
+            Park(waiter, IsUndecided || isCancelled ? limit : new Limit(CancellationToken.None));
+            _stage = Stage.Waiting;
+            Advance();
+        }
+    }
+
+    /// <summary>Takes no gate, so it can be called under any.</summary>
+    public bool TryClaim(object claimant) => (Interlocked.CompareExchange(ref _claim, claimant, null) ?? claimant) == claimant;
+
+    public void OnCaseEnded()
+    {
+        using (Gate.Enter())
+        {
+            _parkedCases--;
+            Advance();
+        }
+    }
+
+    /// <summary>The winner has given up its value, so the next round may begin.</summary>
+    public void OnConsumed() => _stage = Stage.Idle;
+
+    // Everything below needs the gate, except Enlist.
+
+    public bool IsUndecided => _parkedCases > 0 && Volatile.Read(ref _claim) is null;
+
+    /// <summary>It changes nothing if a case has won.</summary>
+    public void Interrupt(Outcome reason, Exception? error)
+    {
+        if (TryClaim(this) && _interruption.Reason == Outcome.Pending)
+        {
+            _interruption = (reason, error);
+            Advance();
+        }
+    }
+
+    private bool RequireIdle(string action)
+    {
+        var isIdle = _stage == Stage.Idle;
+        if (!isIdle)
+        {
+            Gate.ThrowOnExit(new InvalidOperationException($"{Description} cannot {action} until its last wait has been awaited. Give each loop a selector of its own."));
+        }
+
+        return isIdle;
+    }
+
+    /// <summary>Offers each case its turn until one wins. Gives the number that parked.</summary>
+    private int Enlist()
+    {
+        var parked = 0;
+        for (var i = 0; i < _cases.Count && Volatile.Read(ref _claim) is null; i++)
+        {
+            parked += _cases[_isPrioritized ? i : (_first + i) % _cases.Count].Enlist() ? 1 : 0;
+        }
+
+        return parked;
+    }
+
+    private void Advance()
+    {
+        if (_stage is Stage.Waiting or Stage.Withdrawn && _parkedCases == 0)
+        {
+            Finish();
+        }
+        else if (_stage == Stage.Waiting && Volatile.Read(ref _claim) is not null)
+        {
+            _stage = Stage.Withdrawing;
+            Gate.Defer(_withdrawal);
+        }
+    }
+
+    private void Finish()
+    {
+        var (waiter, winner, (reason, error)) = ((RoundWaiter)Oldest!, _claim as SelectCase, _interruption);
+        var failure = winner?.TakeFailure();
+        _claim = null;
+        Unlink(waiter);
+        Rearrange(winner);
+        (_interruption, _stage) = (default, winner is not null && failure is null ? Stage.Won : Stage.Idle);
+        if (failure is not null)
+        {
+            waiter.Fail(failure);
+        }
+        else if (winner is not null)
+        {
+            waiter.Succeed(winner);
+        }
+        else if (reason == Outcome.Pending)
+        {
+            waiter.Fail(new SourceCompletedException($"{Description} has no case left that could win."));
+        }
+        else
+        {
+            waiter.GiveUp(reason, error);
+        }
+    }
+
+    /// <summary>Makes the case after the winner the next to go first, and forgets those that have dropped out.</summary>
+    private void Rearrange(SelectCase? winner)
+    {
+        for (var i = _cases.Count - 1; i >= 0; i--)
+        {
+            _first = _cases[i] == winner ? i + 1 : _first;
+            if (_cases[i].HasDroppedOut)
+            {
+                _cases.RemoveAt(i);
+                _first -= i < _first ? 1 : 0;
+            }
+        }
+    }
+
+    /// <summary>Takes the losers off their sources' queues, outside the selector's gate.</summary>
+    private sealed class Withdrawal(Selection owner) : Node, IThreadPoolWorkItem
+    {
+        public override void AfterGate() => Execute();
+
+        public void Execute()
+        {
+            foreach (var loser in owner._cases)
+            {
+                if (!loser.TryWithdraw())
+                {
+                    // This thread is inside a predicate of that source.
+                    Dispatcher.Post(this);
+                    return;
+                }
+            }
+
+            using (owner.Gate.Enter())
+            {
+                owner._stage = Stage.Withdrawn;
+                owner.Advance();
+            }
+        }
+    }
+}

@@ -1,0 +1,169 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>Waits for one of several things. Exactly one case wins, and the others consume nothing. Ready cases take turns.</summary>
+/// <remarks>
+/// Build a selector once and await it in a loop, one wait at a time. Only the winner's handler runs, in the awaiting code's
+/// flow; one that throws has still consumed its item. A case drops out once its source is completed and has nothing left
+/// for it. If the source was completed with an error, one wait first throws that error.
+/// </remarks>
+/// <typeparam name="TResult">What the handlers return.</typeparam>
+[DebuggerDisplay("{_selection.Description,nq}, Cases = {_selection._cases.Count}, Stage = {_selection._stage}")]
+public sealed class Selector<TResult>
+{
+    private readonly Selection _selection;
+
+    /// <summary>Creates a selector with no cases.</summary>
+    public Selector(PrimitiveOptions? options = null) => _selection = new Selection(options);
+
+    /// <summary>Adds a case that takes the oldest item of <paramref name="queue"/>.</summary>
+    public Selector<TResult> OnItem<T>(CondQueue<T> queue, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(queue);
+        return On(queue.Engine, queue.Engine.BeginTake, handle);
+    }
+
+    /// <summary>Adds a case that takes the oldest item of <paramref name="queue"/> that <paramref name="isMatch"/> accepts.</summary>
+    public Selector<TResult> OnItem<T>(CondQueue<T> queue, Func<T, bool> isMatch, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(queue);
+        ArgumentNullException.ThrowIfNull(isMatch);
+        return On(queue.Engine, (in limit) => queue.BeginMatch(isMatch, limit), handle);
+    }
+
+    /// <summary>Adds a case that takes the oldest item under <paramref name="key"/>.</summary>
+    public Selector<TResult> OnItem<TKey, T>(KeyedQueue<TKey, T> queue, TKey key, Func<T, TResult> handle)
+        where TKey : notnull
+    {
+        ArgumentNullException.ThrowIfNull(queue);
+        Equality.NotNull(key);
+        return On(queue.Engine, (in limit) => queue.Engine.BeginTake(key, limit), handle);
+    }
+
+    /// <summary>Adds a case that wins while <paramref name="trigger"/> is active, or when it is signalled during a wait.</summary>
+    public Selector<TResult> OnSet(Trigger trigger, Func<TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(trigger);
+        return On(trigger.Waiters, trigger.Begin, handle);
+    }
+
+    /// <summary>Adds a case that wins when <paramref name="signal"/> is set, and resets it.</summary>
+    public Selector<TResult> OnSet(AsyncAutoResetEvent signal, Func<TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(signal);
+        return On(signal.Stock, signal.Stock.Consume, handle);
+    }
+
+    /// <summary>Adds a case that wins with a value that <paramref name="condition"/> accepts: the current one, or any set during a wait.</summary>
+    public Selector<TResult> OnValue<T>(Watchable<T> watched, Func<T, bool> condition, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(watched);
+        ArgumentNullException.ThrowIfNull(condition);
+        return On(watched.Cell, (in limit) => watched.Cell.BeginWait(condition, limit), handle);
+    }
+
+    /// <summary>Adds a case that wins when the value has changed since the case was added or last won.</summary>
+    public Selector<TResult> OnChange<T>(Watchable<T> watched, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(watched);
+        ArgumentNullException.ThrowIfNull(handle);
+        var seen = watched.Current.Version;
+        return On(watched.Cell, (in limit) => watched.Cell.BeginWaitForChange(seen, limit), (Versioned<T> change) =>
+        {
+            seen = change.Version;
+            return handle(change.Value);
+        });
+    }
+
+    /// <summary>Adds a case that takes the lock. The handler owns the hold, which is released if the handler throws.</summary>
+    public Selector<TResult> OnLock(AsyncLocker locker, Func<LockHandle, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(locker);
+        return OnHold(locker.Permits, locker.Weight, handle);
+    }
+
+    /// <summary>Adds a case that borrows one permit. The handler owns it, and it goes back if the handler throws.</summary>
+    public Selector<TResult> OnPermit(AsyncSemaphore semaphore, Func<LockHandle, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(semaphore);
+        return OnHold(semaphore.Stock, weight: 1, handle);
+    }
+
+    /// <summary>Adds a case that wins once, when <paramref name="task"/> has ended. A fault or cancellation is rethrown in place of the handler.</summary>
+    public Selector<TResult> OnTask(Task task, Func<TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(task);
+        ArgumentNullException.ThrowIfNull(handle);
+        var ended = TaskTriggers.For(task);
+        return On(ended.Waiters, (in limit) => task.IsCompleted ? Wait.Succeeded : ended.Begin(limit), Rethrow, winsOnce: true);
+
+        TResult Rethrow()
+        {
+            task.GetAwaiter().GetResult();
+            return handle();
+        }
+    }
+
+    /// <summary>Makes the order in which the cases were added decide between those that are ready. A busy case can then starve later ones.</summary>
+    public Selector<TResult> Prioritized()
+    {
+        _selection.Prioritize();
+        return this;
+    }
+
+    /// <summary>Waits until a case wins, and gives its handler's result.</summary>
+    /// <remarks>A wait that is cancelled or runs out of time consumes nothing.</remarks>
+    /// <exception cref="SourceCompletedException">No case is left.</exception>
+    /// <exception cref="InvalidOperationException">The last wait has not been awaited yet.</exception>
+    public ValueTask<TResult> WaitAsync(CancellationToken cancellationToken = default) =>
+        Begin(new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<TResult> WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Begin(_selection.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <returns>An empty result if time ran out.</returns>
+    public ValueTask<Maybe<TResult>> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Begin(_selection.TryWithin(timeout, cancellationToken)).OrEmpty();
+
+    private Wait<TResult> Begin(in Limit limit)
+    {
+        var waiter = Pool<RoundWaiter<TResult>>.Rent();
+        _selection.Begin(waiter, limit);
+        return new Wait<TResult>(waiter, waiter.Version);
+    }
+
+    private Selector<TResult> On<T>(WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(handle);
+        _selection.Add(new ValueCase<T, TResult>(_selection, source, begin, handle));
+        return this;
+    }
+
+    private Selector<TResult> On(WaitQueue source, BeginWait begin, Func<TResult> handle, bool winsOnce = false)
+    {
+        ArgumentNullException.ThrowIfNull(handle);
+        _selection.Add(new SignalCase<TResult>(_selection, source, begin, handle, winsOnce));
+        return this;
+    }
+
+    private Selector<TResult> OnHold(Permits permits, int weight, Func<LockHandle, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(handle);
+        return On(permits, (in limit) => permits.Acquire(weight, limit), (LockHandle held) =>
+        {
+            try
+            {
+                return handle(held);
+            }
+            catch
+            {
+                held.Dispose();
+                throw;
+            }
+        });
+    }
+}

@@ -1,0 +1,20 @@
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>One trigger for each task that is selected on, as a continuation can never be taken off a task again.</summary>
+internal static class TaskTriggers
+{
+    private static readonly ConditionalWeakTable<Task, Trigger> Triggers = new();
+
+    public static Trigger For(Task task) => Triggers.GetValue(task, static task =>
+    {
+        var trigger = new Trigger();
+        using (SuppressedFlow.Begin())
+        {
+            _ = task.ContinueWith(static (_, trigger) => ((Trigger)trigger!).Set(), trigger, CancellationToken.None, TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
+        }
+
+        return trigger;
+    });
+}

@@ -1,0 +1,36 @@
+using System.Threading.Tasks.Sources;
+
+namespace Coordination.Async;
+
+/// <summary>Begins a source's wait for a value.</summary>
+internal delegate Wait<T> BeginWait<T>(in Limit limit);
+
+/// <summary>A case that wins a value, and keeps it until its handler runs.</summary>
+internal sealed class ValueCase<T, TResult>(Selection owner, WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
+    : SelectCase(owner, source), IHandler<TResult>
+{
+    private T _value = default!;
+
+    public TResult Handle()
+    {
+        (var value, _value) = (_value, default!);
+        Owner.OnConsumed();
+        return handle(value);
+    }
+
+    protected override void Begin(in Limit limit)
+    {
+        var wait = begin(limit);
+        if (EndedAtOnce)
+        {
+            var value = wait.GetResult();
+            _value = TryClaim() ? value : default!;
+        }
+    }
+
+    protected override void Consume(Waiter waiter, short version, bool hasWon)
+    {
+        var value = ((IValueTaskSource<T>)waiter).GetResult(version);
+        _value = hasWon ? value : default!;
+    }
+}

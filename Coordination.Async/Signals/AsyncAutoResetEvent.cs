@@ -1,0 +1,34 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>A turnstile: each <see cref="Set"/> lets the oldest waiter through, or else the next to come. It starts unset.</summary>
+[DebuggerDisplay("{Stock.Description,nq}, Set = {Stock.Available}, WaiterCount = {WaiterCount}")]
+public sealed class AsyncAutoResetEvent
+{
+    /// <summary>Creates an event that is not set.</summary>
+    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Stock = new PermitStock(0, most: 1, nameof(AsyncAutoResetEvent), options);
+
+    /// <inheritdoc cref="Trigger.WaiterCount"/>
+    public int WaiterCount => Stock.WaiterCount;
+
+    internal PermitStock Stock { get; }
+
+    /// <summary>Lets one waiter through, now or later. Setting an event that is set does nothing.</summary>
+    public void Set() => Stock.TryAdd(1);
+
+    /// <summary>Waits until the event is set, and resets it.</summary>
+    /// <remarks>A wait that does not succeed leaves the signal to the next.</remarks>
+    public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
+        Stock.Consume(new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Stock.Consume(Stock.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <returns>False if time ran out.</returns>
+    public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Stock.Consume(Stock.TryWithin(timeout, cancellationToken)).OrFalse();
+}

@@ -1,0 +1,70 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>A wait group: everyone who waits wakes when the count reaches zero. It may then rise again.</summary>
+[DebuggerDisplay("{_countdown.Description,nq}, CurrentCount = {CurrentCount}, WaiterCount = {WaiterCount}")]
+public sealed class AsyncCountdownEvent
+{
+    private readonly Countdown _countdown;
+
+    /// <summary>Creates the event. With a count of zero, waits pass straight through.</summary>
+    public AsyncCountdownEvent(int initialCount = 0, PrimitiveOptions? options = null)
+    {
+        Argument.InRange(initialCount, 0);
+        _countdown = new Countdown(nameof(AsyncCountdownEvent), options);
+        Change(initialCount);
+    }
+
+    /// <summary>The number of signals still to come.</summary>
+    public int CurrentCount => _countdown.Count;
+
+    /// <inheritdoc cref="Trigger.WaiterCount"/>
+    public int WaiterCount => _countdown.WaiterCount;
+
+    /// <summary>Raises the count, also from zero.</summary>
+    /// <exception cref="InvalidOperationException">The count would pass <see cref="int.MaxValue"/>.</exception>
+    public void AddCount(int count = 1) => Change(Argument.InRange(count, 0));
+
+    /// <summary>Lowers the count.</summary>
+    /// <exception cref="InvalidOperationException">The count would fall below zero. It stays as it was.</exception>
+    public void Signal(int count = 1) => Change(-Argument.InRange(count, 0));
+
+    /// <summary>Waits until the count is zero, however briefly.</summary>
+    public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
+        Begin(new Limit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Begin(_countdown.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
+    /// <returns>False if time ran out.</returns>
+    public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Begin(_countdown.TryWithin(timeout, cancellationToken)).OrFalse();
+
+    private Wait Begin(in Limit limit)
+    {
+        using (_countdown.Gate.Enter())
+        {
+            return _countdown.WaitForAll(limit);
+        }
+    }
+
+    private void Change(int change)
+    {
+        using (_countdown.Gate.Enter())
+        {
+            if ((long)CurrentCount + change is >= 0 and <= int.MaxValue)
+            {
+                _countdown.Add(change);
+            }
+            else
+            {
+                _countdown.Gate.ThrowOnExit(new InvalidOperationException(
+                    $"The count of {_countdown.Description} is {CurrentCount}, and cannot change by {change}. Signal once for each count that was added."));
+            }
+        }
+    }
+}

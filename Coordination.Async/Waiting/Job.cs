@@ -1,0 +1,50 @@
+namespace Coordination.Async;
+
+/// <summary>Users' asynchronous code. Deferred on a gate, it runs off the caller's stack and without its execution context.</summary>
+/// <param name="owner">What messages call the primitive.</param>
+/// <param name="work">The code.</param>
+/// <param name="settle">Gets the work's failure or null, outside the gate, and must not throw.</param>
+internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle) : Node, IThreadPoolWorkItem
+{
+    private Task? _task;
+
+    /// <summary>The work of cancelling a token that the library owns. Its callbacks are users' code.</summary>
+    public static Func<Task> Cancelling(CancellationTokenSource source) => () =>
+    {
+        source.Cancel();
+        return Task.CompletedTask;
+    };
+
+    /// <summary>Settles work that no caller waits for.</summary>
+    public static void ReportFailure(Exception? failure)
+    {
+        if (failure is not null)
+        {
+            CoordinationDiagnostics.Report(failure);
+        }
+    }
+
+    public override void AfterGate() => Dispatcher.Post(this);
+
+    public void Execute()
+    {
+        Exception? failure = null;
+        try
+        {
+            _task ??= work() ?? throw new InvalidOperationException($"A callback of {owner} returned null. Return a task.");
+            if (!_task.IsCompleted)
+            {
+                Dispatcher.PostAfter(_task, this);
+                return;
+            }
+
+            _task.GetAwaiter().GetResult();
+        }
+        catch (Exception error)
+        {
+            failure = error;
+        }
+
+        settle(failure);
+    }
+}
