@@ -47,6 +47,19 @@ public sealed class CheckoutTests
     }
 
     [Test]
+    public async Task Waiters_shows_a_request_and_how_long_it_has_waited()
+    {
+        var payment = _client.Http.GetAsync("/payments/a?timeout=60");
+        await _client.StatusAsync(status => status.Waiting == 1);
+
+        _clock.Advance(TimeSpan.FromSeconds(7));
+
+        (await _client.Http.GetStringAsync("/waiters")).Should().Contain("""{"name":"payments","kind":"KeyedQueue","waiterCount":1,"longestWaitSeconds":7}""");
+        _clock.Advance(Minute);
+        await payment;
+    }
+
+    [Test]
     public async Task A_payment_meets_its_request_in_either_order([Values] bool requestFirst)
     {
         var early = requestFirst ? await Park("/payments/a") : null;

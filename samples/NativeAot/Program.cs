@@ -1,6 +1,6 @@
 using Coordination.Async;
 
-// Parks and wakes one wait of each primitive, and exits with 1 if any gives a wrong answer.
+// Parks and wakes waits of several kinds, and exits with 1 if any gives a wrong answer.
 using var deadline = new CancellationTokenSource(TimeSpan.FromSeconds(30));
 var token = deadline.Token;
 
@@ -38,6 +38,11 @@ var state = 0;
 var seen = broadcast.WatchAsync(() => state, cancellationToken: token).FirstAsync(value => value > 0, token).AsTask();
 await broadcast.HoldLockAsync(guard => { state = 7; guard.Broadcast(); }, token);
 Check("broadcast", await seen == 7);
+
+var selected = new Selector<int>(new() { Name = "named" }).OnSet(trigger, () => 0).OnItem(numbers, number => number > 1, number => number).WaitAsync(token).AsTask();
+Check("snapshot", CoordinationDiagnostics.Snapshot() is [{ WaiterCount: 1 }]);
+numbers.Add(3);
+Check("selector", await selected == 3);
 
 static void Check(string what, bool right)
 {
