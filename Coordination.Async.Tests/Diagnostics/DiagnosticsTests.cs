@@ -127,7 +127,7 @@ public sealed partial class DiagnosticsTests
                 "queue.dropped 2 CondQueue expired", "queue.dropped 1 CondQueue cleared", "routine.exits 1 Keyed succeeded", "routine.exits 1 Keyed failed");
         }
 
-        instruments.Should().BeEquivalentTo(
+        instruments.Distinct().Should().BeEquivalentTo(
             "coordination.async.waiters {waiter}", "coordination.async.wait.duration s", "coordination.async.queue.depth {item}", "coordination.async.queue.dropped {item}", "coordination.async.routine.exits {exit}");
         GC.KeepAlive(twin);
     }
@@ -146,6 +146,66 @@ public sealed partial class DiagnosticsTests
 
         (wait.Now(), selector.WaitAsync().Now()).Should().Be((1, 1));
         _measurements.Should().Equal("wait.duration 60 Selector succeeded");
+    }
+
+    [Test]
+    public void A_signalled_wait_shows_at_its_named_lock_until_it_has_it_back()
+    {
+        var condition = new AsyncCondition(new AsyncLock(Options));
+        var wait = condition.WaitAsync(condition.Locker.Hold());
+        var signaller = condition.Locker.Hold();
+        condition.Signal();
+        _clock.Advance(Minute);
+        (Mine.Single().WaiterCount, Mine.Single().LongestWait).Should().Be((1, Minute));
+
+        signaller.Dispose();
+
+        wait.Now();
+        Mine.Single().WaiterCount.Should().Be(0);
+    }
+
+    [Test]
+    public void A_wait_with_a_check_is_timed_only_if_it_parks([Values] bool parks)
+    {
+        using var listener = Listen();
+        var (condition, broadcast) = (new AsyncCondition(new AsyncLock(), Options), new Broadcast(Options));
+
+        _ = (condition.TryWaitUntilAsync(condition.Locker.Hold(), () => !parks, Minute), broadcast.TryWaitAsync(_ => !parks, Minute), broadcast.HoldLockAsync(_ => { }));
+        _clock.Advance(Minute);
+
+        _measurements.Should().BeEquivalentTo(parks ? ["wait.duration 60 AsyncCondition timed_out", "wait.duration 60 Broadcast timed_out"] : Array.Empty<string>());
+    }
+
+    [Test]
+    public void A_listener_that_throws_as_the_meter_is_made_does_not_break_named_primitives()
+    {
+        // A second copy of the library, as the meter is made only once.
+        var library = new System.Runtime.Loader.AssemblyLoadContext(_name).LoadFromAssemblyPath(typeof(Trigger).Assembly.Location);
+        var isArmed = false;
+        using var listener = new MeterListener { InstrumentPublished = (_, _) => _ = isArmed ? throw new PlantedException() : 0 };
+        listener.Start();
+        isArmed = true;
+        dynamic options = Activator.CreateInstance(library.GetType(typeof(PrimitiveOptions).FullName));
+        options.Name = _name;
+
+        dynamic trigger = Activator.CreateInstance(library.GetType(typeof(Trigger).FullName), options);
+        var wait = (ValueTask)trigger.WaitAsync(CancellationToken.None);
+        trigger.Set();
+
+        wait.Now();
+    }
+
+    [Test]
+    public void A_slow_listener_holds_up_no_wake_up()
+    {
+        using var listener = Listen();
+        var trigger = new Trigger(Options);
+        var (waits, wereWoken) = (Task.WhenAll(trigger.WaitAsync().AsTask(), trigger.WaitAsync().AsTask()), new List<bool>());
+        listener.SetMeasurementEventCallback<double>((_, _, _, _) => wereWoken.Add(waits.Wait(Deadline)));
+
+        trigger.Set();
+
+        wereWoken.Should().Equal(true, true);
     }
 
     [Test]

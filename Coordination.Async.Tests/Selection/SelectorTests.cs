@@ -268,6 +268,52 @@ public sealed class SelectorTests
     }
 
     [Test]
+    public void A_case_that_can_be_served_does_not_queue_behind_another_side_of_its_lock()
+    {
+        var locks = new AsyncReaderWriterLock();
+        using var reader = locks.Reader.Hold();
+
+        _selector.OnLock(locks.Writer, _ => "writer").OnLock(locks.Reader, _ => "reader").WaitAsync().Now().Should().Be("reader");
+    }
+
+    [Test]
+    public async Task Losers_that_each_let_the_next_selector_win_do_not_overflow_the_stack()
+    {
+        var locks = new AsyncReaderWriterLock();
+        var writer = locks.Writer.Hold();
+        var waits = Enumerable.Range(0, 100_000).Select(_ => new Selector<bool>().OnLock(locks.Reader, _ => true).OnLock(locks.Writer, _ => false).WaitAsync().AsTask()).ToArray();
+
+        writer.Dispose();
+
+        (await Task.WhenAll(waits).Soon()).Should().NotContain(false);
+    }
+
+    [Test]
+    public async Task A_losing_source_that_is_inside_a_predicate_does_not_hold_up_the_waker()
+    {
+        var trigger = new Trigger();
+        var wait = _selector.OnSet(trigger, () => "set").OnItem(_a, _ => false, _ => "item").WaitAsync();
+        _a.Add(1);
+
+        _a.TryTake(_ => Task.Run(trigger.Set).Wait(Deadline), out _).Should().BeTrue();
+
+        (await wait.Soon()).Should().Be("set");
+    }
+
+    [Test]
+    public void A_sources_error_is_thrown_once_however_many_cases_it_has()
+    {
+        var keyed = new KeyedQueue<int, int>();
+        _selector.OnItem(keyed, 1, _ => "one").OnItem(keyed, 2, _ => "two").OnItem(keyed, 3, _ => "three");
+        keyed.Add(2, 0);
+        keyed.Complete(new PlantedException());
+
+        Throws<PlantedException>(() => _selector.WaitAsync().Now());
+        _selector.WaitAsync().Now().Should().Be("two");
+        Throws<SourceCompletedException>(() => _selector.WaitAsync().Now());
+    }
+
+    [Test]
     public async Task A_losing_writer_lets_the_readers_behind_it_in()
     {
         var locks = new AsyncReaderWriterLock();

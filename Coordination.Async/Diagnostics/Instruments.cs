@@ -9,23 +9,23 @@ internal static class Instruments
 
     private static readonly Meter Meter = new("Coordination.Async");
 
-    public static readonly Counter<long> DroppedItems = Meter.CreateCounter<long>(
-        "coordination.async.queue.dropped", "{item}", "Items that expired or were cleared before anyone took them.");
+    public static readonly Counter<long>? DroppedItems = Publish(() => Meter.CreateCounter<long>(
+        "coordination.async.queue.dropped", "{item}", "Items that expired or were cleared before anyone took them."));
 
-    public static readonly Counter<long> RoutineExits = Meter.CreateCounter<long>(
-        "coordination.async.routine.exits", "{exit}", "Runs of keyed routines that have ended.");
+    public static readonly Counter<long>? RoutineExits = Publish(() => Meter.CreateCounter<long>(
+        "coordination.async.routine.exits", "{exit}", "Runs of keyed routines that have ended."));
 
-    private static readonly Histogram<double> WaitDuration = Meter.CreateHistogram(
+    private static readonly Histogram<double>? WaitDuration = Publish(() => Meter.CreateHistogram(
         "coordination.async.wait.duration",
         "s",
         "How long parked waits lasted.",
         tags: null,
-        new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.0001, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30, 60, 300] });
+        new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.0001, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30, 60, 300] }));
 
     static Instruments()
     {
-        Meter.CreateObservableUpDownCounter("coordination.async.waiters", () => Sum(probe => probe.WaiterCount), "{waiter}", "Waits that are parked now.");
-        Meter.CreateObservableUpDownCounter("coordination.async.queue.depth", () => Sum(probe => probe.Depth?.Invoke()), "{item}", "Items that are stored now.");
+        Publish(() => Meter.CreateObservableUpDownCounter("coordination.async.waiters", () => Sum(probe => probe.WaiterCount), "{waiter}", "Waits that are parked now."));
+        Publish(() => Meter.CreateObservableUpDownCounter("coordination.async.queue.depth", () => Sum(probe => probe.Depth?.Invoke()), "{item}", "Items that are stored now."));
     }
 
     public static KeyValuePair<string, object?> NameTag(string name) => new("coordination.async.primitive.name", name);
@@ -38,7 +38,7 @@ internal static class Instruments
 
     public static void RecordWait(Probe probe, long started, Outcome outcome)
     {
-        if (WaitDuration.Enabled)
+        if (WaitDuration is { Enabled: true })
         {
             var ending = outcome switch
             {
@@ -49,6 +49,15 @@ internal static class Instruments
             };
             WaitDuration.Record(probe.Clock.GetElapsedTime(started).TotalSeconds, NameTag(probe.Name), KindTag(probe.Kind), new("coordination.async.wait.outcome", ending));
         }
+    }
+
+    /// <summary>Creating an instrument runs listeners. One that throws costs that instrument, and not every named primitive.</summary>
+    private static T? Publish<T>(Func<T> create)
+        where T : Instrument
+    {
+        T? instrument = null;
+        CoordinationDiagnostics.Guard(() => instrument = create());
+        return instrument;
     }
 
     /// <summary>Primitives that share a name and a kind are one series, which may be reported only once.</summary>

@@ -102,13 +102,13 @@ internal sealed class Probe
     }
 
     /// <summary>Adds to a counter once <paramref name="gate"/> is left, since listeners are users' code.</summary>
-    public void CountLater(Gate gate, Counter<long> counter, int amount, KeyValuePair<string, object?> reason)
+    public void CountLater(Gate gate, Counter<long>? counter, int amount, KeyValuePair<string, object?> reason)
     {
-        if (amount > 0 && counter.Enabled)
+        if (amount > 0 && counter is { Enabled: true })
         {
             var tally = Pool<Tally>.Rent();
             tally.Entry = (this, counter, amount, reason);
-            gate.Defer(tally);
+            gate.DeferCallback(tally);
         }
     }
 

@@ -33,7 +33,7 @@ internal sealed class WaitRecord : WaitObserver
     public override void OnBegun(Waiter waiter, Gate gate)
     {
         _probe.WaiterCount++;
-        gate.Defer(this);
+        gate.DeferCallback(this);
         _inner?.OnBegun(waiter, gate);
     }
 
@@ -43,7 +43,7 @@ internal sealed class WaitRecord : WaitObserver
     {
         _probe.WaiterCount--;
         _outcome = outcome;
-        gate.Defer(_ending);
+        gate.DeferCallback(_ending);
         _inner?.OnDecided(outcome, gate);
     }
 

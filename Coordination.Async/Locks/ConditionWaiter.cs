@@ -11,6 +11,9 @@ internal abstract class ConditionWaiter : LockWaiter
     private ExecutionContext? _flow;
     private bool _isMet;
 
+    // Guarded by the gate. Shows this wait among a named lock's own while it is queued there.
+    private WaitRecord? _recordAtLock;
+
     protected enum Stage : byte
     {
         Ended,
@@ -26,6 +29,9 @@ internal abstract class ConditionWaiter : LockWaiter
 
     protected Stage Now { get; set; }
 
+    /// <summary>A wait that begins with a check has not parked yet.</summary>
+    protected sealed override bool IsCounted => Now != Stage.Checking;
+
     /// <summary>The hold that this wait has borrowed, if any.</summary>
     protected LockHandle Handle { get; private set; }
 
@@ -39,6 +45,12 @@ internal abstract class ConditionWaiter : LockWaiter
     /// <summary>Moves a sleeper to the lock's queue.</summary>
     /// <param name="alone">Whether this waiter gets a signal that another could have had.</param>
     public virtual void Wake(bool alone) => QueueForLock();
+
+    public sealed override void OnGranted(Permits permits)
+    {
+        EndRecordAtLock(Outcome.Succeeded);
+        OnLockGranted(permits);
+    }
 
     /// <summary>The borrowed hold's handle was disposed. Runs under the gate.</summary>
     public virtual void OnHandleDisposed()
@@ -99,6 +111,8 @@ internal abstract class ConditionWaiter : LockWaiter
 
     // Everything below needs the gate.
 
+    protected abstract void OnLockGranted(Permits permits);
+
     protected abstract void OnChecked(bool isMet, Exception? failure);
 
     protected void Prepare(ConditionQueue condition, int weight, bool hasPredicate)
@@ -131,6 +145,11 @@ internal abstract class ConditionWaiter : LockWaiter
     /// <summary>Joins the condition's queue and gives the permits back.</summary>
     protected void FallAsleep()
     {
+        if (Now == Stage.Checking)
+        {
+            CountFromNow();
+        }
+
         Now = Stage.Asleep;
         Condition.Add(this);
         Condition.Lock.Give(Weight);
@@ -140,6 +159,12 @@ internal abstract class ConditionWaiter : LockWaiter
     {
         LeaveQueue();
         Now = Stage.Queued;
+        if (Condition.Lock.Probe is { } probe && probe != Condition.Probe && !Condition.Lock.CanTake(Weight))
+        {
+            _recordAtLock = WaitRecord.Rent(probe, null);
+            _recordAtLock.OnBegun(this, Condition.Gate);
+        }
+
         Condition.Lock.Enqueue(this);
     }
 
@@ -157,6 +182,7 @@ internal abstract class ConditionWaiter : LockWaiter
         }
         else if (Now == Stage.Queued)
         {
+            EndRecordAtLock(Outcome.Failed);
             Condition.Lock.Withdraw(this);
         }
     }
@@ -176,5 +202,11 @@ internal abstract class ConditionWaiter : LockWaiter
         Now = Stage.Ended;
         (Condition, _flow, InterruptionError) = (null!, null, null);
         Decide(outcome, error);
+    }
+
+    private void EndRecordAtLock(Outcome outcome)
+    {
+        _recordAtLock?.OnDecided(outcome, Condition.Gate);
+        _recordAtLock = null;
     }
 }

@@ -33,7 +33,7 @@ internal sealed class HolderWaiter : ConditionWaiter
         QueueForLock();
     }
 
-    public override void OnGranted(Permits permits)
+    protected override void OnLockGranted(Permits permits)
     {
         if (!_isWoken || Interruption == Outcome.Abandoned)
         {

@@ -134,7 +134,7 @@ internal class Permits : HoldOwner
         : hold.Borrower is not null && !mayBeLent ? "a synchronous callback or predicate cannot wait"
         : null;
 
-    protected bool CanTake(int weight)
+    public bool CanTake(int weight)
     {
         CloseFastPath();
         return _free >= weight && Oldest is null;

@@ -20,17 +20,22 @@ internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObse
     private Outcome _outcome;
     private ExceptionDispatchInfo? _failure;
 
+    public WaitQueue Source => source;
+
     public bool HasDroppedOut { get; protected set; }
+
+    /// <summary>Whether another case on the same source has failed a wait with the error that it was completed with.</summary>
+    public bool SourceErrorWasThrown { get; set; }
 
     protected Selection Owner => owner;
 
     /// <summary>Begins this round's wait. True if it parked, and so will call <see cref="Selection.OnCaseEnded"/>.</summary>
-    public bool Enlist()
+    public bool Enlist(bool mayPark)
     {
         _hasParked = false;
         try
         {
-            Begin(new Limit(this));
+            Begin(new Limit(this, mayPark));
         }
         catch (Exception error)
         {
@@ -40,8 +45,8 @@ internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObse
         return _hasParked;
     }
 
-    /// <summary>Ends the wait if it is still parked. False if this thread cannot.</summary>
-    public bool TryWithdraw() => Volatile.Read(ref _waiter)?.TryWithdraw(source.Gate, _version) ?? true;
+    /// <summary>Ends the wait if it is still parked.</summary>
+    public void Withdraw() => Volatile.Read(ref _waiter)?.Withdraw(source.Gate, _version);
 
     public ExceptionDispatchInfo? TakeFailure()
     {
@@ -93,7 +98,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObse
     private void OnFailed(Exception error)
     {
         var completion = error is SourceCompletedException completed && completed.Origin == source.Gate ? completed : null;
-        if (completion is { Cause: null })
+        if (completion is not null && (completion.Cause is null || SourceErrorWasThrown))
         {
             HasDroppedOut = true;
         }

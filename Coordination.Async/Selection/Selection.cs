@@ -13,6 +13,7 @@ internal sealed class Selection : WaitQueue
     // Changed under Gate, and only while no round is in progress.
     private readonly List<SelectCase> _cases = [];
     private bool _isPrioritized;
+    private bool _hasTwinCases;
     private int _first;
 
     // Null, the winning case, or this for the token, the timer or an early consumer. It is set once in each round.
@@ -24,7 +25,7 @@ internal sealed class Selection : WaitQueue
     private (Outcome Reason, Exception? Error) _interruption;
 
     public Selection(PrimitiveOptions? options)
-        : base(nameof(Selector<>), options) => _withdrawal = new Withdrawal(this);
+        : base(nameof(Selector<>), options) => _withdrawal = new Withdrawal(this, _cases);
 
     private enum Stage : byte
     {
@@ -44,6 +45,7 @@ internal sealed class Selection : WaitQueue
         {
             if (RequireIdle("be changed"))
             {
+                _hasTwinCases |= added.Source is Permits && _cases.Exists(other => other.Source == added.Source);
                 _cases.Add(added);
             }
         }
@@ -71,7 +73,9 @@ internal sealed class Selection : WaitQueue
         }
 
         var isCancelled = limit.IsCancelled;
-        var parked = isCancelled ? 0 : Enlist();
+
+        // Where two cases are sides of one lock, one that could be served now must not queue behind the other.
+        var parked = isCancelled ? 0 : (_hasTwinCases ? Enlist(mayPark: false) : 0) + Enlist(mayPark: true);
         using (Gate.Enter())
         {
             waiter.Owner = this;
@@ -92,6 +96,15 @@ internal sealed class Selection : WaitQueue
         using (Gate.Enter())
         {
             _parkedCases--;
+            Advance();
+        }
+    }
+
+    public void OnLosersWithdrawn()
+    {
+        using (Gate.Enter())
+        {
+            _stage = Stage.Withdrawn;
             Advance();
         }
     }
@@ -125,12 +138,12 @@ internal sealed class Selection : WaitQueue
     }
 
     /// <summary>Offers each case its turn until one wins. Gives the number that parked.</summary>
-    private int Enlist()
+    private int Enlist(bool mayPark)
     {
         var parked = 0;
         for (var i = 0; i < _cases.Count && Volatile.Read(ref _claim) is null; i++)
         {
-            parked += _cases[_isPrioritized ? i : (_first + i) % _cases.Count].Enlist() ? 1 : 0;
+            parked += _cases[_isPrioritized ? i : (_first + i) % _cases.Count].Enlist(mayPark) ? 1 : 0;
         }
 
         return parked;
@@ -155,7 +168,7 @@ internal sealed class Selection : WaitQueue
         var failure = winner?.TakeFailure();
         _claim = null;
         Unlink(waiter);
-        Rearrange(winner);
+        Rearrange(winner, failure is not null);
         (_interruption, _stage) = (default, winner is not null && failure is null ? Stage.Won : Stage.Idle);
         if (failure is not null)
         {
@@ -176,40 +189,16 @@ internal sealed class Selection : WaitQueue
     }
 
     /// <summary>Makes the case after the winner the next to go first, and forgets those that have dropped out.</summary>
-    private void Rearrange(SelectCase? winner)
+    private void Rearrange(SelectCase? winner, bool hasFailed)
     {
         for (var i = _cases.Count - 1; i >= 0; i--)
         {
             _first = _cases[i] == winner ? i + 1 : _first;
+            _cases[i].SourceErrorWasThrown |= hasFailed && winner!.HasDroppedOut && winner.Source == _cases[i].Source;
             if (_cases[i].HasDroppedOut)
             {
                 _cases.RemoveAt(i);
                 _first -= i < _first ? 1 : 0;
-            }
-        }
-    }
-
-    /// <summary>Takes the losers off their sources' queues, outside the selector's gate.</summary>
-    private sealed class Withdrawal(Selection owner) : Node, IThreadPoolWorkItem
-    {
-        public override void AfterGate() => Execute();
-
-        public void Execute()
-        {
-            foreach (var loser in owner._cases)
-            {
-                if (!loser.TryWithdraw())
-                {
-                    // This thread is inside a predicate of that source.
-                    Dispatcher.Post(this);
-                    return;
-                }
-            }
-
-            using (owner.Gate.Enter())
-            {
-                owner._stage = Stage.Withdrawn;
-                owner.Advance();
             }
         }
     }

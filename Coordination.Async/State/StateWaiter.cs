@@ -30,7 +30,7 @@ internal sealed class StateWaiter : ConditionWaiter
         return isFree;
     }
 
-    public override void OnGranted(Permits permits)
+    protected override void OnLockGranted(Permits permits)
     {
         Borrow(permits.NewHandle(Weight));
         CheckLater();

@@ -25,8 +25,10 @@ internal sealed class Gate(string owner)
     private Chain _callbacks;
     private Exception? _error;
 
+    public bool IsRunningUserCode => Volatile.Read(ref _state) == HeldForUserCode;
+
     /// <summary>Whether this thread is inside a predicate that this gate is running.</summary>
-    public bool IsReentered => Volatile.Read(ref _state) == HeldForUserCode && Monitor.IsEntered(this);
+    public bool IsReentered => IsRunningUserCode && Monitor.IsEntered(this);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Scope Enter()

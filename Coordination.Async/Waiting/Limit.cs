@@ -13,10 +13,10 @@ internal readonly struct Limit
     }
 
     /// <summary>A wait that is one of a selector's cases, which is withdrawn quietly when it loses.</summary>
-    public Limit(WaitObserver observer)
+    public Limit(WaitObserver observer, bool mayPark)
     {
         Observer = observer;
-        Deadline = Timestamps.Never;
+        Deadline = mayPark ? Timestamps.Never : Immediately;
         IsTry = true;
     }
 

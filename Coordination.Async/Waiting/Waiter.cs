@@ -49,7 +49,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         _isTry = limit.IsTry;
         if (limit.Observer is not null || queue.Probe is not null)
         {
-            Observe(queue, limit);
+            Observe(limit.Observer, IsCounted && !limit.IsCancelled && !limit.TriesOnce);
         }
 
         if (limit.Token.CanBeCanceled && !limit.IsCancelled && !limit.TriesOnce)
@@ -79,14 +79,9 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryClaim() => _extra is null || TryClaimObserved();
 
-    /// <summary>Ends a selector's case as if its time had run out, unless it has ended. False if this thread is running a predicate under that gate.</summary>
-    public bool TryWithdraw(Gate gate, short token)
+    /// <summary>Ends a selector's case as if its time had run out, unless it has ended.</summary>
+    public void Withdraw(Gate gate, short token)
     {
-        if (gate.IsReentered)
-        {
-            return false;
-        }
-
         using (gate.Enter())
         {
             if (Progress.IsPending(token))
@@ -94,8 +89,6 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
                 Interrupt(Outcome.TimedOut, null);
             }
         }
-
-        return true;
     }
 
     /// <summary>Decides a wait that has been taken off its queue. Needs the gate. Touch the waiter no more.</summary>
@@ -182,6 +175,15 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     /// <summary>Whether a wait that is beginning belongs in a named primitive's figures.</summary>
     protected virtual bool IsCounted => true;
+
+    /// <summary>Counts a wait that did not count as it began. Runs under the gate.</summary>
+    protected void CountFromNow()
+    {
+        if (_extra is null)
+        {
+            Observe(null, isCounted: true);
+        }
+    }
 
     /// <summary>False if an early consumer has come too late to withdraw the wait, and its outcome is on its way. Runs under the gate.</summary>
     protected virtual bool TryAbandon() => true;
@@ -289,11 +291,15 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     private bool TryAdd(Progress from, int flag) => Interlocked.CompareExchange(ref _word, from.Word | flag, from.Word) == from.Word;
 
-    private void Observe(WaitQueue queue, in Limit limit)
+    private void Observe(WaitObserver? observer, bool isCounted)
     {
-        var observer = queue.Probe is { } probe && IsCounted && !limit.IsCancelled && !limit.TriesOnce ? WaitRecord.Rent(probe, limit.Observer) : limit.Observer;
+        if (isCounted)
+        {
+            observer = _queue!.Probe is { } probe ? WaitRecord.Rent(probe, observer) : observer;
+        }
+
         _extra = observer;
-        observer?.OnBegun(this, queue.Gate);
+        observer?.OnBegun(this, _queue!.Gate);
     }
 
     private bool TryClaimObserved()
