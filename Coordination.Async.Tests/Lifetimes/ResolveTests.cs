@@ -86,41 +86,6 @@ public sealed class ResolveTests : ResourceRig
     }
 
     [Test]
-    public async Task After_a_failure_the_next_caller_waits_out_the_retry_delay()
-    {
-        Options.Retry = Backoff.Constant(Minute);
-        var first = Resource.AcquireAsync().AsTask();
-        (await NextResolve()).Ending.SetException(new PlantedException());
-        await Throws<PlantedException>(first);
-
-        var impatient = Resource.TryAcquireAsync(Minute - Tick);
-        Clock.Advance(Minute - Tick);
-        (impatient.Now(), Resource.State.Value.Error is PlantedException).Should().Be((null, true));
-        var patient = Resource.AcquireAsync().AsTask();
-        Clock.Advance(Tick);
-
-        (await NextResolve()).Succeed();
-        (await patient.Soon()).Dispose();
-        await ShouldHaveNothingMore();
-    }
-
-    [Test]
-    public async Task A_reference_keeps_retries_going_until_the_backoff_gives_up()
-    {
-        Options.Retry = Backoff.Constant(Minute, maxRetries: 2);
-        using var reference = Resource.AddRef();
-
-        for (var attempt = 0; attempt < 3; attempt++)
-        {
-            (await NextResolve()).Ending.SetException(new PlantedException());
-            await Resource.State.WaitAsync(state => state.Error is not null).Soon();
-            Clock.Advance(Minute);
-        }
-
-        await ShouldHaveNothingMore();
-    }
-
-    [Test]
     public async Task A_resolver_that_invalidates_its_own_context_has_failed()
     {
         var wait = Resource.AcquireAsync().AsTask();

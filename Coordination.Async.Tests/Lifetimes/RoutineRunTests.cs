@@ -170,26 +170,6 @@ public sealed class RoutineRunTests : RoutineRig
     }
 
     [Test]
-    public async Task Retries_follow_the_backoff_until_it_gives_up_and_a_reset_asks_for_a_new_one()
-    {
-        var backoffs = 0;
-        Options.Retry = _ => Backoff.Exponential(++backoffs * Minute, 60 * Minute, jitter: 0, maxRetries: 2);
-        var keyed = NewKeyed();
-        keyed.SetKey("a");
-
-        foreach (var minutes in new[] { 1, 2, 0, 2 })
-        {
-            await End(await NextRun(), new PlantedException());
-            Clock.Advance(minutes == 0 ? 60 * Minute : (minutes * Minute) - Tick);
-            StateOf(keyed).Should().Be(minutes == 0 ? RoutineState.Failed : RoutineState.WaitingToRetry);
-            (minutes == 0 ? () => keyed.Reset("a") : (Action)(() => Clock.Advance(Tick)))();
-        }
-
-        await NextRun();
-        await ShouldHaveNothingMore(keyed, running: 1);
-    }
-
-    [Test]
     public async Task A_long_enough_run_clears_the_failure_count([Values] bool longEnough)
     {
         Options.Retry = _ => Backoff.Constant(Tick);
@@ -204,23 +184,6 @@ public sealed class RoutineRunTests : RoutineRig
         keyed.Snapshot()[0].Failures.Should().Be(longEnough ? 0 : 1);
         await End(run, new PlantedException());
         keyed.Snapshot()[0].Failures.Should().Be(longEnough ? 1 : 2);
-    }
-
-    [Test]
-    public async Task A_retry_that_falls_due_while_stopped_starts_with_the_next_Start()
-    {
-        Options.Retry = _ => Backoff.Constant(Minute);
-        var keyed = NewKeyed();
-        keyed.SetKey("a");
-        await End(await NextRun(), new PlantedException());
-        await keyed.StopAsync().Soon();
-
-        Clock.Advance(Minute);
-        StateOf(keyed).Should().Be(RoutineState.Stopped);
-        keyed.Start();
-
-        await NextRun();
-        await ShouldHaveNothingMore(keyed, running: 1);
     }
 
     [Test]

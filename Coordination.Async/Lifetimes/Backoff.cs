@@ -68,7 +68,7 @@ public abstract class Backoff
             var middle = Math.Min(initial.Ticks * Math.Pow(factor, failures - 1), max.Ticks);
             var low = middle * (1 - jitter);
             var high = Math.Min(middle * (1 + jitter), max.Ticks);
-            var ticks = low + ((high - low) * Random.Shared.NextDouble());
+            var ticks = low + ((high - low) * (Scheduler.Current?.NextDouble() ?? Random.Shared.NextDouble()));
             return ticks >= max.Ticks ? max : new TimeSpan(Math.Max(1, (long)ticks));
         }
     }

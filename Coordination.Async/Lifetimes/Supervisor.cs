@@ -43,7 +43,7 @@ internal abstract class Supervisor : WaitQueue
     }
 
     /// <param name="abandon">Ends the waiting quietly. The work goes on.</param>
-    public async Task DisposeAsync(CancellationToken abandon)
+    public ValueTask DisposeAsync(CancellationToken abandon)
     {
         Wait ended;
         using (Gate.Enter())
@@ -58,13 +58,18 @@ internal abstract class Supervisor : WaitQueue
             ended = Work.WaitForAll(new Limit(abandon));
         }
 
-        try
+        return QuietlyAsync(ended.AsValueTask()).Relayed();
+
+        static async ValueTask QuietlyAsync(ValueTask ended)
         {
-            await ended.AsValueTask().ConfigureAwait(false);
-        }
-        catch (OperationCanceledException)
-        {
-            // Abandoned.
+            try
+            {
+                await ended.ConfigureAwait(false);
+            }
+            catch (OperationCanceledException)
+            {
+                // Abandoned.
+            }
         }
     }
 

@@ -7,7 +7,17 @@ internal static class TaskTriggers
 {
     private static readonly ConditionalWeakTable<Task, Trigger> Triggers = new();
 
-    public static Trigger For(Task task) => Triggers.GetValue(task, static task =>
+    public static Trigger For(Task task) => Scheduler.IsSimulating ? Simulated(task) : Triggers.GetValue(task, Shared);
+
+    /// <summary>It ends with its simulation, so nobody else may rely on it.</summary>
+    private static Trigger Simulated(Task task)
+    {
+        var trigger = new Trigger();
+        Dispatcher.PostAfter(task, trigger.Set);
+        return trigger;
+    }
+
+    private static Trigger Shared(Task task)
     {
         var trigger = new Trigger();
         using (SuppressedFlow.Begin())
@@ -16,5 +26,5 @@ internal static class TaskTriggers
         }
 
         return trigger;
-    });
+    }
 }

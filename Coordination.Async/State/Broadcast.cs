@@ -72,7 +72,7 @@ public sealed class Broadcast
     public ValueTask HoldLockAsync(Func<BroadcastGuard, Task> action, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(action);
-        return HoldAcrossAsync(action, cancellationToken);
+        return HoldAcrossAsync(action, cancellationToken).Relayed();
     }
 
     /// <summary>Runs <paramref name="action"/> under the lock if that needs no waiting.</summary>
@@ -192,7 +192,7 @@ public sealed class Broadcast
     private async ValueTask HoldAcrossAsync(Func<BroadcastGuard, Task> action, CancellationToken cancellationToken)
     {
         using var guard = await LockAsync(cancellationToken).ConfigureAwait(false);
-        await action(guard).ConfigureAwait(false);
+        await action(guard).ConfigureAwait(Scheduler.IsSimulating);
     }
 
     private async IAsyncEnumerable<T> Watch<T>(Func<T> snapshot, IEqualityComparer<T> comparer, [EnumeratorCancellation] CancellationToken cancellationToken)

@@ -13,19 +13,21 @@ internal readonly struct Continuation
 
     public Continuation(Action<object?> callback, object? state, ValueTaskSourceOnCompletedFlags flags)
     {
-        var scheduler = (flags & ValueTaskSourceOnCompletedFlags.UseSchedulingContext) != 0 ? CurrentScheduler() : null;
+        var scheduler = ((flags & ValueTaskSourceOnCompletedFlags.UseSchedulingContext) != 0 ? CurrentScheduler() : null) ?? Scheduler.Current;
         var flow = (flags & ValueTaskSourceOnCompletedFlags.FlowExecutionContext) != 0 ? ExecutionContext.Capture() : null;
         _context = scheduler ?? flow;
         if (scheduler is not null && flow is not null)
         {
             // Async methods restore their own context and never ask for both, so this case gets a box, not a field.
-            state = new Continuation(callback, state, ValueTaskSourceOnCompletedFlags.FlowExecutionContext);
+            state = new Continuation(callback, state, flow);
             callback = static inner => ((Continuation)inner!).Invoke();
         }
 
         _callback = callback;
         _state = state;
     }
+
+    private Continuation(Action<object?> callback, object? state, ExecutionContext flow) => (_callback, _state, _context) = (callback, state, flow);
 
     /// <summary>Has <paramref name="work"/>, which is to call <see cref="Invoke"/>, run where the awaiter asked. Never throws.</summary>
     public void Schedule(IThreadPoolWorkItem work)

@@ -3,13 +3,23 @@ namespace Coordination.Async;
 /// <summary>The one way by which work leaves the caller's stack. It carries no execution context along.</summary>
 internal static class Dispatcher
 {
-    public static void Post(IThreadPoolWorkItem work) => ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: true);
+    public static void Post(IThreadPoolWorkItem work)
+    {
+        if (Scheduler.Current is { } simulation)
+        {
+            simulation.Post(static work => ((IThreadPoolWorkItem)work!).Execute(), work);
+        }
+        else
+        {
+            ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: true);
+        }
+    }
 
     /// <summary>Allocates, so it is for rare paths.</summary>
     public static void Post(Action work) => Post(new Work(work));
 
     /// <summary>Posts <paramref name="work"/> once <paramref name="task"/> has ended, so never on the stack that ended it.</summary>
-    public static void PostAfter(Task task, IThreadPoolWorkItem work) => task.ConfigureAwait(false).GetAwaiter().UnsafeOnCompleted(() => Post(work));
+    public static void PostAfter(Task task, Action work) => task.ConfigureAwait(Scheduler.IsSimulating).GetAwaiter().UnsafeOnCompleted(() => Post(work));
 
     private sealed class Work(Action work) : IThreadPoolWorkItem
     {

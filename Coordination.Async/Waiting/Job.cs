@@ -34,7 +34,7 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
             _task ??= work() ?? throw new InvalidOperationException($"A callback of {owner} returned null. Return a task.");
             if (!_task.IsCompleted)
             {
-                Dispatcher.PostAfter(_task, this);
+                Dispatcher.PostAfter(_task, Execute);
                 return;
             }
 

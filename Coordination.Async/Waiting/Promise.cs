@@ -20,8 +20,21 @@ internal struct Promise
 
     private sealed class Completion : Node
     {
-        public TaskCompletionSource<bool> Source { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        // The task's own way to resume its awaiters elsewhere is the thread pool, so a simulation completes it in a step of its own.
+        private readonly Scheduler? _simulation = Scheduler.Current;
 
-        public override void AfterGate() => Source.SetResult(true);
+        public TaskCompletionSource<bool> Source { get; } = new(Scheduler.IsSimulating ? TaskCreationOptions.None : TaskCreationOptions.RunContinuationsAsynchronously);
+
+        public override void AfterGate()
+        {
+            if (_simulation is null)
+            {
+                Source.SetResult(true);
+            }
+            else
+            {
+                _simulation.Post(_ => Source.SetResult(true), null);
+            }
+        }
     }
 }

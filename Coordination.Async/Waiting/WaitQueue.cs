@@ -22,7 +22,7 @@ internal class WaitQueue
     public WaitQueue(string kind, PrimitiveOptions? options, WaitQueue? partner = null)
     {
         Description = options?.Name is { } name ? $"{kind} '{name}'" : kind;
-        Clock = options?.TimeProvider ?? partner?.Clock ?? TimeProvider.System;
+        Clock = options?.TimeProvider ?? partner?.Clock ?? Scheduler.Current?.Clock ?? TimeProvider.System;
         Gate = partner?.Gate ?? new Gate(Description);
         Probe = partner?.Description == Description ? partner.Probe
             : options?.Name is null ? null

@@ -27,11 +27,11 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     private object? _extra;
 
     // The token may call back inline, under the gate, while this is set.
-    private volatile bool _isRegistering;
+    private bool _isRegistering;
 
     // Written by the awaiter that adds Progress.Awaited, and cleared by the thread that resumes it.
     private Continuation _continuation;
-    private volatile bool _isResumed;
+    private bool _isResumed;
 
     public short Version => Progress.Version;
 
@@ -47,7 +47,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         }
 
         _isTry = limit.IsTry;
-        if (limit.Observer is not null || queue.Probe is not null)
+        if (limit.Observer is not null || queue.Probe is not null || Scheduler.IsSimulating)
         {
             Observe(limit.Observer, IsCounted && !limit.IsCancelled && !limit.TriesOnce);
         }
@@ -55,9 +55,9 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         if (limit.Token.CanBeCanceled && !limit.IsCancelled && !limit.TriesOnce)
         {
             _tokenMayCall = true;
-            _isRegistering = true;
+            Volatile.Write(ref _isRegistering, true);
             _tokenLink = new TokenLink(this, limit.Token);
-            _isRegistering = false;
+            Volatile.Write(ref _isRegistering, false);
         }
 
         if (limit.IsCancelled || limit.Deadline != Timestamps.Never)
@@ -103,7 +103,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     public void OnCancelled(CancellationToken token)
     {
         var gate = _queue!.Gate;
-        if (_isRegistering || gate.IsReentered)
+        if (Volatile.Read(ref _isRegistering) || gate.IsReentered)
         {
             // This very thread may hold the gate.
             CancelLater(token);
@@ -128,7 +128,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     {
         var continuation = _continuation;
         _continuation = default;
-        _isResumed = true;
+        Volatile.Write(ref _isResumed, true);
         continuation.Invoke();
     }
 
@@ -173,7 +173,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     bool IValueTaskSource<bool>.GetResult(short token) => Finish(Claim(token));
 
-    /// <summary>Whether a wait that is beginning belongs in a named primitive's figures.</summary>
+    /// <summary>Whether a wait that is beginning belongs in a named primitive's figures, and in a simulation's deadlock report.</summary>
     protected virtual bool IsCounted => true;
 
     /// <summary>Counts a wait that did not count as it began. Runs under the gate.</summary>
@@ -261,7 +261,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     {
         var succeeded = claimed.Outcome == Outcome.Succeeded;
         var error = succeeded ? null : TakeError(claimed.Outcome);
-        var isReachable = _tokenMayCall || (claimed.Has(Progress.Awaited) && !_isResumed);
+        var isReachable = _tokenMayCall || (claimed.Has(Progress.Awaited) && !Volatile.Read(ref _isResumed));
         if (!isReachable && !claimed.IsLastVersion)
         {
             _isResumed = false;
@@ -296,6 +296,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         if (isCounted)
         {
             observer = _queue!.Probe is { } probe ? WaitRecord.Rent(probe, observer) : observer;
+            observer = Scheduler.Current?.Observe(_queue, observer) ?? observer;
         }
 
         _extra = observer;

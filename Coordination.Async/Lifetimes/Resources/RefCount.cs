@@ -58,16 +58,16 @@ public sealed class RefCount<T> : IAsyncDisposable
     public ValueTask<TResult> AccessAsync<TResult>(Func<T, CancellationToken, Task<TResult>> use, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(use);
-        return ResultAsync(UseUntilDoneAsync(use, cancellationToken));
+        return ResultAsync(UseUntilDoneAsync(use, cancellationToken)).Relayed();
 
-        static async ValueTask<TResult> ResultAsync(ValueTask<Task<TResult>> done) => (await done.ConfigureAwait(false)).Result;
+        static async ValueTask<TResult> ResultAsync(ValueTask<Task<TResult>> done) => (await done.ConfigureAwait(Scheduler.IsSimulating)).Result;
     }
 
     /// <inheritdoc cref="AccessAsync{TResult}"/>
     public ValueTask AccessAsync(Func<T, CancellationToken, Task> use, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(use);
-        return new ValueTask(UseUntilDoneAsync(use, cancellationToken).AsTask());
+        return new ValueTask(UseUntilDoneAsync(use, cancellationToken).AsTask()).Relayed();
     }
 
     /// <summary>Keeps the resource resolved, again after each invalidation, until the result is disposed.</summary>
@@ -92,7 +92,7 @@ public sealed class RefCount<T> : IAsyncDisposable
     public Task StopAsync(CancellationToken cancellationToken = default) => _resource.StopAsync(cancellationToken);
 
     /// <summary>Stops for good, and fails those who wait. Ends when every lease has been disposed and every value released.</summary>
-    public ValueTask DisposeAsync() => new(_resource.DisposeAsync(abandon: default));
+    public ValueTask DisposeAsync() => _resource.DisposeAsync(abandon: default);
 
     /// <summary>Gives the task of the call that succeeded.</summary>
     private async ValueTask<TTask> UseUntilDoneAsync<TTask>(Func<T, CancellationToken, TTask> use, CancellationToken cancellationToken)
@@ -105,7 +105,7 @@ public sealed class RefCount<T> : IAsyncDisposable
             try
             {
                 var task = use(lease.Value, either.Token);
-                await task.ConfigureAwait(false);
+                await task.ConfigureAwait(Scheduler.IsSimulating);
                 return task;
             }
             catch (OperationCanceledException) when (lease.Invalidated.IsCancellationRequested || cancellationToken.IsCancellationRequested)

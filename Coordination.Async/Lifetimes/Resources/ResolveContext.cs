@@ -35,18 +35,23 @@ public sealed class ResolveContext
     /// <summary>Leases another resource for as long as this value lives.</summary>
     /// <remarks>Invalidating that one invalidates this one, or starts its resolve again. Its lease ends after this value has been released.</remarks>
     /// <typeparam name="T">The type of the other resource.</typeparam>
-    public async ValueTask<T> UseAsync<T>(RefCount<T> dependency)
+    public ValueTask<T> UseAsync<T>(RefCount<T> dependency)
     {
         ArgumentNullException.ThrowIfNull(dependency);
-        var lease = await dependency.AcquireAsync(CancellationToken).ConfigureAwait(false);
-        var cascade = lease.Invalidated.Register(() => _invalidate(false));
-        Add(_dependencies, () =>
+        return LeaseAsync().Relayed();
+
+        async ValueTask<T> LeaseAsync()
         {
-            cascade.Dispose();
-            lease.Dispose();
-            return default;
-        });
-        return lease.Value;
+            var lease = await dependency.AcquireAsync(CancellationToken).ConfigureAwait(false);
+            var cascade = lease.Invalidated.Register(() => _invalidate(false));
+            Add(_dependencies, () =>
+            {
+                cascade.Dispose();
+                lease.Dispose();
+                return default;
+            });
+            return lease.Value;
+        }
     }
 
     /// <summary>Runs outside the gate, once.</summary>
@@ -68,7 +73,7 @@ public sealed class ResolveContext
         {
             try
             {
-                await step().ConfigureAwait(false);
+                await step().ConfigureAwait(Scheduler.IsSimulating);
             }
             catch (Exception error)
             {

@@ -74,7 +74,7 @@ public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable
     public ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
-        return new ValueTask(Set.DisposeAsync(Set.AbandonOn));
+        return Set.DisposeAsync(Set.AbandonOn);
     }
 
     private (int Done, int Total) RenewAll(Func<TKey, TValue, bool>? when, bool withNewValue)
