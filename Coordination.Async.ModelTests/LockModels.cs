@@ -18,6 +18,18 @@ public sealed class LockModels
     });
 
     [Test]
+    public void Two_copies_of_a_handle_disposed_at_once_release_one_hold() => Explore(["1"], () =>
+    {
+        var mutex = new AsyncLock();
+        var held = Await(mutex.LockAsync());
+        _ = (mutex.LockAsync(), mutex.LockAsync());
+
+        Race(held.Dispose, held.Dispose);
+
+        return $"{mutex.WaiterCount}";
+    });
+
+    [Test]
     public void A_key_that_empties_and_is_used_again_has_one_holder() => Explore(["served", "timed out"], () =>
     {
         var (locks, room, ending) = (new KeyedLock<int>(), new Room(), "");
@@ -71,7 +83,12 @@ public sealed class LockModels
         var second = condition.TryWaitAsync(secondHold, Timeout.InfiniteTimeSpan);
 
         Race(
-            condition.Signal,
+            () =>
+            {
+                var held = Await(condition.Locker.LockAsync());
+                condition.Signal();
+                room.Write(held);
+            },
             cancellation.Cancel,
             () =>
             {

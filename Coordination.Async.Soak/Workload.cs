@@ -7,6 +7,8 @@ internal abstract class Workload
 
     public long Steps => Interlocked.Read(ref _steps);
 
+    protected virtual int Workers => 12;
+
     public static void Require(bool condition, string problem)
     {
         if (!condition)
@@ -23,7 +25,7 @@ internal abstract class Workload
 
     public async Task RunAsync(Chaos chaos)
     {
-        await chaos.Repeat(12, async step =>
+        await chaos.Repeat(Workers, async step =>
         {
             await StepAsync(step);
             Interlocked.Increment(ref _steps);

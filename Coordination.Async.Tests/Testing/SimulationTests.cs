@@ -155,6 +155,47 @@ public sealed class SimulationTests
     }
 
     [Test]
+    public void The_awaiters_of_Ready_resume_in_either_order_and_show_in_a_deadlock()
+    {
+        var firsts = new HashSet<int>();
+        Simulation.Explore(
+            async sim =>
+            {
+                var (trigger, order) = (new Trigger(), new List<int>());
+                var both = Task.WhenAll(Enumerable.Range(0, 2).Select(async index =>
+                {
+                    await trigger.Ready();
+                    order.Add(index);
+                }));
+                trigger.Set();
+                await both;
+                firsts.Add(order[0]);
+            },
+            runs: 20);
+
+        firsts.Should().HaveCount(2);
+        Failure(_ => new Trigger(new() { Name = "never" }).Ready()).Message.Should().Contain("Trigger 'never', at SimulationTests");
+    }
+
+    [Test]
+    public void A_primitive_that_outlives_its_run_says_so_at_its_next_timeout()
+    {
+        Trigger shared = null;
+        Func<Simulation, Task> scenario = async _ => await (shared ??= new Trigger()).TryWaitAsync(Minute);
+
+        Throws<SimulationException>(() => Simulation.Explore(scenario)).Message.Should().ContainAll("seed 1", "simulation that has ended");
+    }
+
+    [Test]
+    public void A_timer_that_is_finalized_does_not_fail_the_run() => Simulation.Run(sim =>
+    {
+        Weakly(() => new PeriodicTimer(Minute, sim.Clock));
+        GC.Collect();
+        GC.WaitForPendingFinalizers();
+        return sim.DelayAsync(Minute);
+    });
+
+    [Test]
     public void Idle_comes_when_all_that_can_run_has_and_before_time_passes() => Simulation.Explore(
         async sim =>
         {
@@ -183,7 +224,7 @@ public sealed class SimulationTests
             Action asyncVoid = async () => await Later();
             _ = source switch { "spawn" or "unasked cancellation" => sim.Spawn(Later), "timer" => sim.Clock.CreateTimer(_ => throw error, null, Tick, Tick), _ => (object)null };
             (source == "async void" ? asyncVoid : null)?.Invoke();
-            await (source == "scenario" ? Later() : source is "async void" or "timer" ? sim.DelayAsync(2 * Minute) : Task.CompletedTask);
+            await (source == "scenario" ? Later() : source == "timer" ? sim.DelayAsync(2 * Minute) : Task.CompletedTask);
 
             async Task Later()
             {

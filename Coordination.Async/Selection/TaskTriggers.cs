@@ -12,7 +12,7 @@ internal static class TaskTriggers
     /// <summary>It ends with its simulation, so nobody else may rely on it.</summary>
     private static Trigger Simulated(Task task)
     {
-        var trigger = new Trigger();
+        var trigger = new Trigger(new() { Name = "the task of OnTask" });
         Dispatcher.PostAfter(task, trigger.Set);
         return trigger;
     }

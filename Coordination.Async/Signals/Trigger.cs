@@ -48,7 +48,7 @@ public sealed class Trigger
     {
         using (_waiters.Gate.Enter())
         {
-            return _isSet ? Task.CompletedTask : _ready.GetTask();
+            return _isSet ? Task.CompletedTask : _ready.GetTask(_waiters);
         }
     }
 

@@ -140,7 +140,7 @@ public sealed class Broadcast
     {
         using (_lock.Gate.Enter())
         {
-            return Changes.RequireHeld(held, mayBeLent: true) ? _ready.GetTask() : Task.CompletedTask;
+            return Changes.RequireHeld(held, mayBeLent: true) ? _ready.GetTask(_lock) : Task.CompletedTask;
         }
     }
 

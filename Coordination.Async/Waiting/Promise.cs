@@ -6,7 +6,7 @@ internal struct Promise
 {
     private Completion? _completion;
 
-    public Task GetTask() => (_completion ??= new Completion()).Source.Task;
+    public Task GetTask(WaitQueue owner) => (_completion ??= Scheduler.Current is { } simulation ? new Simulated(simulation, owner) : new Completion()).Source.Task;
 
     /// <summary>Completes the task, if anyone asked for one, when <paramref name="gate"/> is left.</summary>
     public void Keep(Gate gate)
@@ -14,27 +14,37 @@ internal struct Promise
         if (_completion is { } completion)
         {
             _completion = null;
-            gate.Defer(completion);
+            completion.Keep(gate);
         }
     }
 
-    private sealed class Completion : Node
+    private class Completion(TaskCreationOptions options = TaskCreationOptions.RunContinuationsAsynchronously) : Node
     {
-        // The task's own way to resume its awaiters elsewhere is the thread pool, so a simulation completes it in a step of its own.
-        private readonly Scheduler? _simulation = Scheduler.Current;
+        public TaskCompletionSource<bool> Source { get; } = new(options);
 
-        public TaskCompletionSource<bool> Source { get; } = new(Scheduler.IsSimulating ? TaskCreationOptions.None : TaskCreationOptions.RunContinuationsAsynchronously);
+        public virtual void Keep(Gate gate) => gate.Defer(this);
 
-        public override void AfterGate()
+        public override void AfterGate() => Source.SetResult(true);
+    }
+
+    /// <summary>A task's own way to resume its awaiters elsewhere is the thread pool, so a simulation does that for it.</summary>
+    private sealed class Simulated(Scheduler simulation, WaitQueue owner) : Completion(TaskCreationOptions.None)
+    {
+        private readonly WaitObserver _pending = simulation.Observe(owner, inner: null);
+
+        public override void Keep(Gate gate)
         {
-            if (_simulation is null)
-            {
-                Source.SetResult(true);
-            }
-            else
-            {
-                _simulation.Post(_ => Source.SetResult(true), null);
-            }
+            _pending.OnDecided(Outcome.Succeeded, gate);
+            base.Keep(gate);
         }
+
+        public override void AfterGate() => simulation.Post(
+            _ =>
+            {
+                // Under another context than their own, the awaiters are each posted, and so resume in any order.
+                SynchronizationContext.SetSynchronizationContext(simulation.CreateCopy());
+                Source.SetResult(true);
+            },
+            null);
     }
 }

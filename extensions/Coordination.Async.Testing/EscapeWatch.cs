@@ -2,11 +2,11 @@ using System.Diagnostics.Tracing;
 
 namespace Coordination.Async.Testing;
 
-/// <summary>Sees work leave a simulation at the moment that it is handed over, so that no run can pass by luck.</summary>
+/// <summary>Sees work leave a simulation at the moment that it is handed to the pool or a timer, whether or not it has run yet.</summary>
 /// <remarks>
 /// The runtime raises an event, on the caller's thread, for each item queued to the thread pool and each timer that is set.
 /// Listening slows the whole process's pool, so it lasts only while a simulation runs. Where event sources are turned off,
-/// and for new threads, the work is seen when its execution context arrives on another thread.
+/// and for new threads, the work is seen when its execution context arrives on another thread, if that is before the run ends.
 /// </remarks>
 internal sealed class EscapeWatch : EventListener
 {

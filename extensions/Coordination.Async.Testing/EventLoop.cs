@@ -94,7 +94,12 @@ internal sealed class EventLoop : Scheduler
         }
     }
 
-    public override SynchronizationContext CreateCopy() => this;
+    public override SynchronizationContext CreateCopy() => new Copy(this);
+
+    /// <summary>An <c>async void</c> method counts as spawned work.</summary>
+    public override void OperationStarted() => _unfinished += IsInside() ? 1 : 0;
+
+    public override void OperationCompleted() => _unfinished -= IsInside() ? 1 : 0;
 
     /// <summary>SplitMix64, so that a seed means the same on every runtime, and neighbouring seeds are unrelated.</summary>
     public override double NextDouble()
@@ -126,11 +131,23 @@ internal sealed class EventLoop : Scheduler
         }
     }
 
+    /// <summary>Throws if the run is over, and also fails any run that this thread is in.</summary>
+    public void RequireRunningClock()
+    {
+        if (_hasEnded)
+        {
+            var error = new InvalidOperationException("This timer is on the clock of a simulation that has ended. Look for a static or shared primitive that was first made inside a scenario.");
+            (Current as EventLoop)?.FailWith(error);
+            throw error;
+        }
+    }
+
     public void Escaped(string how) => Fail(new SimulationException(Seed, $"""
         Work left the simulation, so the seed no longer decides what happens. {how}
           In place of Task.Run or a thread, use Simulation.Spawn.
           In place of a real timer, use Simulation.DelayAsync, or give Simulation.Clock to the code. Make primitives inside the scenario.
-          In place of ConfigureAwait(false) on a Task, use a plain await. On this library's ValueTasks it is safe.
+          In place of ConfigureAwait(false) on a Task or an async method, use a plain await. On this library's ValueTasks it is safe.
+          The runtime also uses the pool for CancelAsync, SemaphoreSlim, Channels and RunContinuationsAsynchronously: use Cancel, and this library's types.
         """));
 
     public void Fail(SimulationException failure)
@@ -174,5 +191,12 @@ internal sealed class EventLoop : Scheduler
         (var step, choices[index]) = (choices[index], choices[choices.Count - 1]);
         choices.RemoveAt(choices.Count - 1);
         return step;
+    }
+
+    private sealed class Copy(EventLoop loop) : SynchronizationContext
+    {
+        public override void Post(SendOrPostCallback d, object? state) => loop.Post(d, state);
+
+        public override SynchronizationContext CreateCopy() => this;
     }
 }

@@ -39,7 +39,7 @@ internal sealed class Runner(IEnumerable<int> seeds, Func<EventLoop, Task> scena
             {
                 var stalled = new SimulationException(
                     loop.Seed,
-                    $"One step has run for {StallSeconds} seconds. A simulation has one thread: look for Wait, Result or a loop that never yields, and await instead.");
+                    $"One step has run for {StallSeconds} seconds. A simulation has one thread: look for Wait, Result, an assertion that blocks, or a loop that never yields, and await instead.");
                 loop.Fail(stalled);
                 return stalled;
             }

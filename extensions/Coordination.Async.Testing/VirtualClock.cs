@@ -73,6 +73,11 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
         {
             RequireDelay(dueTime, nameof(dueTime));
             RequireDelay(period, nameof(period));
+            if (dueTime != Timeout.InfiniteTimeSpan)
+            {
+                clock._loop.RequireRunningClock();
+            }
+
             if (_isDisposed || !clock._loop.IsInside())
             {
                 return false;
@@ -104,8 +109,12 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
 
         public void Dispose()
         {
-            Change(Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
-            _isDisposed = true;
+            // Elsewhere, the caller may be a finalizer, whose timing must not affect the run.
+            if (Scheduler.Current == clock._loop)
+            {
+                Change(Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
+                _isDisposed = true;
+            }
         }
 
         public ValueTask DisposeAsync()
