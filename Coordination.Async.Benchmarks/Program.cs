@@ -8,6 +8,12 @@ using Perfolizer.Horology;
 
 // Runs every row unless --filter picks some. --smoke runs each benchmark once, to show only that it works.
 var smoke = args.Contains("--smoke");
+if (args is ["--redis", var port, ..])
+{
+    await RedisReport.RunAsync(int.Parse(port, System.Globalization.CultureInfo.InvariantCulture), smoke);
+    return 0;
+}
+
 var job = smoke
     ? Job.Dry.WithToolchain(InProcessEmitToolchain.Instance)
     : Job.Default.WithWarmupCount(6).WithIterationCount(12).WithIterationTime(TimeInterval.FromMilliseconds(200));

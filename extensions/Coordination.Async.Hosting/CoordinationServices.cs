@@ -1,4 +1,5 @@
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Hosting;
@@ -34,6 +35,14 @@ public static class CoordinationServices
         services.AddSingleton(provider => provider.GetRequiredService<HostedRoutines<TKey, TValue>>().Routines);
         services.AddHostedService(provider => provider.GetRequiredService<HostedRoutines<TKey, TValue>>());
         return new KeyedRoutinesBuilder<TKey, TValue>(services);
+    }
+
+    /// <summary>Registers a singleton <see cref="Coordinator"/>: an <see cref="InMemoryCoordinator"/>, unless another back end is registered before or after.</summary>
+    public static IServiceCollection AddCoordinator(this IServiceCollection services)
+    {
+        ArgumentNullException.ThrowIfNull(services);
+        services.TryAddSingleton<Coordinator>(provider => new InMemoryCoordinator(provider.GetService<TimeProvider>()));
+        return services;
     }
 
     /// <summary>Logs <see cref="CoordinationDiagnostics.CallbackFailed"/> for the life of the host. Keyed routines include this.</summary>

@@ -1,0 +1,50 @@
+using System.Collections.Concurrent;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Coordination.Async.Hosting;
+
+/// <summary>A <see cref="Coordinator"/> for one process, and for tests. Values travel as JSON here too, so that they behave as they will on a server.</summary>
+public sealed class InMemoryCoordinator : Coordinator
+{
+    private readonly KeyedLock<string> _locks = new();
+    private readonly ConcurrentDictionary<string, Watched<ReadOnlyMemory<byte>>> _values = new();
+    private readonly MemoryTriggers _triggers = new();
+    private readonly MemoryItems _items;
+    private long _lastFencingToken;
+
+    /// <summary>Creates a coordinator with nothing in it.</summary>
+    /// <param name="timeProvider">The clock for timeouts and lifetimes.</param>
+    public InMemoryCoordinator(TimeProvider? timeProvider = null)
+        : base(timeProvider) => _items = new MemoryItems(Clock);
+
+    /// <inheritdoc/>
+    protected override SharedLock CreateLock(string name) => new MemoryLock(this, name);
+
+    /// <inheritdoc/>
+    protected override SharedTrigger CreateTrigger(string name) => new MemoryTrigger(this, name, _triggers);
+
+    /// <inheritdoc/>
+    protected override SharedValue<T> CreateValue<T>(string name, JsonTypeInfo<T> json) => new MemoryValue<T>(this, name, json, _values.GetOrAdd(name, MemoryValue<T>.NewCell));
+
+    /// <inheritdoc/>
+    protected override SharedQueue<T> CreateQueue<T>(string name, JsonTypeInfo<T> json) => new MemoryQueue<T>(this, name, json, _items);
+
+    private sealed class MemoryLock(InMemoryCoordinator owner, string name) : SharedLock(owner, name)
+    {
+        private readonly string _name = name;
+
+        protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken) =>
+            await owner._locks.TryLockAsync(_name, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken) is { } held
+                ? new Lease(held, Interlocked.Increment(ref owner._lastFencingToken), owner.Disposing)
+                : null;
+    }
+
+    private sealed class Lease(LockHandle held, long fencingToken, CancellationToken lost) : SharedLockLease(fencingToken, lost)
+    {
+        protected override ValueTask ReleaseCoreAsync()
+        {
+            held.Dispose();
+            return default;
+        }
+    }
+}

@@ -1,0 +1,103 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Coordination.Async.Hosting;
+
+/// <summary>Gives locks, triggers, values and queues by name. The same calls work in one process and in many.</summary>
+/// <remarks>Any text is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.</remarks>
+public abstract class Coordinator : IAsyncDisposable
+{
+    private const string NeedsReflection = "It reads and writes JSON by reflection. Use the overload that takes a JsonTypeInfo.";
+
+    private readonly CancellationTokenSource _disposing = new();
+    private readonly Lazy<Task> _disposal;
+
+    /// <summary>For back ends.</summary>
+    /// <param name="timeProvider">The clock that timeouts follow.</param>
+    protected Coordinator(TimeProvider? timeProvider = null)
+    {
+        Clock = timeProvider ?? TimeProvider.System;
+        _disposal = new Lazy<Task>(DisposeOnceAsync);
+    }
+
+    /// <summary>The clock that timeouts follow.</summary>
+    protected internal TimeProvider Clock { get; }
+
+    /// <summary>Cancelled as disposal begins. The token that a back end is given for each operation includes it.</summary>
+    protected internal CancellationToken Disposing => _disposing.Token;
+
+    /// <summary>Makes one node's updates of a value take turns, so that they do not make each other start again.</summary>
+    internal KeyedLock<string> Updates { get; } = new();
+
+    /// <summary>The lock of this name.</summary>
+    public SharedLock GetLock(string name) => CreateLock(Check(name));
+
+    /// <summary>The trigger of this name.</summary>
+    public SharedTrigger GetTrigger(string name) => CreateTrigger(Check(name));
+
+    /// <summary>The value of this name, which travels as JSON with the serializer's default options.</summary>
+    [RequiresUnreferencedCode(NeedsReflection)]
+    [RequiresDynamicCode(NeedsReflection)]
+    public SharedValue<T> GetValue<T>(string name) => GetValue(name, Reflect<T>());
+
+    /// <summary>The value of this name, which travels as JSON.</summary>
+    public SharedValue<T> GetValue<T>(string name, JsonTypeInfo<T> json) => CreateValue(Check(name), json);
+
+    /// <summary>The queue of this name, whose items travel as JSON with the serializer's default options.</summary>
+    [RequiresUnreferencedCode(NeedsReflection)]
+    [RequiresDynamicCode(NeedsReflection)]
+    public SharedQueue<T> GetQueue<T>(string name) => GetQueue(name, Reflect<T>());
+
+    /// <summary>The queue of this name, whose items travel as JSON.</summary>
+    public SharedQueue<T> GetQueue<T>(string name, JsonTypeInfo<T> json) => CreateQueue(Check(name), json);
+
+    /// <summary>Fails every wait with <see cref="ObjectDisposedException"/>, tells lock holders that they have lost, and gives back locks and deliveries.</summary>
+    public ValueTask DisposeAsync()
+    {
+        GC.SuppressFinalize(this);
+        return new ValueTask(_disposal.Value);
+    }
+
+    /// <summary>Makes a handle to the lock of this name.</summary>
+    protected abstract SharedLock CreateLock(string name);
+
+    /// <summary>Makes a handle to the trigger of this name.</summary>
+    protected abstract SharedTrigger CreateTrigger(string name);
+
+    /// <summary>Makes a handle to the value of this name.</summary>
+    protected abstract SharedValue<T> CreateValue<T>(string name, JsonTypeInfo<T> json);
+
+    /// <summary>Makes a handle to the queue of this name.</summary>
+    protected abstract SharedQueue<T> CreateQueue<T>(string name, JsonTypeInfo<T> json);
+
+    /// <summary>Runs once, after the callbacks of <see cref="Disposing"/>.</summary>
+    protected virtual ValueTask DisposeCoreAsync() => default;
+
+    [RequiresUnreferencedCode(NeedsReflection)]
+    [RequiresDynamicCode(NeedsReflection)]
+    private static JsonTypeInfo<T> Reflect<T>() => (JsonTypeInfo<T>)JsonSerializerOptions.Default.GetTypeInfo(typeof(T));
+
+    private string Check(string name)
+    {
+        ArgumentNullException.ThrowIfNull(name);
+        ObjectDisposedException.ThrowIf(Disposing.IsCancellationRequested, this);
+        return name;
+    }
+
+    private async Task DisposeOnceAsync()
+    {
+        // The token's callbacks include users', which must not run on the caller's stack.
+        await Task.Yield();
+        try
+        {
+            _disposing.Cancel();
+        }
+        catch (AggregateException error)
+        {
+            CallbackFailure.Report(error);
+        }
+
+        await DisposeCoreAsync();
+    }
+}

@@ -1,0 +1,33 @@
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Coordination.Async.Hosting;
+
+/// <summary>Turns one value's or queue's contents into JSON and back.</summary>
+internal sealed class Payloads<T>(string owner, JsonTypeInfo<T> json)
+{
+    private const int MostBytes = 1024 * 1024;
+
+    private readonly JsonTypeInfo<T> _json = json ?? throw new ArgumentNullException(nameof(json));
+
+    public byte[] Write(T value, string paramName)
+    {
+        var payload = JsonSerializer.SerializeToUtf8Bytes(value, _json);
+        return payload.Length <= MostBytes
+            ? payload
+            : throw new ArgumentException($"This payload for {owner} is {payload.Length} bytes of JSON, above the limit of {MostBytes}. Store it elsewhere, and pass a reference.", paramName);
+    }
+
+    public T Read(ReadOnlyMemory<byte> payload)
+    {
+        try
+        {
+            return JsonSerializer.Deserialize(payload.Span, _json)!;
+        }
+        catch (Exception error)
+        {
+            // Converters and constructors are users' code, and may throw anything.
+            throw new InvalidDataException($"A payload of {owner} cannot be read as {typeof(T).Name}, and has been left where it is: {error.Message}", error);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+using System.Runtime.CompilerServices;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Coordination.Async.Hosting;
+
+/// <summary>A versioned value for all nodes. Waiters and watchers always reach the latest one, and may skip those before it.</summary>
+/// <remarks>
+/// A value may be 1 MiB of JSON. Reading one that does not deserialize throws <see cref="InvalidDataException"/>.
+/// A write that is cancelled or fails may still have been applied.
+/// </remarks>
+/// <typeparam name="T">The type of the value.</typeparam>
+public abstract class SharedValue<T>
+{
+    private readonly Caller _caller;
+    private readonly Payloads<T> _payloads;
+
+    /// <summary>For back ends.</summary>
+    protected SharedValue(Coordinator coordinator, string name, JsonTypeInfo<T> json)
+    {
+        _caller = new Caller(coordinator, nameof(SharedValue<>), name);
+        _payloads = new Payloads<T>(_caller.Description, json);
+    }
+
+    /// <summary>The value now. Version 0 means that it has never been set, and each write adds one.</summary>
+    public ValueTask<Versioned<T?>> GetAsync(CancellationToken cancellationToken = default) => _caller.RunAsync(ReadAsync, cancellationToken);
+
+    /// <summary>Replaces the value.</summary>
+    public ValueTask SetAsync(T value, CancellationToken cancellationToken = default)
+    {
+        var payload = _payloads.Write(value, nameof(value));
+        return Caller.Discard(_caller.RunAsync(token => TryWriteCoreAsync(payload, ifVersion: null, token), cancellationToken));
+    }
+
+    /// <summary>Replaces the value with what <paramref name="change"/> makes of it, in one step.</summary>
+    /// <remarks>The function gets the default if the value has never been set. It is called again if another write comes first.</remarks>
+    /// <returns>The value that was written.</returns>
+    public ValueTask<T> UpdateAsync(Func<T?, T> change, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(change);
+        return _caller.RunAsync(
+            async token =>
+            {
+                using var turn = await _caller.Coordinator.Updates.LockAsync(_caller.Description, token);
+                while (true)
+                {
+                    var current = await ReadAsync(token);
+                    var next = change(current.Value);
+                    if (await TryWriteCoreAsync(_payloads.Write(next, nameof(change)), current.Version, token))
+                    {
+                        return next;
+                    }
+                }
+            },
+            cancellationToken);
+    }
+
+    /// <summary>Waits until the value has been set, and <paramref name="condition"/> accepts it.</summary>
+    public ValueTask<T> WaitAsync(Func<T, bool> condition, CancellationToken cancellationToken = default) =>
+        WaitAsync(condition, Timeout.InfiniteTimeSpan, cancellationToken);
+
+    /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask<T> WaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        OrThrowAsync(TryWaitAsync(condition, timeout, cancellationToken));
+
+    /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
+    /// <returns>An empty result if time ran out.</returns>
+    public ValueTask<Maybe<T>> TryWaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(condition);
+        return _caller.TryWaitAsync(
+            async (tryOnce, token) =>
+            {
+                var current = await (tryOnce ? ReadCoreAsync(token) : WaitForChangeCoreAsync(null, token));
+                for (; ; current = await WaitForChangeCoreAsync(current.Version, token))
+                {
+                    if (current.Version > 0 && _payloads.Read(current.Value) is var value && condition(value))
+                    {
+                        return new Maybe<T>(value);
+                    }
+
+                    if (tryOnce)
+                    {
+                        return default;
+                    }
+                }
+            },
+            timeout,
+            cancellationToken);
+    }
+
+    /// <summary>Yields the value once it has been set, then each one whose JSON differs from the last yielded.</summary>
+    /// <remarks>A slow reader holds up no writer, skips ahead, and always reaches the latest value.</remarks>
+    public async IAsyncEnumerable<T> WatchAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        long? seen = null;
+        var last = ReadOnlyMemory<byte>.Empty;
+        while (true)
+        {
+            var current = await _caller.RunAsync(token => WaitForChangeCoreAsync(seen, token), cancellationToken);
+            seen = current.Version;
+            if (seen > 0 && !current.Value.Span.SequenceEqual(last.Span))
+            {
+                last = current.Value;
+                yield return _payloads.Read(last);
+            }
+        }
+    }
+
+    /// <summary>Reads the payload and its version, which is 0 if there is none.</summary>
+    protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> ReadCoreAsync(CancellationToken cancellationToken);
+
+    /// <summary>Stores the payload as the next version. False if <paramref name="ifVersion"/> is given and is not the current one.</summary>
+    protected abstract ValueTask<bool> TryWriteCoreAsync(ReadOnlyMemory<byte> payload, long? ifVersion, CancellationToken cancellationToken);
+
+    /// <summary>Waits, through outages, for a version other than <paramref name="seenVersion"/>; with null, for the current one.</summary>
+    protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(long? seenVersion, CancellationToken cancellationToken);
+
+    private async ValueTask<Versioned<T?>> ReadAsync(CancellationToken token)
+    {
+        var current = await ReadCoreAsync(token);
+        return new Versioned<T?>(current.Version == 0 ? default : _payloads.Read(current.Value), current.Version);
+    }
+
+    private async ValueTask<T> OrThrowAsync(ValueTask<Maybe<T>> attempt) => (await attempt).TryGetValue(out var value) ? value : throw _caller.TimedOut();
+}

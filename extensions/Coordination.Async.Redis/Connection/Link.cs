@@ -1,0 +1,134 @@
+using System.Diagnostics;
+
+namespace Coordination.Async.Redis;
+
+/// <summary>A node's connection: its settings, its subscriptions, and how a command is tried again.</summary>
+internal sealed class Link : IAsyncDisposable
+{
+    // Far shorter than the hour for which a receipt is kept.
+    private static readonly TimeSpan LongestRetrying = TimeSpan.FromMinutes(1);
+    private static readonly string[] PassingErrors = ["LOADING", "BUSY", "TRYAGAIN", "CLUSTERDOWN", "MASTERDOWN", "READONLY", "NOREPLICAS", "NOSCRIPT", "MOVED", "ASK"];
+
+    private readonly string _prefix;
+    private readonly string _channelPrefix;
+    private readonly string _node = Guid.NewGuid().ToString("N");
+    private readonly Pumps<Topic> _topics;
+    private long _lastId;
+
+    public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, CancellationToken disposing)
+    {
+        (_prefix, Lease) = (options.KeyPrefix, options.LeaseTime);
+        if (_prefix is null || _prefix.AsSpan().ContainsAny('{', '}'))
+        {
+            throw new ArgumentException("KeyPrefix cannot be null or hold braces, which Redis Cluster reads as a hash tag.", nameof(options));
+        }
+
+        if (Lease < TimeSpan.FromMilliseconds(100) || Lease > TimeSpan.FromDays(1))
+        {
+            throw new ArgumentOutOfRangeException(nameof(options), Lease, "LeaseTime must be from 100 ms to one day.");
+        }
+
+        (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
+        _channelPrefix = ConfigurationOptions.Parse(redis.Configuration, ignoreUnknown: true).ChannelPrefix is { IsNullOrEmpty: false } given ? given.ToString() : "";
+        _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
+        redis.ConnectionRestored += OnRestored;
+    }
+
+    public IConnectionMultiplexer Redis { get; }
+
+    public IDatabase Database { get; }
+
+    public CancellationToken Disposing { get; }
+
+    public TimeSpan Lease { get; }
+
+    public long LeaseMilliseconds => (long)Math.Ceiling(Lease.TotalMilliseconds);
+
+    /// <summary>How often leases are renewed, and waiters look without having been told to.</summary>
+    public TimeSpan Heartbeat => Lease / 4;
+
+    public TimeSpan RetryDelay => TimeSpan.FromMilliseconds(Math.Min(250, Lease.TotalMilliseconds / 10));
+
+    public Trigger Reconnected { get; } = new();
+
+    /// <summary>Counts the deliveries that disposal has to see returned.</summary>
+    public AsyncCountdownEvent Loans { get; } = new();
+
+    /// <summary>Whether the same command may yet succeed. It may also have been applied.</summary>
+    public static bool IsPassing(Exception error) => error is RedisConnectionException or RedisTimeoutException or TaskCanceledException
+        || (error is RedisServerException && PassingErrors.Any(code => error.Message.StartsWith(code, StringComparison.Ordinal)));
+
+    public Address Address(string kind, string name) => Async.Redis.Address.Of(_prefix, kind, name);
+
+    /// <summary>What a script must publish to. The client adds its own prefix to subscriptions only.</summary>
+    public RedisValue Channel(Address address) => _channelPrefix + address.Root;
+
+    public string NewId() => FormattableString.Invariant($"{_node}.{Interlocked.Increment(ref _lastId)}");
+
+    /// <summary>Sets <paramref name="wake"/> when <paramref name="hint"/> is published, and whenever a message may have been missed.</summary>
+    /// <param name="address">Whose channel to listen on.</param>
+    /// <param name="hint">The message.</param>
+    /// <param name="wake">Set when it is time to look.</param>
+    /// <param name="evidence">A key without which there is nothing to miss.</param>
+    public IDisposable Listen(Address address, string hint, AsyncAutoResetEvent wake, RedisKey? evidence = null) =>
+        new Topic.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence);
+
+    /// <summary>Runs a command that does no harm when repeated.</summary>
+    /// <param name="command">Sends it.</param>
+    /// <param name="isPatient">Whether to try until the token fires, and not just for the lease time.</param>
+    /// <param name="token">Ends the waiting. A command that has been sent goes on.</param>
+    public async Task<T> RetryAsync<T>(Func<Task<T>> command, bool isPatient, CancellationToken token)
+    {
+        var start = Stopwatch.GetTimestamp();
+        while (true)
+        {
+            try
+            {
+                return await Observed(command()).WaitAsync(token).ConfigureAwait(false);
+            }
+            catch (Exception error) when (!token.IsCancellationRequested && IsPassing(error) && (isPatient || HasTimeLeft()))
+            {
+                await Reconnected.TryWaitAsync(RetryDelay, token).ConfigureAwait(false);
+            }
+        }
+
+        bool HasTimeLeft() => Stopwatch.GetElapsedTime(start) is var spent && spent < Lease && spent < LongestRetrying;
+    }
+
+    /// <summary>Runs a script that calls <c>once</c>: its receipt keeps a repeat from being applied, and gives it the first result.</summary>
+    public async Task<bool> WriteOnceAsync(Address address, string script, RedisKey[] keys, RedisValue[] arguments, CancellationToken token, string? id = null)
+    {
+        var (receipt, sends) = (address[$"receipt:{id ?? NewId()}"], 0);
+        var result = await RetryAsync(
+            () =>
+            {
+                sends++;
+                return Database.ScriptEvaluateAsync(script, [.. keys, receipt], arguments);
+            },
+            isPatient: false,
+            token).ConfigureAwait(false);
+        if (sends == 1)
+        {
+            // Otherwise an earlier copy may still be on its way, and the receipt is left to expire.
+            _ = Observed(Database.KeyDeleteAsync(receipt));
+        }
+
+        return (long)result == 1;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        Redis.ConnectionRestored -= OnRestored;
+        await Loans.WaitAsync().ConfigureAwait(false);
+        await _topics.DisposeAsync().ConfigureAwait(false);
+    }
+
+    /// <summary>Keeps the failure of a command that nobody waits for any more from counting as unobserved.</summary>
+    private static Task<T> Observed<T>(Task<T> command)
+    {
+        _ = command.ContinueWith(static failed => failed.Exception, default, TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
+        return command;
+    }
+
+    private void OnRestored(object? sender, ConnectionFailedEventArgs e) => Reconnected.Signal();
+}

@@ -1,0 +1,32 @@
+namespace Coordination.Async.Redis;
+
+/// <summary>Talks to Redis for all of a node's waiters at one address, so that their number does not add to the traffic.</summary>
+internal interface IPump
+{
+    /// <summary>Runs until nobody needs it any more, and handles its own errors.</summary>
+    Task RunAsync(CancellationToken token);
+}
+
+/// <summary>One pump for each address that is in use.</summary>
+internal sealed class Pumps<TPump> : IAsyncDisposable
+    where TPump : IPump
+{
+    private readonly KeyedRefCount<Address, TPump> _pumps;
+
+    /// <param name="create">Makes a pump that has not started.</param>
+    /// <param name="lingers">Whether an idle pump stays for a few seconds, as it is likely to be needed again.</param>
+    public Pumps(Func<Address, TPump> create, bool lingers = true)
+    {
+        _pumps = new(create, static (_, pump, token) => pump.RunAsync(token), new()
+        {
+            ReleaseDelay = TimeSpan.FromSeconds(lingers ? 3 : 0),
+            Retry = static _ => Backoff.Constant(TimeSpan.FromSeconds(1)),
+            OnExit = static exit => _ = exit.Error is null ? 0 : throw exit.Error,
+        });
+        _pumps.Start();
+    }
+
+    public KeyedRef<TPump> Use(Address address) => _pumps.AddRef(address);
+
+    public ValueTask DisposeAsync() => _pumps.DisposeAsync();
+}

@@ -1,0 +1,18 @@
+namespace Coordination.Async.Redis;
+
+/// <summary>The Lua scripts. Each change of stored state is one of them, and so is atomic.</summary>
+internal static class Scripts
+{
+    public static readonly string Lock = Load("lock");
+    public static readonly string Trigger = Load("trigger");
+    public static readonly string Value = Load("value");
+    public static readonly string Queue = Load("queue");
+
+    private static string Load(string name) => Read("common") + Read(name);
+
+    private static string Read(string name)
+    {
+        using var reader = new StreamReader(typeof(Scripts).Assembly.GetManifestResourceStream(name)!);
+        return reader.ReadToEnd();
+    }
+}

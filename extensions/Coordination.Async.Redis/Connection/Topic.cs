@@ -1,0 +1,107 @@
+using System.Collections.Concurrent;
+
+namespace Coordination.Async.Redis;
+
+/// <summary>A node's one subscription for a name. Messages are only hints: listeners also look after each gap, and on a slow timer.</summary>
+internal sealed class Topic(Link link, string channel) : IPump
+{
+    private const int KeysPerCommand = 1_000;
+
+    private readonly ConcurrentDictionary<string, Listener> _listeners = new();
+
+    public async Task RunAsync(CancellationToken token)
+    {
+        var (subscriber, name) = (link.Redis.GetSubscriber(), RedisChannel.Literal(channel));
+        Action<RedisChannel, RedisValue> onMessage = (_, hint) => _listeners.GetValueOrDefault(hint.ToString())?.Wake.Set();
+        var (isSubscribed, hasReconnected) = (false, false);
+        try
+        {
+            while (true)
+            {
+                // Started first, so that a reconnection during the work below is not missed.
+                var reconnected = link.Reconnected.TryWaitAsync(link.Heartbeat, token).AsTask();
+                if (!isSubscribed)
+                {
+                    isSubscribed = await SucceedsAsync(() => subscriber.SubscribeAsync(name, onMessage)).ConfigureAwait(false);
+                    _ = isSubscribed ? null : Unsubscribe();
+                }
+                else if (hasReconnected)
+                {
+                    // The client subscribes again by itself, and this answer comes after that.
+                    await SucceedsAsync(() => subscriber.PingAsync()).ConfigureAwait(false);
+                }
+
+                await SweepAsync().ConfigureAwait(false);
+                hasReconnected = await reconnected.ConfigureAwait(false);
+            }
+        }
+        finally
+        {
+            await Unsubscribe().ConfigureAwait(false);
+        }
+
+        Task<bool> Unsubscribe() => SucceedsAsync(() => subscriber.UnsubscribeAsync(name, onMessage, CommandFlags.FireAndForget));
+    }
+
+    /// <summary>The listeners' own commands meet the same errors, and pass on those that will last.</summary>
+    private static async Task<bool> SucceedsAsync(Func<Task> command)
+    {
+        try
+        {
+            await command().ConfigureAwait(false);
+            return true;
+        }
+        catch (Exception)
+        {
+            return false;
+        }
+    }
+
+    private async Task SweepAsync()
+    {
+        var listeners = _listeners.Values.ToLookup(listener => listener.Evidence is null);
+        foreach (var listener in listeners[true])
+        {
+            listener.Wake.Set();
+        }
+
+        await SucceedsAsync(() => Task.WhenAll(listeners[false].Chunk(KeysPerCommand).Select(batch => WakeWhereFoundAsync(batch)))).ConfigureAwait(false);
+    }
+
+    /// <summary>One command clears a thousand idle keys. Only a batch with a find is split.</summary>
+    private async Task WakeWhereFoundAsync(ArraySegment<Listener> batch)
+    {
+        var found = await link.Database.KeyExistsAsync([.. batch.Select(listener => listener.Evidence!.Value)]).ConfigureAwait(false);
+        if (found == batch.Count)
+        {
+            Array.ForEach([.. batch], listener => listener.Wake.Set());
+        }
+        else if (found > 0)
+        {
+            await Task.WhenAll(WakeWhereFoundAsync(batch[..(batch.Count / 2)]), WakeWhereFoundAsync(batch[(batch.Count / 2)..])).ConfigureAwait(false);
+        }
+    }
+
+    /// <summary>One pump's interest in one message. There is at most one at a time for each.</summary>
+    public sealed class Listener : IDisposable
+    {
+        private readonly KeyedRef<Topic> _topic;
+        private readonly string _hint;
+
+        public Listener(KeyedRef<Topic> topic, string hint, AsyncAutoResetEvent wake, RedisKey? evidence)
+        {
+            (_topic, _hint, Wake, Evidence) = (topic, hint, wake, evidence);
+            topic.Value._listeners[hint] = this;
+        }
+
+        public AsyncAutoResetEvent Wake { get; }
+
+        public RedisKey? Evidence { get; }
+
+        public void Dispose()
+        {
+            _topic.Value._listeners.TryRemove(KeyValuePair.Create(_hint, this));
+            _topic.Dispose();
+        }
+    }
+}

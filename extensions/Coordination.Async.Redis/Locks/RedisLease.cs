@@ -1,0 +1,58 @@
+using System.Diagnostics;
+
+namespace Coordination.Async.Redis;
+
+/// <summary>A hold, and the local deadline at which it counts as lost.</summary>
+/// <remarks>
+/// Redis counts a lease from when a renewal arrives, and this from when it was sent, so this ends first. The last fifth of
+/// the lease is left for the holder to stop, and for clocks that run at different rates.
+/// </remarks>
+internal sealed class RedisLease : SharedLockLease
+{
+    private const double SafeShare = 0.8;
+
+    private readonly Ticket _ticket;
+    private readonly TimeSpan _length;
+    private readonly CancellationTokenSource _lost;
+    private readonly Timer _deadline;
+
+    public RedisLease(Ticket ticket, long fencingToken, TimeSpan length, CancellationTokenSource lost)
+        : base(fencingToken, lost.Token)
+    {
+        (_ticket, _length, _lost) = (ticket, length, lost);
+        _deadline = new Timer(static self => ((RedisLease)self!).OnDeadline(), this, Timeout.Infinite, Timeout.Infinite);
+    }
+
+    // These three run under the line's lock.
+
+    public void Renew(long sentAt)
+    {
+        if (!Lost.IsCancellationRequested)
+        {
+            SetDeadline((_length * SafeShare) - Stopwatch.GetElapsedTime(sentAt));
+        }
+    }
+
+    public void Lose() => _ = _lost.CancelAsync().ContinueWith(
+        static failed => CallbackFailure.Report(failed.Exception!.GetBaseException()), default, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
+
+    public void StopDeadline() => _deadline.Dispose();
+
+    protected override ValueTask ReleaseCoreAsync() => new(_ticket.Line.LeaveAsync(_ticket));
+
+    private void SetDeadline(TimeSpan left) => _deadline.Change(left > TimeSpan.Zero ? left : TimeSpan.Zero, Timeout.InfiniteTimeSpan);
+
+    /// <summary>A lost hold leaves when its lease is over, or a connection that came back would go on renewing it.</summary>
+    private void OnDeadline()
+    {
+        if (Lost.IsCancellationRequested)
+        {
+            _ = _ticket.Line.LeaveAsync(_ticket);
+        }
+        else
+        {
+            Lose();
+            SetDeadline(_length * (1 - SafeShare));
+        }
+    }
+}

@@ -1,0 +1,20 @@
+namespace Coordination.Async.Redis;
+
+internal sealed class RedisLock(Coordinator owner, string name, Address address, Pumps<LockLine> lines) : SharedLock(owner, name)
+{
+    protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken)
+    {
+        var ticket = new Ticket(lines.Use(address), tryOnce);
+        ticket.Line.Join(ticket);
+        try
+        {
+            return await ticket.Granted.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
+        }
+        catch (OperationCanceledException)
+        {
+            // This also gives back a grant that came at the same moment.
+            _ = ticket.Line.LeaveAsync(ticket);
+            throw;
+        }
+    }
+}

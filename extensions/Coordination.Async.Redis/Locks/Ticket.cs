@@ -1,0 +1,32 @@
+namespace Coordination.Async.Redis;
+
+/// <summary>One caller's way through a lock's line. Guarded by that line, which it keeps running until Redis knows that it has left.</summary>
+internal sealed class Ticket
+{
+    private readonly KeyedRef<LockLine> _line;
+
+    public Ticket(KeyedRef<LockLine> line, bool triesOnce) => (_line, Line, TriesOnce, Place) = (line, line.Value, triesOnce, new(this));
+
+    public LockLine Line { get; }
+
+    public bool TriesOnce { get; }
+
+    /// <summary>In the line's list of those to be sent, in its list of those that Redis has, or in neither once it is leaving.</summary>
+    public LinkedListNode<Ticket> Place { get; }
+
+    /// <summary>Its member of the sorted set. Null until it has been sent in the current session.</summary>
+    public string? Entry { get; set; }
+
+    public RedisLease? Lease { get; set; }
+
+    public TaskCompletionSource<SharedLockLease?> Granted { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    /// <summary>Completes when Redis has been told of the leaving, or an attempt to tell it has failed.</summary>
+    public TaskCompletionSource Left { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    public void End()
+    {
+        Left.TrySetResult();
+        _line.Dispose();
+    }
+}

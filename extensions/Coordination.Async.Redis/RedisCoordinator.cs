@@ -1,0 +1,45 @@
+using System.Text.Json.Serialization.Metadata;
+
+namespace Coordination.Async.Redis;
+
+/// <summary>A <see cref="Coordinator"/> whose state is in Redis, and so is shared by all nodes with the same key prefix.</summary>
+/// <remarks>Waits last through an outage. Other calls try again for up to the lease time, and then throw the client's exception.</remarks>
+public sealed class RedisCoordinator : Coordinator
+{
+    private readonly Link _link;
+    private readonly Pumps<LockLine> _locks;
+    private readonly Pumps<Follower> _followers;
+    private readonly Pumps<TakerLine> _takers;
+
+    /// <summary>Creates a node. It does no I/O yet, and never disposes <paramref name="redis"/>.</summary>
+    public RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(redis);
+        _link = new Link(redis, options ?? new RedisCoordinatorOptions(), Disposing);
+        _locks = new Pumps<LockLine>(address => new LockLine(_link, address));
+        _followers = new Pumps<Follower>(address => new Follower(_link, address));
+
+        // A queue's key is often one request's id, which will not come again.
+        _takers = new Pumps<TakerLine>(address => new TakerLine(_link, address), lingers: false);
+    }
+
+    /// <inheritdoc/>
+    protected override SharedLock CreateLock(string name) => new RedisLock(this, name, _link.Address("lock", name), _locks);
+
+    /// <inheritdoc/>
+    protected override SharedTrigger CreateTrigger(string name) => new RedisTrigger(this, name, _link, _followers);
+
+    /// <inheritdoc/>
+    protected override SharedValue<T> CreateValue<T>(string name, JsonTypeInfo<T> json) => new RedisValue<T>(this, name, json, _link, _followers);
+
+    /// <inheritdoc/>
+    protected override SharedQueue<T> CreateQueue<T>(string name, JsonTypeInfo<T> json) => new RedisQueue<T>(this, name, json, _link, _takers);
+
+    /// <inheritdoc/>
+    protected override async ValueTask DisposeCoreAsync()
+    {
+        await Task.WhenAll(_locks.DisposeAsync().AsTask(), _followers.DisposeAsync().AsTask(), _takers.DisposeAsync().AsTask()).ConfigureAwait(false);
+        await _link.DisposeAsync().ConfigureAwait(false);
+        await base.DisposeCoreAsync().ConfigureAwait(false);
+    }
+}

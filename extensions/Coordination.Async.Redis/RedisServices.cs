@@ -1,0 +1,37 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
+
+namespace Coordination.Async.Redis;
+
+/// <summary>Switches the container's <see cref="Coordinator"/> to Redis.</summary>
+public static class RedisServices
+{
+    /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> on the container's <see cref="IConnectionMultiplexer"/>.</summary>
+    public static IServiceCollection AddRedisCoordinator(this IServiceCollection services, Action<RedisCoordinatorOptions>? configure = null) =>
+        Use(services, provider => provider.GetRequiredService<IConnectionMultiplexer>(), configure);
+
+    /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> with a connection of its own, which keeps trying while Redis is down.</summary>
+    /// <param name="services">The container.</param>
+    /// <param name="configuration">A StackExchange.Redis configuration, such as <c>localhost:6379</c>.</param>
+    /// <param name="configure">Sets the key prefix and the lease time.</param>
+    public static IServiceCollection AddRedisCoordinator(this IServiceCollection services, string configuration, Action<RedisCoordinatorOptions>? configure = null)
+    {
+        ArgumentNullException.ThrowIfNull(services);
+        ArgumentException.ThrowIfNullOrWhiteSpace(configuration);
+        var connection = ConfigurationOptions.Parse(configuration);
+        connection.AbortOnConnectFail = false;
+
+        // Under a key of its own, so that the container disposes it and nobody else gets it.
+        var key = new object();
+        services.AddKeyedSingleton<IConnectionMultiplexer>(key, (_, _) => ConnectionMultiplexer.Connect(connection));
+        return Use(services, provider => provider.GetRequiredKeyedService<IConnectionMultiplexer>(key), configure);
+    }
+
+    private static IServiceCollection Use(IServiceCollection services, Func<IServiceProvider, IConnectionMultiplexer> connect, Action<RedisCoordinatorOptions>? configure)
+    {
+        ArgumentNullException.ThrowIfNull(services);
+        var options = new RedisCoordinatorOptions();
+        configure?.Invoke(options);
+        return services.RemoveAll<Coordinator>().AddSingleton<Coordinator>(provider => new RedisCoordinator(connect(provider), options));
+    }
+}
