@@ -57,9 +57,9 @@ internal sealed class RedisReport(ConnectionMultiplexer first, ConnectionMultipl
     private async Task<(double Ours, double Theirs)> FreeAsync(params Acquire[] locks)
     {
         List<double>[] times = [[], []];
-        for (var block = smoke ? 0 : -40; block < (smoke ? 2 : 80); block++)
+        for (var block = smoke ? 0 : -400; block < (smoke ? 2 : 800); block++)
         {
-            for (var i = 0; i < 500; i++)
+            for (var i = 0; i < 50; i++)
             {
                 var start = Stopwatch.GetTimestamp();
                 await (await locks[block & 1]()).DisposeAsync();

@@ -21,6 +21,7 @@ public sealed class StorageTests(string backEnd) : NodeFixture(backEnd)
         await Database.StringSetAsync($"{Prefix}:v1:{{lock:l}}:counter", Future);
         await Database.SortedSetAddAsync($"{Prefix}:v1:{{lock:l}}:line", "dead.1/1", Future);
         await Database.SortedSetAddAsync($"{Prefix}:v1:{{lock:l}}:sessions", "dead.1", 1);
+        await Database.StringSetAsync($"{Prefix}:v1:{{lock:lone}}:counter", $"{Future} alive.1/1 {Future / 1000}");
         var shelf = $"{Prefix}:v1:{{queue:q}}:%C3%A9%3A";
         await Database.HashSetAsync($"{shelf}:items", [new("last", 13), new("11", "1"), new("11:taker", "dead.2"), new("12", "2"), new("13", "3")]);
         await Database.SortedSetAddAsync($"{shelf}:taken", "11", 1);
@@ -30,6 +31,7 @@ public sealed class StorageTests(string backEnd) : NodeFixture(backEnd)
         var value = await A.GetValue<Tuple<int>>("a b").GetAsync().Soon();
         (value.Value.Item1, value.Version, await A.GetTrigger("t").TryWaitAsync(TimeSpan.Zero).Soon()).Should().Be((7, 41, true));
         (await A.GetLock("l").LockAsync().Soon()).FencingToken.Should().Be(Future + 1);
+        (await A.GetLock("lone").TryLockAsync(TimeSpan.Zero).Soon()).Should().BeNull();
         (await Take(A.GetQueue<int>("q"), "é:"), await Take(A.GetQueue<int>("q"), "é:")).Should().Be((1, 3));
     }
 
@@ -39,6 +41,7 @@ public sealed class StorageTests(string backEnd) : NodeFixture(backEnd)
         var (queue, lease) = (A.GetQueue<int>("q"), await A.GetLock("l").LockAsync().Soon());
         await queue.AddAsync("k", 1).Soon();
         await queue.AddAsync("k", 2, 60 * Minute).Soon();
+        await B.GetLock("l").TryLockAsync(TimeSpan.Zero).Soon();
         await A.GetTrigger("t").SignalAsync().Soon();
         await A.GetValue<int>("v").SetAsync(1).Soon();
         var delivery = await queue.TakeAsync("k").Soon();

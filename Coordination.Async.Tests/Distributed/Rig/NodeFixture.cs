@@ -52,7 +52,8 @@ public abstract class NodeFixture(string backEnd)
 
     /// <summary>Waits until a lock's line has this many entries, its holder included.</summary>
     protected void UntilInLine(string name, int count) =>
-        Until(() => backEnd == "memory" || Admin.GetDatabase().SortedSetLength($"{Prefix}:v1:{{lock:{name}}}:line") == count);
+        Until(() => backEnd == "memory" || (Admin.GetDatabase() is var database
+            && count == database.SortedSetLength($"{Prefix}:v1:{{lock:{name}}}:line") + database.StringGet($"{Prefix}:v1:{{lock:{name}}}:counter").ToString().Count('/')));
 
     protected void UntilSubscribed(string kind, string name) => Until(() =>
         backEnd == "memory" || Admin.GetServers().Sum(server => server.SubscriptionSubscriberCount(RedisChannel.Literal($"{Prefix}:v1:{{{kind}:{name}}}"))) > 0);

@@ -65,12 +65,12 @@ internal sealed class Link : IAsyncDisposable
 
     public string NewId() => FormattableString.Invariant($"{_node}.{Interlocked.Increment(ref _lastId)}");
 
-    /// <summary>Sets <paramref name="wake"/> when <paramref name="hint"/> is published, and whenever a message may have been missed.</summary>
+    /// <summary>Calls <paramref name="wake"/> when <paramref name="hint"/> is published, and whenever a message may have been missed.</summary>
     /// <param name="address">Whose channel to listen on.</param>
     /// <param name="hint">The message.</param>
-    /// <param name="wake">Set when it is time to look.</param>
+    /// <param name="wake">Starts a look, and returns at once.</param>
     /// <param name="evidence">A key without which there is nothing to miss.</param>
-    public IDisposable Listen(Address address, string hint, AsyncAutoResetEvent wake, RedisKey? evidence = null) =>
+    public IDisposable Listen(Address address, string hint, Action wake, RedisKey? evidence = null) =>
         new Topic.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence);
 
     /// <summary>Runs a command that does no harm when repeated.</summary>

@@ -1,3 +1,6 @@
+using System.Security.Cryptography;
+using System.Text;
+
 namespace Coordination.Async.Redis;
 
 /// <summary>The Lua scripts. Each change of stored state is one of them, and so is atomic.</summary>
@@ -7,6 +10,10 @@ internal static class Scripts
     public static readonly string Trigger = Load("trigger");
     public static readonly string Value = Load("value");
     public static readonly string Queue = Load("queue");
+
+#pragma warning disable CA5350 // SHA-1 is how Redis names a script.
+    public static readonly byte[] LockHash = SHA1.HashData(Encoding.UTF8.GetBytes(Lock));
+#pragma warning restore CA5350
 
     private static string Load(string name) => Read("common") + Read(name);
 

@@ -12,7 +12,7 @@ internal sealed class Topic(Link link, string channel) : IPump
     public async Task RunAsync(CancellationToken token)
     {
         var (subscriber, name) = (link.Redis.GetSubscriber(), RedisChannel.Literal(channel));
-        Action<RedisChannel, RedisValue> onMessage = (_, hint) => _listeners.GetValueOrDefault(hint.ToString())?.Wake.Set();
+        Action<RedisChannel, RedisValue> onMessage = (_, hint) => _listeners.GetValueOrDefault(hint.ToString())?.Wake();
         var (isSubscribed, hasReconnected) = (false, false);
         try
         {
@@ -62,7 +62,7 @@ internal sealed class Topic(Link link, string channel) : IPump
         var listeners = _listeners.Values.ToLookup(listener => listener.Evidence is null);
         foreach (var listener in listeners[true])
         {
-            listener.Wake.Set();
+            listener.Wake();
         }
 
         await SucceedsAsync(() => Task.WhenAll(listeners[false].Chunk(KeysPerCommand).Select(batch => WakeWhereFoundAsync(batch)))).ConfigureAwait(false);
@@ -74,7 +74,7 @@ internal sealed class Topic(Link link, string channel) : IPump
         var found = await link.Database.KeyExistsAsync([.. batch.Select(listener => listener.Evidence!.Value)]).ConfigureAwait(false);
         if (found == batch.Count)
         {
-            Array.ForEach([.. batch], listener => listener.Wake.Set());
+            Array.ForEach([.. batch], listener => listener.Wake());
         }
         else if (found > 0)
         {
@@ -88,13 +88,13 @@ internal sealed class Topic(Link link, string channel) : IPump
         private readonly KeyedRef<Topic> _topic;
         private readonly string _hint;
 
-        public Listener(KeyedRef<Topic> topic, string hint, AsyncAutoResetEvent wake, RedisKey? evidence)
+        public Listener(KeyedRef<Topic> topic, string hint, Action wake, RedisKey? evidence)
         {
             (_topic, _hint, Wake, Evidence) = (topic, hint, wake, evidence);
             topic.Value._listeners[hint] = this;
         }
 
-        public AsyncAutoResetEvent Wake { get; }
+        public Action Wake { get; }
 
         public RedisKey? Evidence { get; }
 

@@ -1,257 +1,157 @@
-using System.Diagnostics;
-
 namespace Coordination.Async.Redis;
 
-/// <summary>A node's holder and waiters of one lock, which share a session: one call of lock.lua at a time renews them all.</summary>
-/// <remarks>A change is sent until it is answered, so no renewal goes out without every release that came before it.</remarks>
-internal sealed class LockLine(Link link, Address address) : IPump
+/// <summary>Makes a <see cref="LockSession"/>'s calls, one at a time: after each change, hint and heartbeat.</summary>
+/// <remarks>A call is sent from the thread that needs it, and its caller resumes on the thread of the reply, as a hop costs a tenth of a round trip.</remarks>
+internal sealed class LockLine : IPump, IAsyncDisposable
 {
-    private const int ChangesPerCall = 500;
-
-    private readonly RedisKey[] _keys = [address["line"], address["sessions"], address["counter"]];
-    private readonly AsyncAutoResetEvent _wake = new();
+    private readonly Link _link;
+    private readonly Address _address;
+    private readonly RedisKey[] _keys;
+    private readonly RedisValue _channel;
+    private readonly Timer _nextCall;
     private readonly Lock _sync = new();
 
-    // Guarded by _sync. Each list is oldest first. A leaver with no ticket is an entry that a late command brought back.
-    private readonly LinkedList<Ticket> _joining = [];
-    private readonly LinkedList<Ticket> _joined = [];
-    private readonly Queue<(string Entry, Ticket? Ticket)> _leaving = [];
+    // Counts the call in progress.
+    private readonly AsyncCountdownEvent _calls = new();
 
-    // These belong to the pump.
-    private string _session = link.NewId();
-    private long _lastEntry;
-    private long? _failingSince;
-    private IDisposable? _listening;
+    // Guarded by _sync.
+    private readonly LockSession _session;
+    private (string Session, IDisposable Listener)? _listening;
+    private bool _mustCallAgain;
+    private bool _isClosed;
+
+    public LockLine(Link link, Address address)
+    {
+        (_link, _address, _channel, _session) = (link, address, link.Channel(address), new LockSession(link));
+        _keys = [address["line"], address["sessions"], address["counter"]];
+
+        // It outlives the caller who makes it, and so must not keep that caller's AsyncLocal values.
+        using (ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow())
+        {
+            _nextCall = new Timer(_ => Call(), null, Timeout.Infinite, Timeout.Infinite);
+        }
+    }
+
+    /// <summary>It needs no loop of its own.</summary>
+    public Task RunAsync(CancellationToken token) => Task.CompletedTask;
 
     public void Join(Ticket ticket)
     {
         lock (_sync)
         {
-            _joining.AddLast(ticket.Place);
+            if (!_isClosed)
+            {
+                _session.Join(ticket);
+            }
         }
 
-        _wake.Set();
+        Call();
     }
 
     public Task LeaveAsync(Ticket ticket)
     {
         lock (_sync)
         {
-            Leave(ticket);
+            _session.Leave(ticket);
         }
 
-        _wake.Set();
+        Call();
         return ticket.Left.Task;
     }
 
-    public async Task RunAsync(CancellationToken token)
+    /// <summary>Gives back all that is left. If a call fails, the rest expires.</summary>
+    public async ValueTask DisposeAsync()
     {
-        try
-        {
-            for (var pause = Timeout.InfiniteTimeSpan; ; pause = await ExchangeAsync().ConfigureAwait(false))
-            {
-                await _wake.TryWaitAsync(pause, token).ConfigureAwait(false);
-            }
-        }
-        finally
-        {
-            lock (_sync)
-            {
-                _joined.Concat(_joining).ToList().ForEach(Evict);
-            }
-
-            while (await ExchangeAsync().ConfigureAwait(false) == TimeSpan.Zero)
-            {
-                // More have yet to leave. After a failure, they expire.
-            }
-
-            _listening?.Dispose();
-        }
-    }
-
-    /// <summary>Gives the time until the next exchange is due.</summary>
-    private async Task<TimeSpan> ExchangeAsync()
-    {
-        List<Ticket> joins;
-        List<RedisValue> arguments;
-        int leaves;
         lock (_sync)
         {
-            if (_joining.Count + _joined.Count + _leaving.Count == 0)
-            {
-                return Timeout.InfiniteTimeSpan;
-            }
-
-            (joins, leaves) = ([.. _joining.Take(ChangesPerCall)], Math.Min(_leaving.Count, ChangesPerCall));
-            joins.ForEach(ticket => ticket.Entry ??= FormattableString.Invariant($"{_session}/{++_lastEntry}"));
-            arguments =
-            [
-                link.Channel(address), _session, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? "",
-                .. _leaving.Take(leaves).Select(leaver => $"-{leaver.Entry}"),
-                .. joins.Select(ticket => $"{(ticket.TriesOnce ? '?' : '+')}{ticket.Entry}"),
-            ];
+            _isClosed = true;
+            _session.EvictAll();
+            _listening?.Listener.Dispose();
+            _nextCall.Dispose();
         }
 
-        var sentAt = Stopwatch.GetTimestamp();
-        try
-        {
-            var reply = await link.Database.ScriptEvaluateAsync(Scripts.Lock, _keys, [.. arguments]).ConfigureAwait(false);
-            lock (_sync)
-            {
-                _failingSince = null;
-                ForgetLeavers(leaves);
-                return reply.Length == 0 ? StartNewSession() : OnReply(joins, sentAt, (string)reply[0]!, (long)reply[1], TimeSpan.FromMilliseconds((long)reply[2]));
-            }
-        }
-        catch (Exception error)
-        {
-            lock (_sync)
-            {
-                OnFailure(error, _failingSince ??= sentAt);
-                return link.RetryDelay;
-            }
-        }
+        Call();
+        await _calls.WaitAsync().ConfigureAwait(false);
     }
 
-    // Everything below needs _sync.
-
-    private TimeSpan OnReply(List<Ticket> joins, long sentAt, string head, long fencingToken, TimeSpan headExpiry)
+    private void Call()
     {
-        foreach (var ticket in joins.Where(ticket => ticket.Place.List == _joining))
+        RedisValue[] arguments;
+        lock (_sync)
         {
-            _joining.Remove(ticket.Place);
-            if (ticket.TriesOnce && ticket.Entry != head)
+            _mustCallAgain = _calls.CurrentCount > 0;
+            if (_mustCallAgain || _session.IsEmpty)
             {
-                ticket.Granted.SetResult(null);
-                ticket.End();
+                return;
+            }
+
+            _calls.AddCount();
+            arguments = _session.BeginCall(_channel);
+        }
+
+        _ = ExchangeAsync(arguments);
+    }
+
+    private async Task ExchangeAsync(RedisValue[] arguments)
+    {
+        var call = SendAsync(arguments);
+        await ((Task)call).ConfigureAwait(ConfigureAwaitOptions.ForceYielding | ConfigureAwaitOptions.SuppressThrowing);
+        Action[] news;
+        RedisValue[]? next = null;
+        lock (_sync)
+        {
+            var pause = call.IsCompletedSuccessfully ? OnReply(call.Result) : OnFailure(call.Exception?.InnerException ?? new TaskCanceledException());
+            news = [.. _session.News];
+            _session.News.Clear();
+            if (pause == TimeSpan.Zero && !_session.IsEmpty)
+            {
+                (next, _mustCallAgain) = (_session.BeginCall(_channel), false);
             }
             else
             {
-                _joined.AddLast(ticket.Place);
+                _calls.Signal();
+                _ = _isClosed || _session.IsEmpty || _nextCall.Change(pause, Timeout.InfiniteTimeSpan);
             }
         }
 
-        var isOurs = head.StartsWith($"{_session}/", StringComparison.Ordinal);
-        var first = isOurs ? _joined.FirstOrDefault(ticket => ticket.Entry == head) : null;
-        if (_joined.First?.Value is { Lease: { } lease } holder && (holder != first || lease.FencingToken != fencingToken))
+        _ = next is null ? null : ExchangeAsync(next);
+
+        // Callers may block, so only the last one gets this thread.
+        Array.ForEach(news.Length > 1 ? news[..^1] : [], tell => ThreadPool.UnsafeQueueUserWorkItem(static tell => tell(), tell, preferLocal: false));
+        news.LastOrDefault()?.Invoke();
+    }
+
+    /// <summary>By hash first, as the client would look the script up by its whole text each time.</summary>
+    private async Task<RedisResult> SendAsync(RedisValue[] arguments)
+    {
+        try
         {
-            Evict(holder);
+            return await _link.Database.ScriptEvaluateAsync(Scripts.LockHash, _keys, arguments).ConfigureAwait(false);
         }
-        else if (first is not null)
+        catch (RedisServerException error) when (error.Message.StartsWith("NOSCRIPT", StringComparison.Ordinal))
         {
-            if (!TryGrant(first, fencingToken, sentAt))
-            {
-                return TimeSpan.Zero;
-            }
+            return await _link.Database.ScriptEvaluateAsync(Scripts.Lock, _keys, arguments).ConfigureAwait(false);
         }
-        else if (isOurs)
-        {
-            _leaving.Enqueue((head, null));
-        }
-        else if (_joined.Count > 0 && _listening is null)
+    }
+
+    // These need _sync, and give the time until the next call.
+
+    private TimeSpan OnReply(RedisResult reply)
+    {
+        var pause = _session.OnReply(reply);
+        if (_session.IsWaitingForAnother && _listening?.Session != _session.Id && !_isClosed)
         {
             // The turn may have been announced just before.
-            _listening = link.Listen(address, _session, _wake);
-            return TimeSpan.Zero;
+            _listening?.Listener.Dispose();
+            (_listening, _mustCallAgain) = ((_session.Id, _link.Listen(_address, _session.Id, Call)), true);
         }
 
-        var renewal = link.Heartbeat - Stopwatch.GetElapsedTime(sentAt);
-        return _joining.Count + _leaving.Count > 0 || renewal < TimeSpan.Zero ? TimeSpan.Zero : renewal < headExpiry ? renewal : headExpiry;
+        return _mustCallAgain ? TimeSpan.Zero : pause;
     }
 
-    /// <summary>Grants or renews. False if the reply was held up for too long to begin a hold on.</summary>
-    private bool TryGrant(Ticket ticket, long fencingToken, long sentAt)
+    private TimeSpan OnFailure(Exception error)
     {
-        if (ticket.Lease is null && Stopwatch.GetElapsedTime(sentAt) > link.Lease / 2)
-        {
-            return false;
-        }
-
-        _joined.Remove(ticket.Place);
-        _joined.AddFirst(ticket.Place);
-        (ticket.Lease ??= new RedisLease(ticket, fencingToken, link.Lease, new CancellationTokenSource())).Renew(sentAt);
-        ticket.Granted.TrySetResult(ticket.Lease);
-        return true;
-    }
-
-    private void OnFailure(Exception error, long since)
-    {
-        foreach (var ticket in _joined.Concat(_joining).Where(ticket => ticket.Lease is null && (ticket.TriesOnce || !Link.IsPassing(error))).ToList())
-        {
-            ticket.Granted.SetException(error);
-            _ = ticket.Granted.Task.Exception;
-            Leave(ticket);
-        }
-
-        foreach (var (_, ticket) in _leaving)
-        {
-            ticket?.Left.TrySetResult();
-        }
-
-        if (Stopwatch.GetElapsedTime(since) > 2 * link.Lease)
-        {
-            // The session has expired, so its entries need no more telling.
-            StartNewSession();
-            ForgetLeavers(_leaving.Count);
-            _failingSince = null;
-        }
-    }
-
-    /// <summary>The holder has lost, and the waiters join again in their old order.</summary>
-    private TimeSpan StartNewSession()
-    {
-        if (_joined.First?.Value is { Lease: not null } holder)
-        {
-            Evict(holder);
-        }
-
-        while (_joined.Last is { } place)
-        {
-            _joined.Remove(place);
-            _joining.AddFirst(place);
-        }
-
-        foreach (var ticket in _joining.Where(ticket => ticket.Entry is not null))
-        {
-            _leaving.Enqueue((ticket.Entry!, null));
-            ticket.Entry = null;
-        }
-
-        _listening?.Dispose();
-        (_session, _listening) = (link.NewId(), null);
-        return TimeSpan.Zero;
-    }
-
-    private void Evict(Ticket ticket)
-    {
-        ticket.Lease?.Lose();
-        Leave(ticket);
-    }
-
-    private void Leave(Ticket ticket)
-    {
-        if (ticket.Place.List is not { } list)
-        {
-            return;
-        }
-
-        list.Remove(ticket.Place);
-        ticket.Lease?.StopDeadline();
-        if (ticket.Entry is null)
-        {
-            ticket.End();
-        }
-        else
-        {
-            _leaving.Enqueue((ticket.Entry, ticket));
-        }
-    }
-
-    private void ForgetLeavers(int count)
-    {
-        for (var i = 0; i < count; i++)
-        {
-            _leaving.Dequeue().Ticket?.End();
-        }
+        _session.OnFailure(error);
+        return _link.RetryDelay;
     }
 }

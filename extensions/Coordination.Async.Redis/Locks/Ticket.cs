@@ -19,14 +19,21 @@ internal sealed class Ticket
 
     public RedisLease? Lease { get; set; }
 
-    public TaskCompletionSource<SharedLockLease?> Granted { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    /// <summary>This and <see cref="Left"/> run their awaiters where they are completed, so never do that under the line's lock.</summary>
+    public TaskCompletionSource<SharedLockLease?> Granted { get; } = new();
 
     /// <summary>Completes when Redis has been told of the leaving, or an attempt to tell it has failed.</summary>
-    public TaskCompletionSource Left { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    public TaskCompletionSource Left { get; } = new();
+
+    public void Refuse()
+    {
+        End();
+        Granted.SetResult(null);
+    }
 
     public void End()
     {
-        Left.TrySetResult();
         _line.Dispose();
+        Left.TrySetResult();
     }
 }

@@ -20,7 +20,7 @@ internal sealed class TakerLine(Link link, Address address) : IPump
 
     public async Task RunAsync(CancellationToken token)
     {
-        using var listening = link.Listen(address, address.Key!, _wake, _shelf.Evidence);
+        using var listening = link.Listen(address, address.Key!, _wake.Set, _shelf.Evidence);
         for (var pause = Timeout.InfiniteTimeSpan; ; pause = await ServeAsync().ConfigureAwait(false))
         {
             await _wake.TryWaitAsync(pause, token).ConfigureAwait(false);

@@ -1,12 +1,15 @@
 -- Comes before every script. Times are the server's, so the nodes' clocks need not agree.
-local time = redis.call('TIME')
-local micros = tonumber(time[1]) * 1000000 + tonumber(time[2])
-local now = math.floor(micros / 1000)
-local DAY = 86400000
+local micros, now
+
+local function readClock()
+  local time = redis.call('TIME')
+  micros = tonumber(time[1]) * 1000000 + tonumber(time[2])
+  now = math.floor(micros / 1000)
+end
 
 -- Lua's own conversion keeps only 14 digits.
 local function text(number)
-  return string.format('%.0f', number)
+  return string.format('%d', number)
 end
 
 -- A number above `last`. As it follows the clock, it also grows when `last` has expired or been lost.

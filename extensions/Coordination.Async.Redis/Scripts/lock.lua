@@ -3,50 +3,69 @@
 -- Gives {head, its score, milliseconds until its session expires}, or {} if the session has lost its entries.
 local line, sessions, counter = KEYS[1], KEYS[2], KEYS[3]
 local channel, session, lease, oldest, newest = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
-local FIRST_CHANGE = 6 -- '-entry' leaves, '+entry' joins, and '?entry' joins only an empty line.
 
-local head, token = first(line)
-local oldHead = head
+-- The rest are '-entry' to leave, then '+entry' to join, or '?entry' to join only an empty line.
+local i, hasMoved = 6, false
 
-for i = FIRST_CHANGE, #ARGV do
-  if string.sub(ARGV[i], 1, 1) == '-' then
-    local entry = string.sub(ARGV[i], 2)
-    redis.call('ZREM', line, entry)
-    if entry == head then
-      head, token = first(line)
-    end
+-- A day longer than the longest lease.
+local keep = '172800000'
+
+-- A holder that nobody else has asked about is kept in the counter alone, which halves the cost of a free lock.
+local last, lone, loneExpiry = string.match(redis.call('GET', counter) or '', '^(%d*) ?(%S*) ?(%d*)')
+local onlyChange = #ARGV == i and oldest == '' and ARGV[i]
+if lone ~= '' then
+  redis.call('SET', counter, last, 'PX', keep)
+  if onlyChange == '-' .. lone then
+    return {'', 0, lease}
   end
+  redis.call('ZADD', line, last, lone)
+  redis.call('ZADD', sessions, loneExpiry, string.match(lone, '^[^/]*'))
+  redis.call('PEXPIRE', line, keep)
+  redis.call('PEXPIRE', sessions, keep)
+elseif onlyChange and string.sub(onlyChange, 1, 1) ~= '-' and redis.call('EXISTS', line) == 0 then
+  readClock()
+  last, lone = after(last), string.sub(onlyChange, 2)
+  redis.call('SET', counter, string.format('%d %s %d', last, lone, now + lease + 1), 'PX', keep)
+  return {lone, last, lease}
+end
+
+while ARGV[i] and string.sub(ARGV[i], 1, 1) == '-' do
+  hasMoved = redis.call('ZREM', line, string.sub(ARGV[i], 2)) == 1 or hasMoved
+  i = i + 1
 end
 
 if oldest ~= '' and not (redis.call('ZSCORE', line, oldest) and redis.call('ZSCORE', line, newest)) then
   return {}
 end
 
+local head, token = first(line)
+if head or ARGV[i] then
+  readClock()
+end
+
 -- Dead sessions' entries leave as they reach the head, and not too many in one call.
-local owner, expiry
-for removed = 0, 1000 do
-  owner = head and string.match(head, '^[^/]*')
-  expiry = now + lease
-  if head and owner ~= session then
-    expiry = tonumber(redis.call('ZSCORE', sessions, owner) or '0')
-  end
-  if expiry > now or removed == 1000 then
+local left, removed = lease, 0
+while head do
+  local owner = string.match(head, '^[^/]*')
+  left = owner == session and lease or tonumber(redis.call('ZSCORE', sessions, owner) or '0') - now
+  if left > 0 or removed == 1000 then
+    redis.call('ZREMRANGEBYSCORE', sessions, '-inf', text(now))
+    if (hasMoved or removed > 0) and owner ~= session then
+      redis.call('PUBLISH', channel, owner)
+    end
     break
   end
   redis.call('ZREM', line, head)
-  head, token = first(line)
+  left, removed, head, token = lease, removed + 1, first(line)
 end
 
-if head and head ~= oldHead and owner ~= session then
-  redis.call('PUBLISH', channel, owner)
-end
-
-local last
-for i = FIRST_CHANGE, #ARGV do
-  local kind, entry = string.sub(ARGV[i], 1, 1), string.sub(ARGV[i], 2)
-  if kind == '+' or (kind == '?' and not head) then
-    last = after(last or redis.call('GET', counter))
-    redis.call('ZADD', line, 'NX', text(last), entry)
+local score
+for j = i, #ARGV do
+  if not head or string.sub(ARGV[j], 1, 1) == '+' then
+    local entry = string.sub(ARGV[j], 2)
+    last = after(last)
+    score = text(last)
+    redis.call('ZADD', line, 'NX', score, entry)
     if not head then
       head, token = entry, last
     end
@@ -58,14 +77,10 @@ if not head then
   return {'', 0, lease}
 end
 
-local keep = text(DAY + lease)
-if last then
-  redis.call('SET', counter, text(last), 'PX', keep)
-end
-if oldHead then
-  redis.call('ZREMRANGEBYSCORE', sessions, '-inf', text(now - 1))
+if score then
+  redis.call('SET', counter, score, 'PX', keep)
 end
 redis.call('ZADD', sessions, text(now + lease + 1), session)
 redis.call('PEXPIRE', sessions, keep)
 redis.call('PEXPIRE', line, keep)
-return {head, token, math.max(0, expiry - now)}
+return {head, token, math.max(0, left)}

@@ -2,6 +2,7 @@
 local items, ready, taken, deadlines = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local operation, channel, hint = ARGV[1], ARGV[2], ARGV[3]
 local BATCH = '100'
+readClock()
 
 local function remove(id)
   redis.call('HDEL', items, id, id .. ':taker')

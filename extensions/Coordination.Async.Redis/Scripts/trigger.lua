@@ -1,5 +1,6 @@
 -- `edge` grows at each activation, so a waiter that compares it with what it first saw misses none.
 local state, channel, activates, stays = KEYS[1], ARGV[1], ARGV[2] == '1', ARGV[3] == '1'
+readClock()
 return once(function()
   local old = redis.call('HMGET', state, 'active', 'edge')
   if activates and old[1] ~= '1' then
@@ -11,7 +12,7 @@ return once(function()
     redis.call('PERSIST', state)
   else
     redis.call('HDEL', state, 'active')
-    redis.call('PEXPIRE', state, text(DAY))
+    redis.call('PEXPIRE', state, '86400000')
   end
   return 1
 end)

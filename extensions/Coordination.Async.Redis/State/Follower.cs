@@ -29,7 +29,7 @@ internal sealed class Follower(Link link, Address address) : IPump
     public async Task RunAsync(CancellationToken token)
     {
         // The subscription wakes this as soon as it stands. A first look does not wait for that.
-        using var listening = link.Listen(address, hint: "", _wake);
+        using var listening = link.Listen(address, hint: "", _wake.Set);
         while (true)
         {
             var number = Interlocked.Increment(ref _reads);
