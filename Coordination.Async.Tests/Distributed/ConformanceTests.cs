@@ -251,6 +251,30 @@ public sealed partial class ConformanceTests(string backEnd) : NodeFixture(backE
     }
 
     [Test]
+    public async Task A_cancelled_wait_resumes_off_the_cancellers_stack([ValueSource(nameof(Waits))] string kind)
+    {
+        using var isCancelling = new ThreadLocal<bool>();
+        var ranInline = (await Prepare(kind)).Wait(Minute, _cancellation.Token).ContinueWith(_ => isCancelling.Value, TaskContinuationOptions.ExecuteSynchronously);
+
+        await Task.Run(() =>
+        {
+            isCancelling.Value = true;
+            _cancellation.Cancel();
+            isCancelling.Value = false;
+        });
+
+        (await ranInline.Soon()).Should().BeFalse();
+    }
+
+    [Test]
+    public async Task A_wait_does_not_need_its_callers_context([ValueSource(nameof(Waits))] string kind)
+    {
+        var (wait, _, serve) = await Prepare(kind);
+
+        await Task.Run(() => Nito.AsyncEx.AsyncContext.Run(() => Task.WaitAll([wait(Minute, default), serve().AsTask()], Deadline).Should().BeTrue()));
+    }
+
+    [Test]
     public async Task Disposal_fails_waits([ValueSource(nameof(Waits))] string kind)
     {
         var waiting = (await Prepare(kind)).Wait(Minute, default);
@@ -268,10 +292,12 @@ public sealed partial class ConformanceTests(string backEnd) : NodeFixture(backE
         using var failures = new Failures();
         var lease = await A.GetLock("l").LockAsync().Soon();
         lease.Lost.Register(() => throw new PlantedException());
+        var released = await A.GetLock("other").LockAsync().Soon();
+        await released.DisposeAsync().Soon();
 
         await A.DisposeAsync().Soon();
 
-        lease.Lost.IsCancellationRequested.Should().BeTrue();
+        (lease.Lost.IsCancellationRequested, released.Lost.IsCancellationRequested).Should().Be((true, false));
         await lease.DisposeAsync().Soon();
         Until(() => failures.Seen.Any(error => error.GetBaseException() is PlantedException));
     }

@@ -57,6 +57,23 @@ public sealed class FaultTests : NodeFixture
     }
 
     [Test]
+    public async Task A_grant_whose_reply_comes_too_late_goes_to_the_next_in_line()
+    {
+        var slow = NewNode(Connect(_proxy)).GetLock("l");
+        await (await slow.LockAsync().Soon()).DisposeAsync().Soon();
+        _proxy.Replies.Reset();
+        var late = slow.LockAsync().AsTask();
+        UntilInLine("l", 1);
+        var next = B.GetLock("l").LockAsync().AsTask();
+        await Task.Delay(0.6 * Lease);
+
+        _proxy.Resume();
+
+        await (await next.Soon()).DisposeAsync().Soon();
+        await late.Soon();
+    }
+
+    [Test]
     public async Task RunAsync_queues_again_after_losing_and_a_stale_delivery_cannot_complete()
     {
         var (node, runs) = (NewNode(Connect(_proxy)), new CondQueue<long>());

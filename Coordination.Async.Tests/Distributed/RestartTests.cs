@@ -1,6 +1,6 @@
 namespace Coordination.Async.Tests.Distributed;
 
-/// <summary>Restarts of a real Redis that each test has to itself.</summary>
+/// <summary>Restarts and permissions of a real Redis that each test has to itself.</summary>
 [TestFixtureSource(nameof(WithRedis))]
 public sealed class RestartTests(string backEnd) : NodeFixture(backEnd)
 {
@@ -28,6 +28,21 @@ public sealed class RestartTests(string backEnd) : NodeFixture(backEnd)
         await B.GetTrigger("t").SignalAsync().Soon();
         await signalled.Soon();
         (await A.GetValue<int>("v").GetAsync().Soon()).Should().Be(new Versioned<int>(7, 1));
+    }
+
+    [Test]
+    public async Task A_wrong_password_fails_waits_and_a_user_without_channels_is_only_slower()
+    {
+        (_server, Lease) = (Own(new RedisProcess()), TimeSpan.FromSeconds(2));
+        Servers.Cli("-p", $"{Port}", "acl", "setuser", "app", "on", ">right", "~*", "+@all");
+        var limited = NewNode(Connect(settings: ",user=app,password=right"));
+        var set = limited.GetTrigger("t").WaitAsync().AsTask();
+        Servers.Cli("-p", $"{Port}", "config", "set", "requirepass", "right");
+
+        await limited.GetTrigger("t").SetAsync().Soon();
+
+        await set.Soon();
+        await Throws<StackExchange.Redis.RedisConnectionException>(NewNode(Connect(settings: ",password=wrong,connectTimeout=500,asyncTimeout=500")).GetLock("l").LockAsync().AsTask());
     }
 
     [Test]

@@ -95,6 +95,22 @@ public sealed class StorageTests(string backEnd) : NodeFixture(backEnd)
     }
 
     [Test]
+    public async Task A_key_that_has_gone_leaves_no_stale_signal_and_hides_no_new_value()
+    {
+        var (trigger, value) = (A.GetTrigger("x"), A.GetValue<string>("x"));
+        await value.SetAsync("old").Soon();
+        var (signalled, renewed) = (trigger.WaitAsync().AsTask(), value.WaitAsync(text => text == "new").AsTask());
+        await trigger.SignalAsync().Soon();
+        await signalled.Soon();
+        UntilSubscribed("value", "x");
+
+        await Task.WhenAll(Database.KeyDeleteAsync($"{Prefix}:v1:{{trigger:x}}:state"), Database.KeyDeleteAsync($"{Prefix}:v1:{{value:x}}:state"));
+        await value.SetAsync("new").Soon();
+
+        (await trigger.TryWaitAsync(TimeSpan.FromMilliseconds(200)).Soon(), await renewed.Soon()).Should().Be((false, "new"));
+    }
+
+    [Test]
     public async Task An_error_that_will_last_fails_the_waits()
     {
         foreach (var key in new[] { "{lock:x}:line", "{trigger:x}:state", "{value:x}:state", "{queue:x}:k:taken" })

@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
@@ -7,8 +6,8 @@ namespace Coordination.Async.Hosting;
 public sealed class InMemoryCoordinator : Coordinator
 {
     private readonly KeyedLock<string> _locks = new();
-    private readonly ConcurrentDictionary<string, Watched<ReadOnlyMemory<byte>>> _values = new();
-    private readonly MemoryTriggers _triggers = new();
+    private readonly Cells<Watched<ReadOnlyMemory<byte>>> _values = new(() => new(default), value => value.Current.Version > 0 || value.WaiterCount > 0);
+    private readonly Cells<Trigger> _triggers = new(() => new(), trigger => trigger.IsSet || trigger.WaiterCount > 0);
     private readonly MemoryItems _items;
     private long _lastFencingToken;
 
@@ -24,7 +23,7 @@ public sealed class InMemoryCoordinator : Coordinator
     protected override SharedTrigger CreateTrigger(string name) => new MemoryTrigger(this, name, _triggers);
 
     /// <inheritdoc/>
-    protected override SharedValue<T> CreateValue<T>(string name, JsonTypeInfo<T> json) => new MemoryValue<T>(this, name, json, _values.GetOrAdd(name, MemoryValue<T>.NewCell));
+    protected override SharedValue<T> CreateValue<T>(string name, JsonTypeInfo<T> json) => new MemoryValue<T>(this, name, json, _values);
 
     /// <inheritdoc/>
     protected override SharedQueue<T> CreateQueue<T>(string name, JsonTypeInfo<T> json) => new MemoryQueue<T>(this, name, json, _items);
@@ -34,15 +33,16 @@ public sealed class InMemoryCoordinator : Coordinator
         private readonly string _name = name;
 
         protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken) =>
-            await owner._locks.TryLockAsync(_name, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken) is { } held
-                ? new Lease(held, Interlocked.Increment(ref owner._lastFencingToken), owner.Disposing)
+            await owner._locks.TryLockAsync(_name, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken).ConfigureAwait(false) is { } held
+                ? new Lease(held, Interlocked.Increment(ref owner._lastFencingToken), CancellationTokenSource.CreateLinkedTokenSource(owner.Disposing))
                 : null;
     }
 
-    private sealed class Lease(LockHandle held, long fencingToken, CancellationToken lost) : SharedLockLease(fencingToken, lost)
+    private sealed class Lease(LockHandle held, long fencingToken, CancellationTokenSource lost) : SharedLockLease(fencingToken, lost.Token)
     {
         protected override ValueTask ReleaseCoreAsync()
         {
+            lost.Dispose();
             held.Dispose();
             return default;
         }

@@ -5,6 +5,7 @@ namespace Coordination.Async.Hosting;
 internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, MemoryItems items) : SharedQueue<T>(owner, name, json)
 {
     private readonly string _name = name;
+    private readonly CancellationToken _disposing = owner.Disposing;
 
     protected override ValueTask AddCoreAsync(string key, ReadOnlyMemory<byte> payload, TimeSpan? lifetime, CancellationToken cancellationToken)
     {
@@ -14,14 +15,14 @@ internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInf
 
     protected override async ValueTask<Delivery<T>?> TakeCoreAsync(string key, bool tryOnce, CancellationToken cancellationToken)
     {
-        if (!(await items.TakeAsync((_name, key), tryOnce, cancellationToken)).TryGetValue(out var item))
+        if (!(await items.TakeAsync((_name, key), tryOnce, cancellationToken).ConfigureAwait(false)).TryGetValue(out var item))
         {
             return null;
         }
 
         try
         {
-            return new Loan(Deserialize(item.Payload), item, items);
+            return new Loan(Deserialize(item.Payload), item, items, _disposing);
         }
         catch (InvalidDataException)
         {
@@ -30,9 +31,9 @@ internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInf
         }
     }
 
-    private sealed class Loan(T value, MemoryItems.Item item, MemoryItems items) : Delivery<T>(value)
+    private sealed class Loan(T value, MemoryItems.Item item, MemoryItems items, CancellationToken disposing) : Delivery<T>(value)
     {
-        protected override ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken) => new(true);
+        protected override ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken) => new(!disposing.IsCancellationRequested);
 
         protected override ValueTask ReturnCoreAsync()
         {

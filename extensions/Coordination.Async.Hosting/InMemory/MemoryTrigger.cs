@@ -1,6 +1,6 @@
 namespace Coordination.Async.Hosting;
 
-internal sealed class MemoryTrigger(Coordinator owner, string name, MemoryTriggers triggers) : SharedTrigger(owner, name)
+internal sealed class MemoryTrigger(Coordinator owner, string name, Cells<Trigger> triggers) : SharedTrigger(owner, name)
 {
     private readonly string _name = name;
 
@@ -14,11 +14,11 @@ internal sealed class MemoryTrigger(Coordinator owner, string name, MemoryTrigge
     {
         try
         {
-            return await triggers.Visit(_name, trigger => trigger.TryWaitAsync(tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken));
+            return await triggers.Visit(_name, trigger => trigger.TryWaitAsync(tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken)).ConfigureAwait(false);
         }
         finally
         {
-            await Change(static _ => { });
+            await Change(static _ => { }).ConfigureAwait(false);
         }
     }
 
@@ -27,26 +27,4 @@ internal sealed class MemoryTrigger(Coordinator owner, string name, MemoryTrigge
         change(trigger);
         return ValueTask.CompletedTask;
     });
-}
-
-/// <summary>The triggers that are active or awaited. A visit forgets one that is neither.</summary>
-internal sealed class MemoryTriggers
-{
-    // Guarded by itself.
-    private readonly Dictionary<string, Trigger> _triggers = [];
-
-    public TResult Visit<TResult>(string name, Func<Trigger, TResult> visit)
-    {
-        lock (_triggers)
-        {
-            var trigger = _triggers.Remove(name, out var known) ? known : new Trigger();
-            var result = visit(trigger);
-            if (trigger.IsSet || trigger.WaiterCount > 0)
-            {
-                _triggers.Add(name, trigger);
-            }
-
-            return result;
-        }
-    }
 }

@@ -1,7 +1,6 @@
 namespace Coordination.Async.Hosting;
 
 /// <summary>Runs a back end's operations for one named thing, and turns the one token that they get into the right outcome.</summary>
-/// <remarks>Awaits here and in the shared types keep the caller's context, so that the in-memory back end works in a simulation.</remarks>
 internal sealed class Caller
 {
     // Within what every timer takes. A longer timeout is reached in several steps.
@@ -21,7 +20,9 @@ internal sealed class Caller
 
     public string Description { get; }
 
-    public static async ValueTask Discard<T>(ValueTask<T> work) => await work;
+    public bool KeepsContext => Coordinator.KeepsContext;
+
+    public async ValueTask Discard<T>(ValueTask<T> work) => await work.ConfigureAwait(KeepsContext);
 
     public ValueTask<T> RunAsync<T>(Func<CancellationToken, ValueTask<T>> operation, CancellationToken token) =>
         LimitAsync((_, limit) => operation(limit), Timeout.InfiniteTimeSpan, token)!;
@@ -29,7 +30,7 @@ internal sealed class Caller
     public ValueTask RunAsync(Func<CancellationToken, ValueTask> operation, CancellationToken token) => Discard(RunAsync(
         async limit =>
         {
-            await operation(limit);
+            await operation(limit).ConfigureAwait(KeepsContext);
             return true;
         },
         token));
@@ -40,7 +41,7 @@ internal sealed class Caller
         : throw new ArgumentOutOfRangeException(nameof(timeout), timeout, "A timeout must be zero, positive or Timeout.InfiniteTimeSpan.");
 
     public async ValueTask<T> OrThrowAsync<T>(ValueTask<T?> attempt)
-        where T : class => await attempt ?? throw TimedOut();
+        where T : class => await attempt.ConfigureAwait(KeepsContext) ?? throw TimedOut();
 
     public TimeoutException TimedOut() => new($"The wait on {Description} timed out.");
 
@@ -48,13 +49,16 @@ internal sealed class Caller
     {
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(token, Coordinator.Disposing);
         using var timer = timeout > TimeSpan.Zero ? CancelAfter(limit, timeout) : null;
+        var hasBegun = !limit.IsCancellationRequested;
         try
         {
             limit.Token.ThrowIfCancellationRequested();
-            return await wait(timeout == TimeSpan.Zero, limit.Token);
+            return await wait(timeout == TimeSpan.Zero, limit.Token).ConfigureAwait(KeepsContext);
         }
         catch (OperationCanceledException cancelled) when (limit.IsCancellationRequested && cancelled.CancellationToken == limit.Token)
         {
+            // A back end may have got here on the canceller's stack.
+            await Task.CompletedTask.ConfigureAwait(hasBegun ? Coordinator.Yielding : ConfigureAwaitOptions.None);
             token.ThrowIfCancellationRequested();
             ObjectDisposedException.ThrowIf(Coordinator.Disposing.IsCancellationRequested, Coordinator);
             return default;

@@ -30,6 +30,11 @@ public abstract class Coordinator : IAsyncDisposable
     /// <summary>Makes one node's updates of a value take turns, so that they do not make each other start again.</summary>
     internal KeyedLock<string> Updates { get; } = new();
 
+    /// <summary>What the shared types give <c>ConfigureAwait</c>. True only in memory on a test's clock, where false would leave a simulation.</summary>
+    internal bool KeepsContext => this is InMemoryCoordinator && Clock != TimeProvider.System;
+
+    internal ConfigureAwaitOptions Yielding => ConfigureAwaitOptions.ForceYielding | (KeepsContext ? ConfigureAwaitOptions.ContinueOnCapturedContext : ConfigureAwaitOptions.None);
+
     /// <summary>The lock of this name.</summary>
     public SharedLock GetLock(string name) => CreateLock(Check(name));
 
@@ -88,7 +93,7 @@ public abstract class Coordinator : IAsyncDisposable
     private async Task DisposeOnceAsync()
     {
         // The token's callbacks include users', which must not run on the caller's stack.
-        await Task.Yield();
+        await Task.CompletedTask.ConfigureAwait(Yielding);
         try
         {
             _disposing.Cancel();
@@ -98,6 +103,6 @@ public abstract class Coordinator : IAsyncDisposable
             CallbackFailure.Report(error);
         }
 
-        await DisposeCoreAsync();
+        await DisposeCoreAsync().ConfigureAwait(false);
     }
 }

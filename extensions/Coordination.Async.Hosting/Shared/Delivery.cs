@@ -20,8 +20,8 @@ public abstract class Delivery<T> : IAsyncDisposable
     /// <exception cref="InvalidOperationException">The item has come back already, so another taker may have it.</exception>
     public async ValueTask CompleteAsync(CancellationToken cancellationToken = default)
     {
-        using var turn = await _turn.LockAsync(cancellationToken);
-        _isCompleted = _isCompleted || (!_hasComeBack && await TryCompleteCoreAsync(cancellationToken));
+        using var turn = await _turn.LockAsync(cancellationToken).ConfigureAwait(false);
+        _isCompleted = _isCompleted || (!_hasComeBack && await TryCompleteCoreAsync(cancellationToken).ConfigureAwait(false));
         if (!_isCompleted)
         {
             _hasComeBack = true;
@@ -33,11 +33,11 @@ public abstract class Delivery<T> : IAsyncDisposable
     public async ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
-        using var turn = await _turn.LockAsync();
+        using var turn = await _turn.LockAsync().ConfigureAwait(false);
         if (!_isCompleted && !_hasComeBack)
         {
             _hasComeBack = true;
-            await ReturnCoreAsync();
+            await ReturnCoreAsync().ConfigureAwait(false);
         }
     }
 

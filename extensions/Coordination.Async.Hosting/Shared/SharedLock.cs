@@ -33,11 +33,12 @@ public abstract class SharedLock
         {
             while (true)
             {
-                await using var lease = await LockAsync(cancellationToken);
+                var lease = await LockAsync(cancellationToken).ConfigureAwait(_caller.KeepsContext);
+                await using var release = lease.ConfigureAwait(_caller.KeepsContext);
                 using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, lease.Lost);
                 try
                 {
-                    await work(lease, either.Token);
+                    await work(lease, either.Token).ConfigureAwait(_caller.KeepsContext);
                     if (!lease.Lost.IsCancellationRequested)
                     {
                         return;

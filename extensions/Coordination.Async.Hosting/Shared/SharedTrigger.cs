@@ -47,7 +47,7 @@ public abstract class SharedTrigger
 
     private async ValueTask OrThrowAsync(ValueTask<bool> attempt)
     {
-        if (!await attempt)
+        if (!await attempt.ConfigureAwait(_caller.KeepsContext))
         {
             throw _caller.TimedOut();
         }

@@ -28,7 +28,7 @@ public abstract class SharedValue<T>
     public ValueTask SetAsync(T value, CancellationToken cancellationToken = default)
     {
         var payload = _payloads.Write(value, nameof(value));
-        return Caller.Discard(_caller.RunAsync(token => TryWriteCoreAsync(payload, ifVersion: null, token), cancellationToken));
+        return _caller.Discard(_caller.RunAsync(token => TryWriteCoreAsync(payload, expected: null, token), cancellationToken));
     }
 
     /// <summary>Replaces the value with what <paramref name="change"/> makes of it, in one step.</summary>
@@ -40,12 +40,12 @@ public abstract class SharedValue<T>
         return _caller.RunAsync(
             async token =>
             {
-                using var turn = await _caller.Coordinator.Updates.LockAsync(_caller.Description, token);
+                using var turn = await _caller.Coordinator.Updates.LockAsync(_caller.Description, token).ConfigureAwait(_caller.KeepsContext);
                 while (true)
                 {
-                    var current = await ReadAsync(token);
-                    var next = change(current.Value);
-                    if (await TryWriteCoreAsync(_payloads.Write(next, nameof(change)), current.Version, token))
+                    var current = await ReadCoreAsync(token).ConfigureAwait(_caller.KeepsContext);
+                    var next = change(Read(current).Value);
+                    if (await TryWriteCoreAsync(_payloads.Write(next, nameof(change)), current, token).ConfigureAwait(_caller.KeepsContext))
                     {
                         return next;
                     }
@@ -71,8 +71,10 @@ public abstract class SharedValue<T>
         return _caller.TryWaitAsync(
             async (tryOnce, token) =>
             {
-                var current = await (tryOnce ? ReadCoreAsync(token) : WaitForChangeCoreAsync(null, token));
-                for (; ; current = await WaitForChangeCoreAsync(current.Version, token))
+                var current = tryOnce
+                    ? await ReadCoreAsync(token).ConfigureAwait(_caller.KeepsContext)
+                    : await WaitForChangeCoreAsync(null, token).ConfigureAwait(_caller.KeepsContext);
+                for (; ; current = await WaitForChangeCoreAsync(current, token).ConfigureAwait(_caller.KeepsContext))
                 {
                     if (current.Version > 0 && _payloads.Read(current.Value) is var value && condition(value))
                     {
@@ -93,13 +95,13 @@ public abstract class SharedValue<T>
     /// <remarks>A slow reader holds up no writer, skips ahead, and always reaches the latest value.</remarks>
     public async IAsyncEnumerable<T> WatchAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        long? seen = null;
+        Versioned<ReadOnlyMemory<byte>>? seen = null;
         var last = ReadOnlyMemory<byte>.Empty;
         while (true)
         {
-            var current = await _caller.RunAsync(token => WaitForChangeCoreAsync(seen, token), cancellationToken);
-            seen = current.Version;
-            if (seen > 0 && !current.Value.Span.SequenceEqual(last.Span))
+            var current = await _caller.RunAsync(token => WaitForChangeCoreAsync(seen, token), cancellationToken).ConfigureAwait(_caller.KeepsContext);
+            seen = current;
+            if (current.Version > 0 && !current.Value.Span.SequenceEqual(last.Span))
             {
                 last = current.Value;
                 yield return _payloads.Read(last);
@@ -110,17 +112,16 @@ public abstract class SharedValue<T>
     /// <summary>Reads the payload and its version, which is 0 if there is none.</summary>
     protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> ReadCoreAsync(CancellationToken cancellationToken);
 
-    /// <summary>Stores the payload as the next version. False if <paramref name="ifVersion"/> is given and is not the current one.</summary>
-    protected abstract ValueTask<bool> TryWriteCoreAsync(ReadOnlyMemory<byte> payload, long? ifVersion, CancellationToken cancellationToken);
+    /// <summary>Stores the payload as the next version. False if <paramref name="expected"/> is given and is not what is stored.</summary>
+    protected abstract ValueTask<bool> TryWriteCoreAsync(ReadOnlyMemory<byte> payload, Versioned<ReadOnlyMemory<byte>>? expected, CancellationToken cancellationToken);
 
-    /// <summary>Waits, through outages, for a version other than <paramref name="seenVersion"/>; with null, for the current one.</summary>
-    protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(long? seenVersion, CancellationToken cancellationToken);
+    /// <summary>Waits, through outages, for anything other than <paramref name="seen"/>; with null, for what is stored now.</summary>
+    /// <remarks>A server that can lose data can give a version out twice, and should compare the payload too.</remarks>
+    protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(Versioned<ReadOnlyMemory<byte>>? seen, CancellationToken cancellationToken);
 
-    private async ValueTask<Versioned<T?>> ReadAsync(CancellationToken token)
-    {
-        var current = await ReadCoreAsync(token);
-        return new Versioned<T?>(current.Version == 0 ? default : _payloads.Read(current.Value), current.Version);
-    }
+    private async ValueTask<Versioned<T?>> ReadAsync(CancellationToken token) => Read(await ReadCoreAsync(token).ConfigureAwait(_caller.KeepsContext));
 
-    private async ValueTask<T> OrThrowAsync(ValueTask<Maybe<T>> attempt) => (await attempt).TryGetValue(out var value) ? value : throw _caller.TimedOut();
+    private Versioned<T?> Read(Versioned<ReadOnlyMemory<byte>> stored) => new(stored.Version == 0 ? default : _payloads.Read(stored.Value), stored.Version);
+
+    private async ValueTask<T> OrThrowAsync(ValueTask<Maybe<T>> attempt) => (await attempt.ConfigureAwait(_caller.KeepsContext)).TryGetValue(out var value) ? value : throw _caller.TimedOut();
 }

@@ -55,7 +55,8 @@ internal sealed class Link : IAsyncDisposable
     public AsyncCountdownEvent Loans { get; } = new();
 
     /// <summary>Whether the same command may yet succeed. It may also have been applied.</summary>
-    public static bool IsPassing(Exception error) => error is RedisConnectionException or RedisTimeoutException or TaskCanceledException
+    public static bool IsPassing(Exception error) => error
+        is RedisConnectionException { FailureType: not ConnectionFailureType.AuthenticationFailure } or RedisTimeoutException or TaskCanceledException
         || (error is RedisServerException && PassingErrors.Any(code => error.Message.StartsWith(code, StringComparison.Ordinal)));
 
     public Address Address(string kind, string name) => Async.Redis.Address.Of(_prefix, kind, name);

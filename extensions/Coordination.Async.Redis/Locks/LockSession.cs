@@ -81,14 +81,17 @@ internal sealed class LockSession(Link link)
     {
         _failingSince = null;
         ForgetLeavers(_sentLeaves);
-        var isSettled = reply.Length > 0 && OnHead((string)reply[0]!, (long)reply[1]);
-        _sentJoins.Clear();
         if (reply.Length == 0)
         {
             StartAfresh();
         }
+        else
+        {
+            OnHead((string)reply[0]!, (long)reply[1]);
+        }
 
-        return isSettled && _joining.Count + _leaving.Count == 0
+        _sentJoins.Clear();
+        return reply.Length > 0 && _joining.Count + _leaving.Count == 0
             ? TimeSpan.FromMilliseconds(Math.Clamp((link.Heartbeat - Stopwatch.GetElapsedTime(_sentAt)).TotalMilliseconds, 0, (long)reply[2]))
             : TimeSpan.Zero;
     }
@@ -112,8 +115,7 @@ internal sealed class LockSession(Link link)
         }
     }
 
-    /// <summary>False if the reply was held up for too long to begin a hold on.</summary>
-    private bool OnHead(string head, long fencingToken)
+    private void OnHead(string head, long fencingToken)
     {
         foreach (var ticket in _sentJoins.Where(ticket => ticket.Place.List == _joining))
         {
@@ -135,27 +137,40 @@ internal sealed class LockSession(Link link)
         {
             Evict(holder);
         }
+        else if (first is { Lease: null } && Stopwatch.GetElapsedTime(_sentAt) > link.Lease / 2)
+        {
+            GiveWay(first);
+        }
         else if (first is not null)
         {
-            return TryGrantOrRenew(first, fencingToken);
+            GrantOrRenew(first, fencingToken);
         }
         else if (isOurs)
         {
             _leaving.Enqueue((head, null));
         }
-
-        return true;
     }
 
-    private bool TryGrantOrRenew(Ticket ticket, long fencingToken)
+    /// <summary>The reply was held up for too long to begin a hold on. A node that stays this slow must not block the others.</summary>
+    private void GiveWay(Ticket ticket)
+    {
+        _leaving.Enqueue((ticket.Entry!, null));
+        _joined.Remove(ticket.Place);
+        ticket.Entry = null;
+        if (ticket.TriesOnce)
+        {
+            News.Add(ticket.Refuse);
+        }
+        else
+        {
+            _joining.AddFirst(ticket.Place);
+        }
+    }
+
+    private void GrantOrRenew(Ticket ticket, long fencingToken)
     {
         if (ticket.Lease is null)
         {
-            if (Stopwatch.GetElapsedTime(_sentAt) > link.Lease / 2)
-            {
-                return false;
-            }
-
             _joined.Remove(ticket.Place);
             _joined.AddFirst(ticket.Place);
             ticket.Lease = new RedisLease(ticket, fencingToken, link.Lease, new CancellationTokenSource());
@@ -163,7 +178,6 @@ internal sealed class LockSession(Link link)
         }
 
         ticket.Lease.Renew(_sentAt);
-        return true;
     }
 
     /// <summary>Takes a new id. The holder has lost, and the waiters join again in their old order.</summary>

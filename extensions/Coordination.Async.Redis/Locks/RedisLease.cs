@@ -33,8 +33,7 @@ internal sealed class RedisLease : SharedLockLease
         }
     }
 
-    public void Lose() => _ = _lost.CancelAsync().ContinueWith(
-        static failed => CallbackFailure.Report(failed.Exception!.GetBaseException()), default, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
+    public void Lose() => CallbackFailure.Cancel(_lost);
 
     public void StopDeadline() => _deadline.Dispose();
 

@@ -32,3 +32,8 @@ local function once(change)
   end
   return result
 end
+
+-- Waiters also look by themselves, so a refused message must not stop a change halfway.
+local function hint(channel, message)
+  redis.pcall('PUBLISH', channel, message)
+end

@@ -51,7 +51,7 @@ while head do
   if left > 0 or removed == 1000 then
     redis.call('ZREMRANGEBYSCORE', sessions, '-inf', text(now))
     if (hasMoved or removed > 0) and owner ~= session then
-      redis.call('PUBLISH', channel, owner)
+      hint(channel, owner)
     end
     break
   end

@@ -1,6 +1,6 @@
 -- Every operation on one key of a queue. An item's id is also its place in the order. It is in `ready` or in `taken`.
 local items, ready, taken, deadlines = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
-local operation, channel, hint = ARGV[1], ARGV[2], ARGV[3]
+local operation, channel, message = ARGV[1], ARGV[2], ARGV[3]
 local BATCH = '100'
 readClock()
 
@@ -63,7 +63,7 @@ local function add(payload, lifetime)
   if lifetime then
     redis.call('ZADD', deadlines, text(now + lifetime), id)
   end
-  redis.call('PUBLISH', channel, hint)
+  hint(channel, message)
   return 1
 end
 
@@ -95,7 +95,7 @@ local function settle(id, taker, lease)
     redis.call('ZADD', taken, text(now + lease), id)
   else
     giveBack(id)
-    redis.call('PUBLISH', channel, hint)
+    hint(channel, message)
   end
   return 1
 end

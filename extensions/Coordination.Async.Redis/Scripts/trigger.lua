@@ -5,7 +5,7 @@ return once(function()
   local old = redis.call('HMGET', state, 'active', 'edge')
   if activates and old[1] ~= '1' then
     redis.call('HSET', state, 'edge', text(after(old[2])))
-    redis.call('PUBLISH', channel, '')
+    hint(channel, '')
   end
   if stays then
     redis.call('HSET', state, 'active', '1')

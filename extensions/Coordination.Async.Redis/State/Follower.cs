@@ -15,15 +15,23 @@ internal sealed class Follower(Link link, Address address) : IPump
         return new Fields(fields[0] == "1", (long)fields[1], (long)fields[2], fields[3]);
     }
 
-    /// <summary>Waits for a copy that <paramref name="accepts"/>, which is also told whether it was read after this call.</summary>
-    public async ValueTask<Fields> WaitAsync(Func<Fields, bool, bool> accepts, CancellationToken token)
+    /// <summary>Waits for a copy that is read after this call, and that <paramref name="accepts"/>.</summary>
+    public async ValueTask<Fields> WaitAsync(Func<Fields, bool> accepts, CancellationToken token)
     {
         var before = Interlocked.Read(ref _reads);
-        var reading = await _latest.WaitAsync(
-            reading => reading is not null && (reading.Error is null ? accepts(reading.Fields, reading.Number > before) : reading.Number > before),
-            token).ConfigureAwait(false);
+        var reading = await _latest.WaitAsync(Ends, token).ConfigureAwait(false);
+        if (reading!.Number <= before)
+        {
+            // An older copy is only a reason to look: the key may have gone since.
+            var fresh = _latest.WaitAsync(later => later!.Number > before && Ends(later), token);
+            _wake.Set();
+            reading = await fresh.ConfigureAwait(false);
+        }
+
         reading!.Error?.Throw();
         return reading.Fields;
+
+        bool Ends(Reading? copy) => copy is not null && (copy.Error is not null || accepts(copy.Fields));
     }
 
     public async Task RunAsync(CancellationToken token)

@@ -20,7 +20,7 @@ internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Pu
         }
 
         using var follower = followers.Use(_address);
-        await follower.Value.WaitAsync((now, isFresh) => now.Edge > start.Edge || (isFresh && now.IsActive), cancellationToken).ConfigureAwait(false);
+        await follower.Value.WaitAsync(now => now.Edge > start.Edge || now.IsActive, cancellationToken).ConfigureAwait(false);
         return true;
     }
 

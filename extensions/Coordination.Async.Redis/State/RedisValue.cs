@@ -9,19 +9,19 @@ internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo
     protected override async ValueTask<Versioned<ReadOnlyMemory<byte>>> ReadCoreAsync(CancellationToken cancellationToken) =>
         Of(await Follower.ReadAsync(link, _address, isPatient: false, cancellationToken).ConfigureAwait(false));
 
-    protected override ValueTask<bool> TryWriteCoreAsync(ReadOnlyMemory<byte> payload, long? ifVersion, CancellationToken cancellationToken) =>
-        new(link.WriteOnceAsync(_address, Scripts.Value, [_address["state"]], [link.Channel(_address), payload, ifVersion ?? RedisValue.EmptyString], cancellationToken));
+    protected override ValueTask<bool> TryWriteCoreAsync(ReadOnlyMemory<byte> payload, Versioned<ReadOnlyMemory<byte>>? expected, CancellationToken cancellationToken) =>
+        new(link.WriteOnceAsync(
+            _address, Scripts.Value, [_address["state"]], [link.Channel(_address), payload, expected?.Version ?? RedisValue.EmptyString, expected?.Value ?? RedisValue.EmptyString], cancellationToken));
 
-    protected override async ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(long? seenVersion, CancellationToken cancellationToken)
+    protected override async ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(Versioned<ReadOnlyMemory<byte>>? seen, CancellationToken cancellationToken)
     {
-        if (seenVersion is not { } seen)
+        if (seen is not { } old)
         {
             return Of(await Follower.ReadAsync(link, _address, isPatient: true, cancellationToken).ConfigureAwait(false));
         }
 
-        // A lower version is a stale copy, unless it was read just now: then the server has lost data.
         using var follower = followers.Use(_address);
-        return Of(await follower.Value.WaitAsync((now, isFresh) => now.Version > seen || (isFresh && now.Version != seen), cancellationToken).ConfigureAwait(false));
+        return Of(await follower.Value.WaitAsync(now => now.Version != old.Version || !now.Json.Span.SequenceEqual(old.Value.Span), cancellationToken).ConfigureAwait(false));
     }
 
     private static Versioned<ReadOnlyMemory<byte>> Of(Follower.Fields fields) => new(fields.Json, fields.Version);
