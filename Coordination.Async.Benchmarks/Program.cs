@@ -14,6 +14,12 @@ if (args is ["--redis", var port, ..])
     return 0;
 }
 
+if (args is ["--rpc", ..])
+{
+    await RpcReport.RunAsync(smoke);
+    return 0;
+}
+
 var job = smoke
     ? Job.Dry.WithToolchain(InProcessEmitToolchain.Instance)
     : Job.Default.WithWarmupCount(6).WithIterationCount(12).WithIterationTime(TimeInterval.FromMilliseconds(200));

@@ -22,8 +22,6 @@ internal sealed class RedisReport(ConnectionMultiplexer first, ConnectionMultipl
         await new RedisReport(first, second, smoke).PrintAsync();
     }
 
-    private static double Median(List<double> values) => values.Order().ElementAt(values.Count / 2);
-
     private async Task PrintAsync()
     {
         await using var a = new RedisCoordinator(first, new() { KeyPrefix = _prefix });
@@ -67,7 +65,7 @@ internal sealed class RedisReport(ConnectionMultiplexer first, ConnectionMultipl
             }
         }
 
-        return (Median(times[0]), Median(times[1]));
+        return (Scoreboard.Median(times[0]), Scoreboard.Median(times[1]));
     }
 
     /// <summary>From the holder's release to the waiter's grant, after a wait of 50 to 150 ms.</summary>
@@ -86,7 +84,7 @@ internal sealed class RedisReport(ConnectionMultiplexer first, ConnectionMultipl
             await released;
         }
 
-        return Median(times);
+        return Scoreboard.Median(times);
     }
 
     /// <summary>Counts over four heartbeats, once the waiters have joined and earlier ones have gone.</summary>

@@ -22,6 +22,8 @@ internal static class Scoreboard
         }
     }
 
+    public static double Median(List<double> values) => values.Order().ElementAt(values.Count / 2);
+
     private static string Name(BenchmarkReport report) => report.BenchmarkCase.Descriptor.WorkloadMethod.Name;
 
     private static double Median(BenchmarkReport report) => report.ResultStatistics!.Median;

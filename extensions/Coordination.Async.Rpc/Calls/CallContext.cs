@@ -1,0 +1,52 @@
+using Microsoft.AspNetCore.Http;
+
+namespace Coordination.Async.Rpc;
+
+/// <summary>Where calls come from: a connection, or another call.</summary>
+internal sealed record Caller(Budget Budget, HttpContext? Http, int Nesting = 0)
+{
+    // Where Grpc.AspNetCore's GetHttpContext() looks.
+    public const string HttpKey = "__HttpContext";
+
+    /// <summary>The caller of a call that is inside <paramref name="outer"/>, which may be another library's.</summary>
+    public static Caller Inside(ServerCallContext outer, RpcOptions options) => outer.UserState.TryGetValue(typeof(Caller), out var known) && known is Caller caller
+        ? caller with { Nesting = caller.Nesting + 1 }
+        : new Caller(new Budget(options.MaxBufferedBytes), outer.UserState.TryGetValue(HttpKey, out var http) ? http as HttpContext : null, Nesting: 1);
+}
+
+/// <summary>What a service sees of its call. The wire has no headers, trailers or deadlines.</summary>
+internal sealed class CallContext(string method, Caller caller, CancellationToken token) : ServerCallContext
+{
+    private Dictionary<object, object>? _userState;
+
+    protected override string MethodCore => method;
+
+    protected override string HostCore => caller.Http?.Request.Host.Value ?? "";
+
+    protected override string PeerCore => caller.Http?.Connection is { RemoteIpAddress: { } address } connection
+        ? address.AddressFamily == System.Net.Sockets.AddressFamily.InterNetwork ? $"ipv4:{address}:{connection.RemotePort}" : $"ipv6:[{address}]:{connection.RemotePort}"
+        : "unknown";
+
+    protected override DateTime DeadlineCore => DateTime.MaxValue;
+
+    protected override Metadata RequestHeadersCore => Metadata.Empty;
+
+    protected override CancellationToken CancellationTokenCore => token;
+
+    protected override Metadata ResponseTrailersCore => field ??= [];
+
+    protected override Status StatusCore { get; set; }
+
+    protected override WriteOptions? WriteOptionsCore { get; set; }
+
+    protected override AuthContext AuthContextCore => field ??= new AuthContext(null, []);
+
+    protected override IDictionary<object, object> UserStateCore => _userState ??= caller.Http is { } http
+        ? new() { [typeof(Caller)] = caller, [Caller.HttpKey] = http }
+        : new() { [typeof(Caller)] = caller };
+
+    protected override ContextPropagationToken CreatePropagationTokenCore(ContextPropagationOptions? options) =>
+        throw new NotSupportedException("Pass the context's CancellationToken to the onward call instead.");
+
+    protected override Task WriteResponseHeadersAsyncCore(Metadata responseHeaders) => Task.CompletedTask;
+}

@@ -1,0 +1,180 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>The calling end of one call. It ends once: by the server's last packet, a failure, its token, its deadline or disposal.</summary>
+internal abstract class ClientCall
+{
+    // How long a cancellation waits for room on the wire, before the stream is reset without it.
+    private static readonly TimeSpan Farewell = TimeSpan.FromMilliseconds(100);
+
+    private readonly CancellationTokenSource _abandoned = new();
+    private readonly Task<Wire?> _started;
+    private readonly Lock _sync = new();
+
+    // Guarded by _sync.
+    private Status? _status;
+    private Wire? _wire;
+    private readonly CancellationTokenRegistration _cancellation;
+    private Trigger? _ended;
+
+    protected ClientCall(Opener open, Packet start, CallOptions options, RpcOptions limits)
+    {
+        lock (_sync)
+        {
+            if (options.Deadline is { } deadline && deadline != DateTime.MaxValue)
+            {
+                _ = ExpireAsync(deadline, limits.TimeProvider ?? TimeProvider.System);
+            }
+
+            _cancellation = _status is null ? CancelOn(options.CancellationToken) : default;
+        }
+
+        _started = StartAsync(open, start);
+    }
+
+    public Status Status => Ending ?? throw new InvalidOperationException("The call has no status until it has ended. Read its responses to the end.");
+
+    private Status? Ending
+    {
+        get
+        {
+            lock (_sync)
+            {
+                return _status;
+            }
+        }
+    }
+
+    public void Cancel() => End(new Status(StatusCode.Cancelled, "the call was cancelled"));
+
+    protected CancellationTokenRegistration CancelOn(CancellationToken token) => token.UnsafeRegister(static call => ((ClientCall)call!).Cancel(), this);
+
+    /// <summary>The next message, or null after a successful end.</summary>
+    protected async ValueTask<ByteString?> ReadAsync()
+    {
+        var wire = await _started.ConfigureAwait(false);
+        try
+        {
+            while (Ending is null)
+            {
+                var packet = await wire!.ReadAsync().ConfigureAwait(false) ?? throw Errors.Closed(wire.Cause);
+                var data = packet.CallData ?? throw (packet.CallCancel ? Errors.Of(StatusCode.Cancelled, "the server cancelled the call") : Errors.Protocol("expected call data"));
+                if (data.Complete || data.Error.Length > 0)
+                {
+                    End(data.Error.Length > 0 ? Errors.FromPeer(data.Error).Status : Status.DefaultSuccess, isByServer: true);
+                }
+
+                if (Packets.Message(data.Data, data.DataIsZero) is { } message)
+                {
+                    return message;
+                }
+            }
+        }
+        catch (RpcException error)
+        {
+            End(error.Status);
+        }
+
+        return Status.StatusCode == StatusCode.OK ? null : throw new RpcException(Status);
+    }
+
+    protected async Task SendAsync(Packet packet, CancellationToken token)
+    {
+        using var cancellation = CancelOn(token);
+        var wire = await _started.ConfigureAwait(false);
+        try
+        {
+            await (Ending is null ? wire! : throw Errors.Closed()).WriteAsync(packet).ConfigureAwait(false);
+        }
+        catch (RpcException error)
+        {
+            // If the wire is broken, the server's reason may still be there to read.
+            throw error.StatusCode == StatusCode.ResourceExhausted ? Fail(error) : new RpcException(Ending ?? error.Status);
+        }
+    }
+
+    /// <summary>Ends the call, and gives what to throw.</summary>
+    protected RpcException Fail(RpcException error)
+    {
+        End(error.Status);
+        return Status.StatusCode == StatusCode.OK ? error : new RpcException(Status);
+    }
+
+    private static async Task CloseAsync(Wire wire, bool isByServer)
+    {
+        wire.StopReading();
+        if (!isByServer)
+        {
+            await wire.TryWriteAsync(new Packet { CallCancel = true }).AsTask().WaitAsync(Farewell).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+
+        await wire.CloseAsync(abort: !isByServer).ConfigureAwait(false);
+    }
+
+    /// <summary>Null if the call ended before it had a wire.</summary>
+    private async Task<Wire?> StartAsync(Opener open, Packet start)
+    {
+        Wire? wire = null;
+        try
+        {
+            wire = Ending is null ? await open(_abandoned.Token).ConfigureAwait(false) : null;
+            lock (_sync)
+            {
+                _wire = _status is null ? wire : null;
+            }
+
+            if (_wire is not null)
+            {
+                await _wire.WriteAsync(start).ConfigureAwait(false);
+            }
+            else if (wire is not null)
+            {
+                await wire.CloseAsync(abort: true).ConfigureAwait(false);
+            }
+        }
+        catch (Exception error) when (wire is not { Broken.IsCancellationRequested: true })
+        {
+            End((error as RpcException ?? Errors.Of(StatusCode.Unavailable, "the call could not be opened", error)).Status);
+        }
+        catch (RpcException)
+        {
+            // The server may have refused the call before all of its start was sent. Reading finds out.
+        }
+
+        return _wire;
+    }
+
+    private async Task ExpireAsync(DateTime deadline, TimeProvider clock)
+    {
+        var left = deadline.ToUniversalTime() - clock.GetUtcNow().UtcDateTime;
+        _ended = new Trigger(new() { TimeProvider = clock });
+        if (!await _ended.TryWaitAsync(left > TimeSpan.Zero ? left : TimeSpan.Zero).ConfigureAwait(false))
+        {
+            End(new Status(StatusCode.DeadlineExceeded, "the deadline has passed"));
+        }
+    }
+
+    private void End(Status status, bool isByServer = false)
+    {
+        Wire? wire;
+        lock (_sync)
+        {
+            if (_status is not null)
+            {
+                return;
+            }
+
+            (_status, wire) = (status, _wire);
+            _cancellation.Unregister();
+            _ended?.Set();
+        }
+
+        if (wire is null)
+        {
+            CallbackFailure.Cancel(_abandoned);
+        }
+        else
+        {
+            _ = CloseAsync(wire, isByServer);
+        }
+    }
+}

@@ -1,0 +1,174 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>The serving end of one call. It reads ahead of its handler, a little, so that it sees a cancellation while the handler is busy.</summary>
+internal sealed class ServerCall
+{
+    private const int ReadAhead = 64 * 1024;
+
+    // What a message costs beyond its bytes, so that empty ones cannot pile up.
+    private const int Overhead = 64;
+
+    private readonly Wire _wire;
+    private readonly Caller _caller;
+    private readonly Handler _handler;
+    private readonly CancellationTokenSource _cancellation;
+
+    // Null marks the end.
+    private readonly CondQueue<ByteString?> _requests = new();
+    private readonly AsyncAutoResetEvent _taken = new();
+    private long _queuedBytes;
+    private volatile bool _hasReturned;
+    private volatile RpcException? _refusal;
+
+    public ServerCall(Wire wire, Caller caller, Handler handler)
+    {
+        (_wire, _caller, _handler) = (wire, caller, handler);
+        _cancellation = CancellationTokenSource.CreateLinkedTokenSource(wire.Broken);
+        Context = new CallContext(handler.Method.FullName, caller, _cancellation.Token);
+    }
+
+    public CallContext Context { get; }
+
+    /// <summary>Runs the handler, and gives the call's last packet.</summary>
+    public async Task<Packet> RunAsync(ByteString? first)
+    {
+        var reading = ReadAsync(first);
+        try
+        {
+            await _handler.Access.RequireAsync(_caller.Http).ConfigureAwait(false);
+            var response = await _handler.Run(this).ConfigureAwait(false);
+            return _refusal is { } refusal ? Packets.Failure(refusal)
+                : Context.Status.StatusCode != StatusCode.OK ? Packets.Failure(new RpcException(Context.Status))
+                : Packets.Data(response, isLast: true);
+        }
+        catch (Exception error)
+        {
+            return Packets.Failure(_refusal ?? error as RpcException ?? Conceal(error));
+        }
+        finally
+        {
+            _hasReturned = true;
+            _wire.StopReading();
+            _taken.Set();
+            await reading.ConfigureAwait(false);
+            _cancellation.Dispose();
+            _requests.Complete();
+            while (_requests.TryTake(out var unread))
+            {
+                Count(unread is null ? 0 : -unread.Length - Overhead);
+            }
+        }
+    }
+
+    /// <summary>The next request, or null once the client has completed.</summary>
+    public async ValueTask<ByteString?> TakeAsync(CancellationToken token)
+    {
+        token.ThrowIfCancellationRequested();
+        Context.CancellationToken.ThrowIfCancellationRequested();
+        if (!_requests.TryTake(out var request))
+        {
+            using var either = token.CanBeCanceled && token != Context.CancellationToken ? CancellationTokenSource.CreateLinkedTokenSource(token, Context.CancellationToken) : null;
+            request = await _requests.TakeAsync(either?.Token ?? Context.CancellationToken).ConfigureAwait(false);
+        }
+
+        if (request is null)
+        {
+            // For whoever asks again.
+            _requests.TryAdd(null);
+            return null;
+        }
+
+        Count(-request.Length - Overhead);
+        _taken.Set();
+        return request;
+    }
+
+    public async Task WriteAsync(ByteString response, CancellationToken token)
+    {
+        if (_hasReturned)
+        {
+            throw new InvalidOperationException("The handler has returned, so its call takes no more messages.");
+        }
+
+        // A packet cannot be taken back half sent.
+        using var cancellation = token == Context.CancellationToken ? default : token.UnsafeRegister(static wire => ((Wire)wire!).Break(), _wire);
+        Context.CancellationToken.ThrowIfCancellationRequested();
+        await _wire.WriteAsync(Packets.Data(response)).ConfigureAwait(false);
+    }
+
+    private RpcException Conceal(Exception error)
+    {
+        if (error is OperationCanceledException && Context.CancellationToken.IsCancellationRequested)
+        {
+            return Errors.Of(StatusCode.Cancelled, "the call was cancelled");
+        }
+
+        Log.HandlerFailed(_caller.Http, _handler.Method.FullName, error);
+        return Errors.Of(StatusCode.Unknown, "the handler failed");
+    }
+
+    private async Task ReadAsync(ByteString? first)
+    {
+        try
+        {
+            if (await ReadUntilEndAsync(first).ConfigureAwait(false) && !_hasReturned)
+            {
+                // That cancels the handler, and also ends a write that is waiting for the client.
+                _wire.Break();
+            }
+        }
+        catch (RpcException error)
+        {
+            _refusal = error;
+            await _cancellation.CancelAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+
+    /// <summary>True if the client no longer wants the call.</summary>
+    private async Task<bool> ReadUntilEndAsync(ByteString? first)
+    {
+        var (wantsMore, isComplete) = (!Offer(first), false);
+        while (await _wire.ReadAsync().ConfigureAwait(false) is { } packet)
+        {
+            if (packet.CallCancel || packet.CallData is { Error.Length: > 0 })
+            {
+                return true;
+            }
+
+            var data = packet.CallData ?? throw Errors.Protocol("expected call data");
+            wantsMore = wantsMore && !Offer(Packets.Message(data.Data, data.DataIsZero));
+            if (data.Complete && !isComplete)
+            {
+                (wantsMore, isComplete) = (false, true);
+                _requests.Add(null);
+            }
+
+            while (Interlocked.Read(ref _queuedBytes) > ReadAhead && wantsMore && !_hasReturned)
+            {
+                await _taken.WaitAsync().ConfigureAwait(false);
+            }
+        }
+
+        // A client that has completed may shut its side and await one response. Some leave a stream of them that way, though.
+        return !isComplete || _handler.Method.Type is MethodType.ServerStreaming or MethodType.DuplexStreaming;
+    }
+
+    /// <summary>True if the method takes no more requests after this one.</summary>
+    private bool Offer(ByteString? request)
+    {
+        if (request is null)
+        {
+            return false;
+        }
+
+        Count(request.Length + Overhead);
+        _requests.Add(request);
+        return _handler.Method.Type is MethodType.Unary or MethodType.ServerStreaming;
+    }
+
+    private void Count(int bytes)
+    {
+        Interlocked.Add(ref _queuedBytes, bytes);
+        _caller.Budget.Add(bytes);
+    }
+}

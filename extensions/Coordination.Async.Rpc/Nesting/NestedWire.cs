@@ -1,0 +1,24 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>A call inside a call: each chunk is one whole packet.</summary>
+internal sealed class NestedWire(Tunnel tunnel, RpcOptions options) : Wire(options)
+{
+    private readonly CancellationTokenSource _stopReading = new();
+
+    protected override async ValueTask<Packet?> ReadCoreAsync()
+    {
+        var data = await tunnel.ReadAsync(_stopReading.Token).ConfigureAwait(false);
+        CheckSize(data?.Length ?? 0);
+        return data is null ? null : Packet.Parser.ParseFrom(data);
+    }
+
+    protected override void InterruptRead() => CallbackFailure.Cancel(_stopReading);
+
+    protected override async ValueTask WriteCoreAsync(Packet packet, int size) => await tunnel.WriteAsync(packet.ToByteString(), Broken).ConfigureAwait(false);
+
+    protected override ValueTask CloseCoreAsync(bool abort)
+    {
+        tunnel.Abort();
+        return default;
+    }
+}

@@ -1,0 +1,93 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>Either end of a call that carries another: the handshake, and then chunks of data.</summary>
+internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncStreamWriter<RpcStreamPacket> writer, IDisposable? call = null)
+{
+    public const string NoComponent = "no server for that component";
+
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
+
+    public static async ValueTask<Tunnel> OpenAsync(
+        Func<CallOptions, AsyncDuplexStreamingCall<RpcStreamPacket, RpcStreamPacket>> open, string componentId, bool waitForAck, CancellationToken token)
+    {
+        // The token is for the opening alone.
+        var call = open(default);
+        try
+        {
+            using var cancellation = token.Register(call.Dispose);
+            await call.RequestStream.WriteAsync(new RpcStreamPacket { Init = new RpcStreamInit { ComponentId = componentId } }, CancellationToken.None).ConfigureAwait(false);
+            if (waitForAck)
+            {
+                Check((await call.ResponseStream.MoveNext(token).ConfigureAwait(false) ? call.ResponseStream.Current.Ack : null) ?? throw Errors.Protocol("expected an rpcstream ack"));
+            }
+
+            return new Tunnel(call.ResponseStream, call.RequestStream, call);
+        }
+        catch
+        {
+            call.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>The host's first step. Gives the component's id.</summary>
+    public async Task<string> ReadInitAsync(CancellationToken token) =>
+        ((await reader.MoveNext(token).ConfigureAwait(false) ? reader.Current.Init : null) ?? throw Errors.Protocol("expected an rpcstream init")).ComponentId;
+
+    public Task AcknowledgeAsync(string error = "") => writer.WriteAsync(new RpcStreamPacket { Ack = new RpcAck { Error = error } });
+
+    /// <summary>Null at the end. An ack that nobody waited for is checked here.</summary>
+    public async ValueTask<ByteString?> ReadAsync(CancellationToken token)
+    {
+        while (await reader.MoveNext(token).ConfigureAwait(false))
+        {
+            if (reader.Current.HasData)
+            {
+                return reader.Current.Data;
+            }
+
+            Check(reader.Current.Ack);
+        }
+
+        return null;
+    }
+
+    public Task WriteAsync(ByteString data, CancellationToken token) => writer.WriteAsync(new RpcStreamPacket { Data = data }, token);
+
+    /// <summary>Ends the caller's call at once. The host's ends when its handler returns.</summary>
+    public void Abort() => call?.Dispose();
+
+    /// <summary>Lets the host read all that was written, and finish.</summary>
+    public async Task CloseAsync()
+    {
+        if (writer is IClientStreamWriter<RpcStreamPacket> requests && call is not null)
+        {
+            await DrainAsync(requests).WaitAsync(Linger).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            Abort();
+        }
+    }
+
+    private static void Check(RpcAck? ack)
+    {
+        if (ack is { Error.Length: > 0 })
+        {
+            throw Errors.Of(ack.Error == NoComponent ? StatusCode.NotFound : StatusCode.Unknown, ack.Error);
+        }
+    }
+
+    private async Task DrainAsync(IClientStreamWriter<RpcStreamPacket> requests)
+    {
+        try
+        {
+            await requests.CompleteAsync().ConfigureAwait(false);
+            while (await ReadAsync(CancellationToken.None).ConfigureAwait(false) is not null)
+            {
+                // Nobody wants it.
+            }
+        }
+        catch (Exception error) when (error is RpcException or InvalidOperationException)
+        {
+            // The call has ended.
+        }
+    }
+}

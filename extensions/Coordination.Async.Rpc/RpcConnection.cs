@@ -1,0 +1,73 @@
+using System.Net.WebSockets;
+using Microsoft.AspNetCore.Http;
+
+namespace Coordination.Async.Rpc;
+
+/// <summary>Many calls over one stream or WebSocket, which it owns. Either end may call the other, and a stalled call stalls no other.</summary>
+/// <remarks>
+/// One end dials and the other accepts. Its limits are the given options, or else the server's. It does not reconnect: once it
+/// has ended, every call fails as <see cref="StatusCode.Unavailable"/>.
+/// </remarks>
+public sealed class RpcConnection : IAsyncDisposable
+{
+    private readonly Session _session;
+    private RpcConnection? _otherEnd;
+
+    internal RpcConnection(Transport transport, bool isDialler, RpcServer? server, RpcOptions? options, HttpContext? http = null)
+    {
+        var session = _session = new Session(transport, isDialler, server, options ?? server?.Options ?? RpcOptions.Default, http);
+        Invoker = new Invoker(_ => new ValueTask<Wire>(session.Open()), session.Options);
+    }
+
+    /// <summary>Calls the peer. Give it to a generated client's constructor.</summary>
+    public CallInvoker Invoker { get; }
+
+    /// <summary>Completes, never with an error, when the connection has ended and this end's handlers have returned.</summary>
+    public Task Completion => _session.Completion;
+
+    /// <summary>Opens a WebSocket to <paramref name="address"/>. For headers or cookies, open one yourself and dial that.</summary>
+    public static async Task<RpcConnection> ConnectAsync(Uri address, RpcServer? server = null, RpcOptions? options = null, CancellationToken cancellationToken = default)
+    {
+        var socket = new ClientWebSocket { Options = { KeepAliveInterval = RpcEndpoints.KeepAlive, KeepAliveTimeout = RpcEndpoints.KeepAlive } };
+        await socket.ConnectAsync(address, cancellationToken).ConfigureAwait(false);
+        return Dial(socket, server, options);
+    }
+
+    /// <summary>The end that opened <paramref name="stream"/>.</summary>
+    public static RpcConnection Dial(Stream stream, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(stream), isDialler: true, server, options);
+
+    /// <summary>The end that opened <paramref name="socket"/>.</summary>
+    public static RpcConnection Dial(WebSocket socket, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(socket), isDialler: true, server, options);
+
+    /// <summary>The end that listened for <paramref name="stream"/>.</summary>
+    public static RpcConnection Accept(Stream stream, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(stream), isDialler: false, server, options);
+
+    /// <summary>The end that listened for <paramref name="socket"/>.</summary>
+    public static RpcConnection Accept(WebSocket socket, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(socket), isDialler: false, server, options);
+
+    /// <summary>For tests: a connection to <paramref name="server"/> through a pipe in memory. Disposing it also waits for that server's handlers.</summary>
+    public static RpcConnection InMemory(RpcServer server, RpcOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(server);
+        var (near, far) = Transport.InMemory();
+        return new RpcConnection(near, isDialler: true, server: null, options) { _otherEnd = new RpcConnection(far, isDialler: false, server, options: null) };
+    }
+
+    /// <summary>An invoker that uses no connection, but a new stream for each call, which it disposes. <see cref="RpcServer.ServeAsync(Stream, CancellationToken)"/> is its other end.</summary>
+    public static CallInvoker ForEachCall(Func<CancellationToken, ValueTask<Stream>> open, RpcOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(open);
+        var limits = options ?? RpcOptions.Default;
+        return new Invoker(async token => new StreamWire(await open(token).ConfigureAwait(false), limits), limits);
+    }
+
+    /// <summary>Fails the open calls, cancels the handlers, and waits for <see cref="Completion"/>. A handler must not await this.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        Close();
+        await Completion.ConfigureAwait(false);
+        await (_otherEnd?.Completion ?? Task.CompletedTask).ConfigureAwait(false);
+    }
+
+    internal void Close() => _session.End(new ObjectDisposedException(nameof(RpcConnection)));
+}

@@ -1,0 +1,34 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>Limits for one server, connection or client. A call that would pass one is refused, and the others go on.</summary>
+public sealed class RpcOptions
+{
+    private const int LargestPacket = 10_000_000;
+
+    internal static RpcOptions Default { get; } = new();
+
+    /// <summary>The most bytes in a packet, either way: a message and a few bytes more. The default, 10,000,000, is the protocol's own limit.</summary>
+    public int MaxMessageSize { get; init => field = InRange(value, 1_024, LargestPacket, nameof(MaxMessageSize)); } = LargestPacket;
+
+    /// <summary>The most calls that a peer may have running over one connection; 1,000 by default.</summary>
+    public int MaxStreams { get; init => field = InRange(value, 1, int.MaxValue, nameof(MaxStreams)); } = 1_000;
+
+    /// <summary>The most bytes that one connection holds which have arrived and not been read; 64 MiB by default.</summary>
+    public int MaxBufferedBytes { get; init => field = InRange(value, 1_024, int.MaxValue, nameof(MaxBufferedBytes)); } = 64 * 1024 * 1024;
+
+    /// <summary>Inside how many other calls a server may be reached; 4 by default.</summary>
+    public int MaxNesting { get; init => field = InRange(value, 0, 100, nameof(MaxNesting)); } = 4;
+
+    /// <summary>Origins of other sites, such as <c>https://app.example.com</c>, whose pages may open a WebSocket to an endpoint.</summary>
+    public IReadOnlyList<string> AllowedOrigins { get; init => field = [.. value.Select(CheckOrigin)]; } = [];
+
+    /// <summary>The clock that a client's deadlines follow.</summary>
+    public TimeProvider? TimeProvider { get; init; }
+
+    private static int InRange(int value, int least, int most, string name) =>
+        value >= least && value <= most ? value : throw new ArgumentOutOfRangeException(name, value, $"{name} must be from {least} to {most}.");
+
+    private static string CheckOrigin(string value) => Uri.TryCreate(value, UriKind.Absolute, out var origin) && origin is { PathAndQuery: "/", Host.Length: > 0 }
+        ? origin.GetLeftPart(UriPartial.Authority)
+        : throw new ArgumentException($"'{value}' in AllowedOrigins is not an origin. Give a scheme, a host and any port, with no path or wildcard.", nameof(value));
+}

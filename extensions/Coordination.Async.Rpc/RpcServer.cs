@@ -1,0 +1,93 @@
+using System.Collections.Concurrent;
+
+namespace Coordination.Async.Rpc;
+
+/// <summary>A set of services. Add one with its generated <c>BindService(server, implementation)</c>.</summary>
+/// <remarks>One instance of a service handles all calls, at the same time. Of what it throws, only an <see cref="RpcException"/>'s text reaches the peer.</remarks>
+public sealed class RpcServer : ServiceBinderBase
+{
+    private readonly ConcurrentDictionary<(string Service, string Method), Handler> _handlers = new();
+
+    /// <summary>Creates a server with no services.</summary>
+    public RpcServer(RpcOptions? options = null) => Options = options ?? RpcOptions.Default;
+
+    internal RpcOptions Options { get; }
+
+    /// <summary>Serves one call on <paramref name="stream"/>, and disposes it. Failures go to the peer, and are not thrown.</summary>
+    /// <param name="stream">A stream that carries nothing else.</param>
+    /// <param name="cancellationToken">Cancels the call.</param>
+    public Task ServeAsync(Stream stream, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(stream);
+        return ServeAsync(new StreamWire(stream, Options), new Caller(new Budget(Options.MaxBufferedBytes), Http: null), cancellationToken);
+    }
+
+    /// <inheritdoc/>
+    public override void AddMethod<TRequest, TResponse>(Method<TRequest, TResponse> method, UnaryServerMethod<TRequest, TResponse>? handler) =>
+        Add(method, handler, async (streams, context) => method.ResponseMarshaller.Write(await handler!(await streams.ReadSingleAsync().ConfigureAwait(false), context).ConfigureAwait(false)));
+
+    /// <inheritdoc/>
+    public override void AddMethod<TRequest, TResponse>(Method<TRequest, TResponse> method, ClientStreamingServerMethod<TRequest, TResponse>? handler) =>
+        Add(method, handler, async (streams, context) => method.ResponseMarshaller.Write(await handler!(streams, context).ConfigureAwait(false)));
+
+    /// <inheritdoc/>
+    public override void AddMethod<TRequest, TResponse>(Method<TRequest, TResponse> method, ServerStreamingServerMethod<TRequest, TResponse>? handler) =>
+        Add(method, handler, async (streams, context) =>
+        {
+            await handler!(await streams.ReadSingleAsync().ConfigureAwait(false), streams, context).ConfigureAwait(false);
+            return null;
+        });
+
+    /// <inheritdoc/>
+    public override void AddMethod<TRequest, TResponse>(Method<TRequest, TResponse> method, DuplexStreamingServerMethod<TRequest, TResponse>? handler) =>
+        Add(method, handler, async (streams, context) =>
+        {
+            await handler!(streams, streams, context).ConfigureAwait(false);
+            return null;
+        });
+
+    /// <summary>Ends when the handler has returned and the wire is closed. It never throws.</summary>
+    internal async Task ServeAsync(Wire wire, Caller caller, CancellationToken token)
+    {
+        using (token.UnsafeRegister(static wire => Abandon((Wire)wire!), wire))
+        {
+            try
+            {
+                if (await wire.ReadAsync().ConfigureAwait(false) is { } first)
+                {
+                    var start = first.CallStart ?? throw Errors.Protocol(first.BodyCase == Packet.BodyOneofCase.None ? "empty packet" : "expected a call start");
+                    var call = new ServerCall(wire, caller, Find(start));
+                    var last = await call.RunAsync(Packets.Message(start.Data, start.DataIsZero)).ConfigureAwait(false);
+                    await wire.WriteAsync(last).ConfigureAwait(false);
+                }
+            }
+            catch (RpcException error)
+            {
+                await wire.TryWriteAsync(Packets.Failure(error)).ConfigureAwait(false);
+            }
+        }
+
+        await wire.CloseAsync(abort: wire.Broken.IsCancellationRequested).ConfigureAwait(false);
+
+        static void Abandon(Wire wire)
+        {
+            wire.Break();
+            wire.StopReading();
+        }
+    }
+
+    private Handler Find(CallStart start) =>
+        start.RpcService.Length == 0 ? throw Errors.Protocol("empty service id")
+        : start.RpcMethod.Length == 0 ? throw Errors.Protocol("empty method id")
+        : _handlers.GetValueOrDefault((start.RpcService, start.RpcMethod)) ?? throw Errors.Of(StatusCode.Unimplemented, Errors.Unimplemented);
+
+    private void Add<TRequest, TResponse>(Method<TRequest, TResponse> method, Delegate? handler, Func<ServerStreams<TRequest, TResponse>, ServerCallContext, Task<ByteString?>> run)
+    {
+        ArgumentNullException.ThrowIfNull(method);
+        ArgumentNullException.ThrowIfNull(handler);
+        if (!_handlers.TryAdd((method.ServiceName, method.Name), new Handler(method, new Access(handler), call => run(new(call, method), call.Context))))
+        {
+            throw new InvalidOperationException($"This server has a handler for {method.FullName} already. Bind each service once.");
+        }
+    }
+}

@@ -1,0 +1,127 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>Carries the packets of one call, both ways. Whatever goes wrong comes out as an <see cref="RpcException"/>.</summary>
+internal abstract class Wire(RpcOptions options)
+{
+    private readonly CancellationTokenSource _broken = new();
+    private readonly AsyncLock _reading = new();
+    private readonly AsyncLock _writing = new();
+    private volatile bool _isDeaf;
+    private Exception? _cause;
+
+    /// <summary>Cancelled when nothing more can be sent. What has arrived can still be read.</summary>
+    public CancellationToken Broken => _broken.Token;
+
+    public Exception? Cause => _cause;
+
+    protected RpcOptions Options => options;
+
+    /// <summary>Null at the end of the stream, and once reading has been stopped.</summary>
+    public async ValueTask<Packet?> ReadAsync()
+    {
+        using var turn = await _reading.LockAsync().ConfigureAwait(false);
+        try
+        {
+            return _isDeaf ? null : await ReadCoreAsync().ConfigureAwait(false);
+        }
+        catch (Exception) when (_isDeaf)
+        {
+            return null;
+        }
+        catch (Exception error) when (error is not RpcException)
+        {
+            throw error is InvalidProtocolBufferException ? Errors.Protocol("malformed packet", error) : Errors.Closed(error);
+        }
+    }
+
+    public async ValueTask WriteAsync(Packet packet)
+    {
+        var size = packet.CalculateSize();
+        CheckSize(size);
+        try
+        {
+            using var turn = await _writing.LockAsync(Broken).ConfigureAwait(false);
+            await WriteCoreAsync(packet, size).ConfigureAwait(false);
+        }
+        catch (Exception error) when (error is not RpcException)
+        {
+            Break(error);
+            throw Errors.Closed(Cause);
+        }
+    }
+
+    /// <summary>For a last word, which a peer that has gone does not need.</summary>
+    public async ValueTask TryWriteAsync(Packet packet)
+    {
+        try
+        {
+            await WriteAsync(packet).ConfigureAwait(false);
+        }
+        catch (RpcException)
+        {
+            // It has gone.
+        }
+    }
+
+    public void Break(Exception? cause = null)
+    {
+        Interlocked.CompareExchange(ref _cause, cause, null);
+        CallbackFailure.Cancel(_broken);
+    }
+
+    /// <summary>Ends the read in progress, and all later ones.</summary>
+    public void StopReading()
+    {
+        if (!_isDeaf)
+        {
+            _isDeaf = true;
+            InterruptRead();
+        }
+    }
+
+    /// <summary>Call it once. It never throws.</summary>
+    /// <param name="abort">Whether the peer should stop at once, and not read what has been sent.</param>
+    public async ValueTask CloseAsync(bool abort)
+    {
+        StopReading();
+        if (!_writing.TryLock(out var writing))
+        {
+            Break();
+            writing = await _writing.LockAsync().ConfigureAwait(false);
+        }
+
+        using (writing)
+        using (await _reading.LockAsync().ConfigureAwait(false))
+        {
+            try
+            {
+                await CloseCoreAsync(abort).ConfigureAwait(false);
+            }
+            catch (Exception)
+            {
+                // The transport has failed, and the call is over either way.
+            }
+
+            Break();
+        }
+    }
+
+    protected void CheckSize(long size)
+    {
+        if (size > options.MaxMessageSize)
+        {
+            throw Errors.Limit(FormattableString.Invariant($"a packet of {size} bytes is too large"), nameof(options.MaxMessageSize), options.MaxMessageSize);
+        }
+    }
+
+    protected abstract ValueTask<Packet?> ReadCoreAsync();
+
+    /// <summary>Makes the read in progress, or else the next, end.</summary>
+    protected abstract void InterruptRead();
+
+    /// <summary>Must end when <see cref="Broken"/> fires.</summary>
+    protected abstract ValueTask WriteCoreAsync(Packet packet, int size);
+
+    /// <summary>No read or write is in progress.</summary>
+    protected abstract ValueTask CloseCoreAsync(bool abort);
+}
