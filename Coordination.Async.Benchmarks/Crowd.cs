@@ -1,15 +1,16 @@
 namespace Coordination.Async.Benchmarks;
 
 /// <summary>A row in which one driver wakes 1,000 tasks, and goes on once all of them have reported back.</summary>
+/// <remarks>The tasks start in the first call, which is warm-up, and stay for the life of the benchmark.</remarks>
 public abstract class Crowd(string title, double target) : Row(title, target)
 {
     protected const int Size = 1_000;
-
-    // Enough that starting the tasks costs less than half a byte an operation.
-    protected const int Rounds = 4_000;
+    protected const int Rounds = Operations / Size;
 
     private readonly SemaphoreSlim _allReported = new(0);
+    private Task? _members;
     private int _reports;
+    private int _round;
 
     protected void Report()
     {
@@ -19,17 +20,19 @@ public abstract class Crowd(string title, double target) : Row(title, target)
         }
     }
 
-    /// <summary>Each member must report once at the start and once after each round but the last.</summary>
+    /// <summary>Each member must report once at the start, and once after each round.</summary>
     protected async Task Drive(Func<int, Task> member, Func<int, ValueTask> wakeAll)
     {
-        _reports = 0;
-        var members = RunTasks(Size, member);
-        for (var round = 1; round <= Rounds; round++)
+        if (_members is null)
         {
+            _members = RunTasks(Size, member);
             await _allReported.WaitAsync();
-            await wakeAll(round);
         }
 
-        await members;
+        for (var i = 0; i < Rounds; i++)
+        {
+            await wakeAll(++_round);
+            await _allReported.WaitAsync();
+        }
     }
 }

@@ -1,42 +1,54 @@
-using BenchmarkDotNet.Configs;
-using BenchmarkDotNet.Diagnosers;
-using BenchmarkDotNet.Jobs;
-using BenchmarkDotNet.Running;
-using BenchmarkDotNet.Toolchains.InProcess.Emit;
+using System.Globalization;
 using Coordination.Async.Benchmarks;
-using Perfolizer.Horology;
 
-// Runs every row unless --filter picks some. --smoke runs each benchmark once, to show only that it works.
-var smoke = args.Contains("--smoke");
-if (args is ["--redis", var port, ..])
+const string Usage = """
+    Usage: [PART...] [--short | --smoke] [--filter GLOB] [--redis PORT]
+      PART     rows, growth, memory, checkout, rpc or redis; all by default, but redis only with its port
+      --short  only the rows unless parts are named, with fewer samples
+      --smoke  shows only that each benchmark works
+    """;
+
+CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
+if (args is ["--serve-checkout", var desk])
 {
-    await RedisReport.RunAsync(int.Parse(port, System.Globalization.CultureInfo.InvariantCulture), smoke);
+    await CheckoutReport.ServeAsync(desk);
     return 0;
 }
 
-if (args is ["--rpc", ..])
+var rest = args.ToList();
+var (smoke, isShort, filter, redis) = (rest.Remove("--smoke"), rest.Remove("--short"), TakeValue("--filter"), TakeValue("--redis"));
+var parts = new Dictionary<string, Func<Task>>
 {
-    await RpcReport.RunAsync(smoke);
-    return 0;
+    ["rows"] = () => Task.Run(() => RowReport.Run(smoke, isShort, filter ?? "*")),
+    ["growth"] = () => Task.Run(() => GrowthReport.Run(smoke)),
+    ["checkout"] = () => CheckoutReport.RunAsync(smoke),
+    ["rpc"] = () => RpcReport.RunAsync(smoke),
+};
+if (ushort.TryParse(redis, out var port))
+{
+    parts["redis"] = () => RedisReport.RunAsync(port, smoke);
 }
 
-var job = smoke
-    ? Job.Dry.WithToolchain(InProcessEmitToolchain.Instance)
-    : Job.Default.WithWarmupCount(6).WithIterationCount(12).WithIterationTime(TimeInterval.FromMilliseconds(200));
-var config = DefaultConfig.Instance.AddJob(job).AddDiagnoser(MemoryDiagnoser.Default).WithOptions(ConfigOptions.JoinSummary);
-string[] rest = [.. args.Where(arg => arg != "--smoke")];
-var summaries = BenchmarkSwitcher.FromAssembly(typeof(Row).Assembly).Run(rest.Contains("--filter") ? rest : [.. rest, "--filter", "*"], config);
-
-var reports = summaries.SelectMany(summary => summary.Reports).ToList();
-if (reports.Count == 0 || reports.Any(report => !report.Success || report.ResultStatistics is null))
+// Last, as its timed waits stay on the heap.
+parts["memory"] = () => Task.Run(() => MemoryReport.Run(smoke));
+if (rest.Except(parts.Keys).Any() || (redis is not null && port == 0))
 {
-    Console.Error.WriteLine("No benchmark ran, or one failed.");
-    return 1;
+    Console.Error.WriteLine(Usage);
+    return 2;
 }
 
-if (!smoke)
+foreach (var part in rest.Count > 0 ? rest : isShort || filter is not null ? ["rows"] : [.. parts.Keys])
 {
-    Scoreboard.Print(reports);
+    await parts[part]();
+    Console.WriteLine();
 }
 
 return 0;
+
+string? TakeValue(string flag)
+{
+    var index = rest.IndexOf(flag);
+    var value = index < 0 ? null : rest.ElementAtOrDefault(index + 1);
+    rest.RemoveRange(Math.Max(0, index), value is null ? 0 : 2);
+    return value;
+}

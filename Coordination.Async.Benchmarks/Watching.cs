@@ -3,40 +3,32 @@ using System.Threading.Channels;
 namespace Coordination.Async.Benchmarks;
 
 /// <summary>One update is seen by one of 1,000 watchers. The peer is a channel for each.</summary>
-public abstract class Watching(string title) : Crowd(title, target: 1.5)
+public abstract class Watching(string title, double target) : Crowd(title, target)
 {
-    [Benchmark(OperationsPerInvoke = Size * Rounds)]
-    public Task Channels()
-    {
-        var latestOnly = new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropOldest, SingleReader = true, SingleWriter = true };
-        var channels = Enumerable.Range(0, Size).Select(_ => Channel.CreateBounded<int>(latestOnly)).ToArray();
-        Publish(0);
-        return Drive(
-            index => Follow(channels[index].Reader.ReadAllAsync(Token)),
-            round =>
-            {
-                Publish(round);
-                return default;
-            });
+    private readonly Channel<int>[] _channels = [.. Enumerable.Range(0, Size).Select(_ => Channel.CreateBounded<int>(
+        new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropOldest, SingleReader = true, SingleWriter = true }))];
 
-        void Publish(int value)
+    [Benchmark(OperationsPerInvoke = Operations)]
+    public Task Channels() => Drive(
+        index =>
         {
-            foreach (var channel in channels)
+            _channels[index].Writer.TryWrite(0);
+            return Follow(_channels[index].Reader.ReadAllAsync(Token));
+        },
+        round =>
+        {
+            foreach (var channel in _channels)
             {
-                channel.Writer.TryWrite(value);
+                channel.Writer.TryWrite(round);
             }
-        }
-    }
+
+            return default;
+        });
 
     protected async Task Follow(IAsyncEnumerable<int> updates)
     {
-        await foreach (var round in updates)
+        await foreach (var _ in updates)
         {
-            if (round == Rounds)
-            {
-                return;
-            }
-
             Report();
         }
     }

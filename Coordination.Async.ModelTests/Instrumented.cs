@@ -20,6 +20,12 @@ internal static class Interlocked
         SchedulingPoint.Interleave();
         return Real.Interlocked.Increment(ref location);
     }
+
+    public static int Decrement(ref int location)
+    {
+        SchedulingPoint.Interleave();
+        return Real.Interlocked.Decrement(ref location);
+    }
 }
 
 /// <summary>Coyote runs one thread at a time, so plain reads and writes will do.</summary>
@@ -73,6 +79,8 @@ internal struct SpinWait
 internal static class Thread
 {
     public static void Yield() => SchedulingPoint.Yield();
+
+    public static void SpinWait(int iterations) => Yield();
 }
 
 internal static class ThreadPool

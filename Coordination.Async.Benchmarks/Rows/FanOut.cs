@@ -7,13 +7,13 @@ public class FanOut() : Crowd("Fan-out", target: 1.5)
     private readonly DotNext.Threading.AsyncTrigger _dotNext = new();
     private TaskCompletionSource _source = NewSource();
 
-    [Benchmark(OperationsPerInvoke = Size * Rounds)]
+    [Benchmark(OperationsPerInvoke = Operations)]
     public Task Ours() => Run(() => _ours.WaitAsync(Token), _ours.Signal);
 
-    [Benchmark(OperationsPerInvoke = Size * Rounds)]
+    [Benchmark(OperationsPerInvoke = Operations)]
     public Task DotNext() => Run(() => _dotNext.WaitAsync(Token), () => _dotNext.Signal(resumeAll: true));
 
-    [Benchmark(OperationsPerInvoke = Size * Rounds)]
+    [Benchmark(OperationsPerInvoke = Operations)]
     public Task TaskCompletionSource() => Run(
         () => new ValueTask(Volatile.Read(ref _source).Task.WaitAsync(Token)),
         () => Interlocked.Exchange(ref _source, NewSource()).SetResult());
@@ -23,7 +23,7 @@ public class FanOut() : Crowd("Fan-out", target: 1.5)
     private Task Run(Func<ValueTask> park, Action signal) => Drive(
         async _ =>
         {
-            for (var round = 0; round < Rounds; round++)
+            while (true)
             {
                 var wait = park();
                 Report();

@@ -1,18 +1,16 @@
 namespace Coordination.Async.Benchmarks;
 
 /// <summary>Watchers of one value.</summary>
-public class Watch() : Watching("Watch")
+public class Watch() : Watching("Watch", target: 1.5)
 {
-    [Benchmark(OperationsPerInvoke = Size * Rounds)]
-    public Task Ours()
-    {
-        var watched = new Watched<int>(0);
-        return Drive(
-            _ => Follow(watched.WatchAsync(Token)),
-            round =>
-            {
-                watched.Set(round);
-                return default;
-            });
-    }
+    private readonly Watched<int> _watched = new(0);
+
+    [Benchmark(OperationsPerInvoke = Operations)]
+    public Task Ours() => Drive(
+        _ => Follow(_watched.WatchAsync(Token)),
+        round =>
+        {
+            _watched.Set(round);
+            return default;
+        });
 }

@@ -7,6 +7,27 @@ namespace Coordination.Async.Tests;
 public sealed class CoreTests
 {
     [Test]
+    public async Task What_one_woken_waiter_leaves_in_its_threads_contexts_does_not_reach_the_next()
+    {
+        var (trigger, ambient, done, leaks) = (new Trigger(), new AsyncLocal<string>(), new AsyncCountdownEvent(1_000), 0);
+        for (var i = 0; i < 1_000; i++)
+        {
+            trigger.WaitAsync().ConfigureAwait(false).GetAwaiter().UnsafeOnCompleted(() =>
+            {
+                Interlocked.Add(ref leaks, ambient.Value is null && SynchronizationContext.Current is null ? 0 : 1);
+                ambient.Value = "left behind";
+                SynchronizationContext.SetSynchronizationContext(new SynchronizationContext());
+                done.Signal();
+            });
+        }
+
+        trigger.Signal();
+
+        await done.WaitAsync().Soon();
+        leaks.Should().Be(0);
+    }
+
+    [Test]
     public void These_tests_run_against_the_build_that_was_asked_for()
     {
         var asked = typeof(CoreTests).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>().Single(item => item.Key == "LibraryTarget").Value;

@@ -2,7 +2,7 @@ namespace Coordination.Async;
 
 /// <summary>Waiters that sleep until a signal moves them onto a lock's queue.</summary>
 /// <remarks>It shares the lock's gate, so giving up the lock and starting to wait are one step.</remarks>
-internal sealed class ConditionQueue(Permits permits, int weight, string kind, PrimitiveOptions? options)
+internal class ConditionQueue(Permits permits, int weight, string kind, PrimitiveOptions? options)
     : WaitQueue(kind, options, partner: permits)
 {
     // Guarded by Gate. Numbers the waiters as they fall asleep.

@@ -11,8 +11,8 @@ internal abstract class ConditionWaiter : LockWaiter
     private ExecutionContext? _flow;
     private bool _isMet;
 
-    // Guarded by the gate. Shows this wait among a named lock's own while it is queued there.
-    private WaitRecord? _recordAtLock;
+    // Guarded by the gate. Made when first needed, and kept for later waits.
+    private Rare? _rare;
 
     protected enum Stage : byte
     {
@@ -22,10 +22,19 @@ internal abstract class ConditionWaiter : LockWaiter
         Checking,
     }
 
+    protected enum Waking : byte
+    {
+        Nothing,
+        Broadcast,
+        Signal,
+    }
+
     /// <summary>Its number in the condition's queue.</summary>
     public long Arrival { get; set; }
 
     public bool HasLock => Now == Stage.Checking;
+
+    public sealed override bool GoesToPool => HasLock || base.GoesToPool;
 
     protected Stage Now { get; set; }
 
@@ -33,14 +42,15 @@ internal abstract class ConditionWaiter : LockWaiter
     protected sealed override bool IsCounted => Now != Stage.Checking;
 
     /// <summary>The hold that this wait has borrowed, if any.</summary>
-    protected LockHandle Handle { get; private set; }
+    protected LockHandle Handle => Result;
+
+    /// <summary>What has woken it since it last fell asleep.</summary>
+    protected Waking WokenBy { get; set; }
 
     /// <summary>What gave the wait up at a stage where it could not end; <see cref="Outcome.Pending"/> for nothing.</summary>
     protected Outcome Interruption { get; private set; }
 
-    protected ConditionQueue Condition { get; private set; } = null!;
-
-    private Exception? InterruptionError { get; set; }
+    protected ConditionQueue Condition => (ConditionQueue)Queue!;
 
     /// <summary>Moves a sleeper to the lock's queue.</summary>
     /// <param name="alone">Whether this waiter gets a signal that another could have had.</param>
@@ -117,15 +127,13 @@ internal abstract class ConditionWaiter : LockWaiter
 
     protected void Prepare(ConditionQueue condition, int weight, bool hasPredicate)
     {
-        Condition = condition;
-        Weight = weight;
-        Interruption = Outcome.Pending;
+        (Queue, Weight, Interruption, WokenBy) = (condition, weight, Outcome.Pending, Waking.Nothing);
         _flow = hasPredicate ? ExecutionContext.Capture() : null;
     }
 
     protected void Borrow(LockHandle handle)
     {
-        Handle = handle;
+        Result = handle;
         handle.Hold!.Borrower = this;
     }
 
@@ -139,7 +147,7 @@ internal abstract class ConditionWaiter : LockWaiter
             Condition.Lock.Retire(hold);
         }
 
-        Handle = default;
+        Result = default;
     }
 
     /// <summary>Joins the condition's queue and gives the permits back.</summary>
@@ -161,8 +169,7 @@ internal abstract class ConditionWaiter : LockWaiter
         Now = Stage.Queued;
         if (Condition.Lock.Probe is { } probe && probe != Condition.Probe && !Condition.Lock.CanTake(Weight))
         {
-            _recordAtLock = WaitRecord.Rent(probe, null);
-            _recordAtLock.OnBegun(this, Condition.Gate);
+            ((_rare ??= new Rare()).RecordAtLock = WaitRecord.Rent(probe, null)).OnBegun(this, Condition.Gate);
         }
 
         Condition.Lock.Enqueue(this);
@@ -191,22 +198,33 @@ internal abstract class ConditionWaiter : LockWaiter
     {
         if (Interruption == Outcome.Pending || reason == Outcome.Abandoned)
         {
-            (Interruption, InterruptionError) = (reason, error);
+            Interruption = reason;
+            (error is null ? _rare : _rare ??= new Rare())?.InterruptionError = error;
         }
     }
 
-    protected void EndAsInterrupted() => End(Interruption, InterruptionError);
+    protected void EndAsInterrupted() => End(Interruption, _rare?.InterruptionError);
 
     protected virtual void End(Outcome outcome, Exception? error)
     {
         Now = Stage.Ended;
-        (Condition, _flow, InterruptionError) = (null!, null, null);
+        _flow = null;
+        _rare?.InterruptionError = null;
         Decide(outcome, error);
     }
 
     private void EndRecordAtLock(Outcome outcome)
     {
-        _recordAtLock?.OnDecided(outcome, Condition.Gate);
-        _recordAtLock = null;
+        _rare?.RecordAtLock?.OnDecided(outcome, Condition.Gate);
+        _rare?.RecordAtLock = null;
+    }
+
+    /// <summary>What a sleeping wait does not need, and so should not pay for.</summary>
+    private sealed class Rare
+    {
+        public Exception? InterruptionError { get; set; }
+
+        /// <summary>Shows the wait among a named lock's own while it is queued there.</summary>
+        public WaitRecord? RecordAtLock { get; set; }
     }
 }

@@ -5,8 +5,6 @@ internal sealed class HolderWaiter : ConditionWaiter
 {
     // Guarded by the gate.
     private Func<bool>? _condition;
-    private bool _isWoken;
-    private bool _hasSignal;
 
     /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.Check"/> it.</summary>
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in Limit limit)
@@ -14,7 +12,6 @@ internal sealed class HolderWaiter : ConditionWaiter
         Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
         Borrow(held);
         _condition = condition;
-        _isWoken = _hasSignal = false;
         if (condition is null)
         {
             FallAsleep();
@@ -29,13 +26,13 @@ internal sealed class HolderWaiter : ConditionWaiter
 
     public override void Wake(bool alone)
     {
-        (_isWoken, _hasSignal) = (true, alone);
+        WokenBy = alone ? Waking.Signal : Waking.Broadcast;
         QueueForLock();
     }
 
     protected override void OnLockGranted(Permits permits)
     {
-        if (!_isWoken || Interruption == Outcome.Abandoned)
+        if (WokenBy == Waking.Nothing || Interruption == Outcome.Abandoned)
         {
             EndAsInterrupted();
         }
@@ -82,7 +79,7 @@ internal sealed class HolderWaiter : ConditionWaiter
         }
         else
         {
-            _isWoken = _hasSignal = false;
+            WokenBy = Waking.Nothing;
             FallAsleep();
         }
     }
@@ -98,7 +95,7 @@ internal sealed class HolderWaiter : ConditionWaiter
 
     protected override void End(Outcome outcome, Exception? error)
     {
-        var (queue, hasSignal) = (Condition, _hasSignal);
+        var (queue, hasSignal) = (Condition, WokenBy == Waking.Signal);
         _condition = null;
         Unborrow();
         base.End(outcome, error);

@@ -21,7 +21,7 @@ public sealed class Broadcast
     public Broadcast(PrimitiveOptions? options = null)
     {
         _lock = new Permits(1, nameof(Broadcast), options);
-        Changes = new ConditionQueue(_lock, weight: 1, nameof(Broadcast), options);
+        Changes = new ChangeQueue(this, _lock, options);
     }
 
     /// <summary>The number of waits that are parked now, for the lock or for a broadcast.</summary>
@@ -37,7 +37,7 @@ public sealed class Broadcast
         }
     }
 
-    internal ConditionQueue Changes { get; }
+    internal ChangeQueue Changes { get; }
 
     /// <inheritdoc cref="AsyncLocker.LockAsync(CancellationToken)"/>
     public ValueTask<BroadcastGuard> LockAsync(CancellationToken cancellationToken = default) =>
@@ -172,13 +172,16 @@ public sealed class Broadcast
         return BeginCallback(condition, limit);
     }
 
-    private Wait BeginCallback(Delegate callback, in Limit limit)
+    /// <param name="callback">The predicate or action.</param>
+    /// <param name="limit">What may end the wait.</param>
+    /// <param name="seen">The number of broadcasts that the callback has seen already, if it counts them.</param>
+    private Wait BeginCallback(Delegate callback, in Limit limit, long seen = -1)
     {
         var waiter = Pool<StateWaiter>.Rent();
         bool hasLock;
         using (_lock.Gate.Enter())
         {
-            hasLock = waiter.Start(this, Changes, callback, limit);
+            hasLock = waiter.Start(Changes, callback, sleepsFirst: seen == _broadcasts, limit);
         }
 
         if (hasLock)
@@ -201,12 +204,6 @@ public sealed class Broadcast
         var last = default(Maybe<T>);
         Func<BroadcastGuard, bool> hasChanged = _ =>
         {
-            // Without this, snapshots that never compare equal, such as arrays, would be yielded without end.
-            if (seen == _broadcasts)
-            {
-                return false;
-            }
-
             seen = _broadcasts;
             var next = snapshot();
             if (last.TryGetValue(out var previous) && comparer.Equals(previous, next))
@@ -220,7 +217,7 @@ public sealed class Broadcast
 
         while (true)
         {
-            await WaitAsync(hasChanged, cancellationToken).ConfigureAwait(false);
+            await BeginCallback(hasChanged, new Limit(cancellationToken), seen).AsValueTask().ConfigureAwait(false);
             yield return last.Value;
         }
     }

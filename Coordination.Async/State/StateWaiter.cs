@@ -3,22 +3,25 @@ namespace Coordination.Async;
 /// <summary>A wait on a <see cref="Broadcast"/> that takes the lock only to run its callback, and ends without it.</summary>
 internal sealed class StateWaiter : ConditionWaiter
 {
-    private Broadcast? _owner;
-
     // A Func<BroadcastGuard, bool> to check until it is true, or an Action<BroadcastGuard> to run once.
     private Delegate? _callback;
 
     /// <summary>Needs the gate. True if the lock was free: the caller goes on to <see cref="ConditionWaiter.Check"/>.</summary>
-    public bool Start(Broadcast owner, ConditionQueue queue, Delegate callback, in Limit limit)
+    /// <remarks>With <paramref name="sleepsFirst"/>, there is nothing to check until the next broadcast, and the lock is left alone.</remarks>
+    public bool Start(ChangeQueue queue, Delegate callback, bool sleepsFirst, in Limit limit)
     {
         Prepare(queue, weight: 1, hasPredicate: true);
-        _owner = owner;
         _callback = callback;
-        var isFree = !limit.IsCancelled && queue.Lock.TryTake(Weight);
+        var isFree = !sleepsFirst && !limit.IsCancelled && queue.Lock.TryTake(Weight);
         if (isFree)
         {
             Borrow(queue.Lock.NewHandle(Weight));
             Now = Stage.Checking;
+        }
+        else if (sleepsFirst)
+        {
+            Now = Stage.Asleep;
+            queue.Add(this);
         }
         else
         {
@@ -38,7 +41,7 @@ internal sealed class StateWaiter : ConditionWaiter
 
     protected override bool IsMet()
     {
-        var guard = new BroadcastGuard(_owner!, Handle);
+        var guard = new BroadcastGuard(((ChangeQueue)Condition).Owner, Handle);
         if (_callback is Func<BroadcastGuard, bool> condition)
         {
             return condition(guard);
@@ -82,9 +85,15 @@ internal sealed class StateWaiter : ConditionWaiter
 
     protected override void End(Outcome outcome, Exception? error)
     {
-        (_owner, _callback) = (null, null);
+        _callback = null;
         base.End(outcome, error);
     }
 
     protected override void Recycle() => Pool<StateWaiter>.Return(this);
+}
+
+/// <summary>Those who wait for a <see cref="Broadcast"/>'s next change.</summary>
+internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOptions? options) : ConditionQueue(permits, weight: 1, nameof(Broadcast), options)
+{
+    public Broadcast Owner => owner;
 }

@@ -29,11 +29,12 @@ internal readonly struct Continuation
 
     private Continuation(Action<object?> callback, object? state, ExecutionContext flow) => (_callback, _state, _context) = (callback, state, flow);
 
+    public bool IsForPool => _context is null or ExecutionContext;
+
     /// <summary>Has <paramref name="work"/>, which is to call <see cref="Invoke"/>, run where the awaiter asked. Never throws.</summary>
     public void Schedule(IThreadPoolWorkItem work)
     {
-        var context = _context;
-        if (context is null or ExecutionContext || !TrySchedule(context, work))
+        if (IsForPool || !TrySchedule(_context!, work))
         {
             Dispatcher.Post(work);
         }

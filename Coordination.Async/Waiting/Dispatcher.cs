@@ -15,6 +15,9 @@ internal static class Dispatcher
         }
     }
 
+    /// <summary>Queues behind all other work. Not for use in a simulation.</summary>
+    public static void PostLast(IThreadPoolWorkItem work) => ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: false);
+
     /// <summary>Allocates, so it is for rare paths.</summary>
     public static void Post(Action work) => Post(new Work(work));
 

@@ -167,45 +167,4 @@ internal sealed class Gate(string owner)
     {
         public void Dispose() => gate?.Exit();
     }
-
-    private struct Chain
-    {
-        private Node? _first;
-        private Node? _last;
-
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        public static void Run(Node? node)
-        {
-            while (node is not null)
-            {
-                // Once it has run, the node may be in use elsewhere.
-                var next = node.Next;
-                node.Next = null;
-                node.AfterGate();
-                node = next;
-            }
-        }
-
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        public void Add(Node node)
-        {
-            if (_last is null)
-            {
-                _first = node;
-            }
-            else
-            {
-                _last.Next = node;
-            }
-
-            _last = node;
-        }
-
-        public Node? Detach()
-        {
-            var first = _first;
-            this = default;
-            return first;
-        }
-    }
 }

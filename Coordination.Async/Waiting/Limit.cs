@@ -20,17 +20,7 @@ internal readonly struct Limit
         IsTry = true;
     }
 
-    public Limit(TimeProvider clock, TimeSpan timeout, bool isTry, CancellationToken token)
-    {
-        if (timeout < TimeSpan.Zero && timeout != Timeout.InfiniteTimeSpan)
-        {
-            throw new ArgumentOutOfRangeException(nameof(timeout), timeout, "A timeout must be zero, positive or Timeout.InfiniteTimeSpan.");
-        }
-
-        Token = token;
-        IsTry = isTry;
-        Deadline = timeout == TimeSpan.Zero ? Immediately : Timestamps.Add(clock.GetTimestamp(), clock.Measure(timeout));
-    }
+    public Limit(TimeProvider clock, TimeSpan timeout, bool isTry, CancellationToken token) => (Deadline, Token, IsTry) = (DeadlineOf(clock, timeout), token, isTry);
 
     public CancellationToken Token { get; }
 
@@ -47,4 +37,9 @@ internal readonly struct Limit
 
     /// <summary>A source asks this before it gives anything to a wait that need not park. After a no, it returns a default result.</summary>
     public bool TryClaim() => Observer?.TryClaim() ?? true;
+
+    private static long DeadlineOf(TimeProvider clock, TimeSpan timeout) =>
+        timeout == TimeSpan.Zero ? Immediately
+        : timeout > TimeSpan.Zero || timeout == Timeout.InfiniteTimeSpan ? Timestamps.Add(clock.GetTimestamp(), clock.Measure(timeout))
+        : throw new ArgumentOutOfRangeException(nameof(timeout), timeout, "A timeout must be zero, positive or Timeout.InfiniteTimeSpan.");
 }

@@ -33,7 +33,16 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     private Continuation _continuation;
     private bool _isResumed;
 
+    public override bool GoesToPool => _continuation.IsForPool;
+
     public short Version => Progress.Version;
+
+    /// <summary>Where the wait began. A wait that needs it before <see cref="Begin"/> may set it.</summary>
+    protected WaitQueue? Queue
+    {
+        get => _queue;
+        set => _queue = value;
+    }
 
     private Progress Progress => new(Volatile.Read(ref _word));
 

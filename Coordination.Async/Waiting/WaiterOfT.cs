@@ -6,7 +6,8 @@ namespace Coordination.Async;
 /// <summary>A wait that ends with a value.</summary>
 internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T>>
 {
-    private T _result = default!;
+    /// <summary>A derived wait that ends without a value may keep something else here, and must then clear it.</summary>
+    protected T Result { get; set; } = default!;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Wait<T> AsWait() => new(this, Version);
@@ -14,7 +15,7 @@ internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T
     /// <inheritdoc cref="Waiter.Succeed"/>
     public void Succeed(T result)
     {
-        _result = result;
+        Result = result;
         Succeed();
     }
 
@@ -30,8 +31,8 @@ internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T
     protected bool TryGetResult(short token, out T result)
     {
         var claimed = Claim(token);
-        result = _result;
-        _result = default!;
+        result = Result;
+        Result = default!;
         return Finish(claimed);
     }
 

@@ -6,7 +6,7 @@ namespace Checkout;
 internal sealed record Payment(string Id, decimal Amount);
 
 /// <summary>Where a payment meets the request that waits for it, and a reviewer who wants one of its size.</summary>
-internal sealed class PaymentDesk(StatusBoard board, TimeProvider clock, IOptions<CheckoutOptions> options)
+internal class PaymentDesk(StatusBoard board, TimeProvider clock, IOptions<CheckoutOptions> options)
 {
     private readonly KeyedQueue<string, Payment> _payments = new(options: new()
     {
@@ -22,7 +22,7 @@ internal sealed class PaymentDesk(StatusBoard board, TimeProvider clock, IOption
     /// <summary>False if nobody waits for the payment and there is no room to keep it.</summary>
     public bool TryAccept(Payment payment)
     {
-        if (!_payments.TryAdd(payment.Id, payment))
+        if (!TryStore(payment))
         {
             return false;
         }
@@ -38,12 +38,18 @@ internal sealed class PaymentDesk(StatusBoard board, TimeProvider clock, IOption
     }
 
     public Task<Payment?> ClaimAsync(string id, TimeSpan timeout, CancellationToken token) => ShowWaitAsync(
-        _payments.TryTakeAsync(id, timeout, token),
+        TakeAsync(id, timeout, token),
         status => status with { Claimed = status.Claimed + 1 });
 
     public Task<Payment?> ReviewAsync(decimal min, TimeSpan timeout, CancellationToken token) => ShowWaitAsync(
         _reviews.TryAwaitMatchingItemAsync(min, static (payment, min) => payment.Amount >= min, timeout, token),
         status => status with { Reviewed = status.Reviewed + 1 });
+
+    // The benchmarks replace these two, to compare the queue with a dictionary.
+
+    protected virtual bool TryStore(Payment payment) => _payments.TryAdd(payment.Id, payment);
+
+    protected virtual ValueTask<Maybe<Payment>> TakeAsync(string id, TimeSpan timeout, CancellationToken token) => _payments.TryTakeAsync(id, timeout, token);
 
     private async Task<Payment?> ShowWaitAsync(ValueTask<Maybe<Payment>> wait, Func<Status, Status> onTaken)
     {
