@@ -147,6 +147,48 @@ public sealed class CallTests(string transport) : RpcFixture
     }
 
     [Test]
+    public async Task A_writer_that_never_reads_learns_that_the_call_has_failed_and_the_handlers_token_fires()
+    {
+        var ended = new Trigger();
+        OnBidi = (_, _, context) =>
+        {
+            context.CancellationToken.Register(ended.Set);
+            throw new RpcException(new Status(StatusCode.Aborted, "disk full"));
+        };
+        using var call = Client.EchoBidiStream();
+
+        await Fails(Task.Run(async () =>
+        {
+            while (true)
+            {
+                await call.RequestStream.WriteAsync(Hello);
+            }
+        }));
+
+        (await Fails(call.ResponseStream.MoveNext())).Detail.Should().Be("disk full");
+        await ended.WaitAsync().Soon();
+    }
+
+    [Test]
+    public async Task A_cancellation_behind_a_large_unread_request_reaches_the_handler()
+    {
+        var (started, stopped) = (new Trigger(), new Trigger());
+        OnBidi = (_, _, context) =>
+        {
+            context.CancellationToken.Register(stopped.Set);
+            started.Set();
+            return stopped.Ready();
+        };
+        using (var call = Client.EchoBidiStream())
+        {
+            await call.RequestStream.WriteAsync(new EchoMsg { Body = new string('x', 100_000) }).Soon();
+            await started.WaitAsync().Soon();
+        }
+
+        await stopped.WaitAsync().Soon();
+    }
+
+    [Test]
     public async Task A_message_above_either_ends_limit_is_refused_and_the_next_call_works([Values] bool byServer)
     {
         var small = new RpcOptions { MaxMessageSize = 2_000 };

@@ -75,7 +75,6 @@ public sealed class ConnectionTests : RpcFixture
     public async Task Ended_calls_leave_nothing_on_a_connection_or_a_long_lived_token()
     {
         const int Calls = 3_000;
-        Limits = new() { MaxBufferedBytes = 10_000 };
         using var cancellation = new CancellationTokenSource();
         var client = Connect("nested");
         var before = 0L;
@@ -122,6 +121,23 @@ public sealed class ConnectionTests : RpcFixture
             (await Fails(client.EchoAsync(new EchoMsg { Body = new string('x', 600_000) }).ResponseAsync)).Detail.Should().Contain("MaxBufferedBytes is 500000");
             (await client.EchoAsync(new EchoMsg { Body = new string('x', 200_000) }).ResponseAsync.Soon()).Body.Should().HaveLength(200_000);
         }
+    }
+
+    [Test]
+    public async Task Stalled_calls_that_fill_the_budget_do_not_shut_out_small_ones()
+    {
+        var written = new AsyncCountdownEvent(20);
+        OnServerStream = async (responses, _) =>
+        {
+            await responses.WriteAsync(new EchoMsg { Body = new string('x', 1_000) });
+            written.Signal();
+        };
+        var client = Connect(options: new() { MaxBufferedBytes = 10_000 });
+        var stalled = Enumerable.Range(0, 20).Select(_ => client.EchoServerStream(Hello)).ToList();
+        await written.WaitAsync().Soon();
+
+        (await client.EchoAsync(Hello).ResponseAsync.Soon()).Should().Be(Hello);
+        (await Bodies(stalled[^1].ResponseStream)).Should().ContainSingle();
     }
 
     [Test]

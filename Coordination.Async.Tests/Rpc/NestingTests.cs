@@ -1,5 +1,12 @@
+using System.Net;
 using Coordination.Async.Rpc;
 using Grpc.Core;
+using Grpc.Net.Client;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
 using RpcSample;
 
 namespace Coordination.Async.Tests;
@@ -74,6 +81,57 @@ public sealed class NestingTests : RpcFixture
     }
 
     [Test]
+    public async Task Disposing_a_raw_stream_tells_of_a_host_that_failed()
+    {
+        OnRpcStream = (requests, responses, context) => RpcStreams.ServeRawAsync(requests, responses, context, _ => async (stream, token) =>
+        {
+            await stream.CopyToAsync(Stream.Null, token);
+            throw new RpcException(new Status(StatusCode.Aborted, "disk full"));
+        });
+        var stream = await RpcStreams.OpenRawAsync(Connect().RpcStream, "file").Soon();
+        await stream.WriteAsync(new byte[10]).Soon();
+
+        (await Throws<IOException>(stream.DisposeAsync().AsTask())).Message.Should().Be("disk full");
+    }
+
+    [Test]
+    public async Task A_proxy_ends_when_its_callers_message_is_malformed()
+    {
+        var (proxy, raw) = (new RpcServer(), new Marshaller<byte[]>(bytes => bytes, bytes => bytes));
+        Echoer.BindService(proxy, new Proxying(Connect()));
+        using var call = Own(RpcConnection.InMemory(proxy)).Invoker.AsyncDuplexStreamingCall(new Method<byte[], byte[]>(MethodType.DuplexStreaming, "echo.Echoer", "RpcStream", raw, raw), null, default);
+
+        await call.RequestStream.WriteAsync([0x0a, 3, 0x0a, 1, (byte)'a']).Soon();
+        await call.RequestStream.WriteAsync([0xff, 0xff]).Soon();
+
+        await Fails(call.ResponseStream.ReadAllAsync().CountAsync().AsTask());
+    }
+
+    [Test]
+    public async Task Over_gRPC_many_inner_calls_keep_the_connection_and_see_the_request_and_the_hosts_reason()
+    {
+        var builder = WebApplication.CreateSlimBuilder();
+        builder.WebHost.ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0, port => port.Protocols = HttpProtocols.Http2));
+        builder.Logging.ClearProviders();
+        builder.Services.AddHttpContextAccessor().AddSingleton(new Hosting(Server)).AddGrpc();
+        var app = Own(builder.Build());
+        app.MapGrpcService<Hosting>();
+        await app.StartAsync().Soon();
+        OnUnary = (_, context) => Task.FromResult(new EchoMsg { Body = context.GetHttpContext().Request.Protocol });
+        var outer = new Echoer.EchoerClient(Own(GrpcChannel.ForAddress(app.Urls.Single(), new() { HttpHandler = new SocketsHttpHandler { UseProxy = false } })));
+
+        for (var i = 0; i < 1_000; i++)
+        {
+            (await Inside(outer, "a").EchoAsync(Hello).ResponseAsync.Soon()).Body.Should().Be("HTTP/2");
+        }
+
+        for (var i = 0; i < 20; i++)
+        {
+            (await Fails(Inside(outer, "b").EchoAsync(new EchoMsg { Body = new string('x', 100_000) }).ResponseAsync)).StatusCode.Should().Be(StatusCode.NotFound);
+        }
+    }
+
+    [Test]
     public async Task A_proxy_relays_calls_the_ack_and_a_cancellation_under_an_id_of_its_choice()
     {
         var (client, started, cancelled) = (Connect(), new Trigger(), new Trigger());
@@ -100,6 +158,12 @@ public sealed class NestingTests : RpcFixture
     }
 
     private static Echoer.EchoerClient Inside(Echoer.EchoerClient outer, string id = "any", bool waitForAck = false) => new(RpcStreams.CreateInvoker(outer.RpcStream, id, waitForAck));
+
+    private sealed class Hosting(RpcServer component) : Echoer.EchoerBase
+    {
+        public override Task RpcStream(IAsyncStreamReader<RpcStreamPacket> requestStream, IServerStreamWriter<RpcStreamPacket> responseStream, ServerCallContext context) =>
+            RpcStreams.ServeAsync(requestStream, responseStream, context, id => id == "a" ? component : null);
+    }
 
     private sealed class Proxying(Echoer.EchoerClient onward) : Echoer.EchoerBase
     {

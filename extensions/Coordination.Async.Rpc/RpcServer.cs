@@ -56,8 +56,7 @@ public sealed class RpcServer : ServiceBinderBase
                 if (await wire.ReadAsync().ConfigureAwait(false) is { } first)
                 {
                     var start = first.CallStart ?? throw Errors.Protocol(first.BodyCase == Packet.BodyOneofCase.None ? "empty packet" : "expected a call start");
-                    var call = new ServerCall(wire, caller, Find(start));
-                    var last = await call.RunAsync(Packets.Message(start.Data, start.DataIsZero)).ConfigureAwait(false);
+                    var last = await new ServerCall(wire, caller, Find(start), start).RunAsync().ConfigureAwait(false);
                     await wire.WriteAsync(last).ConfigureAwait(false);
                 }
             }

@@ -21,7 +21,7 @@ public static class RpcStreams
         return new Invoker(async token => new NestedWire(await Tunnel.OpenAsync(open, componentId, waitForAck, token).ConfigureAwait(false), limits), limits);
     }
 
-    /// <summary>Opens a byte stream to a component. Disposing it gives the host five seconds to read the rest and finish.</summary>
+    /// <summary>Opens a byte stream to a component. <c>DisposeAsync</c> gives the host five seconds to read the rest and finish, and throws if it fails.</summary>
     public static async Task<Stream> OpenRawAsync(OpenCall open, string componentId, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(open);

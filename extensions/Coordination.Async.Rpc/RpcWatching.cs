@@ -13,7 +13,7 @@ public static class RpcWatching
     {
         ArgumentNullException.ThrowIfNull(responses);
         ArgumentNullException.ThrowIfNull(broadcast);
-        return WriteAsync(responses, broadcast.WatchAsync(snapshot, cancellationToken: cancellationToken), static message => message);
+        return WriteAsync(responses, broadcast.WatchAsync(snapshot, cancellationToken: cancellationToken), static message => message, cancellationToken);
     }
 
     /// <summary>Sends a message for the value now, and for each change any that is not equal to the last, until the value is completed.</summary>
@@ -26,10 +26,10 @@ public static class RpcWatching
         ArgumentNullException.ThrowIfNull(responses);
         ArgumentNullException.ThrowIfNull(watched);
         ArgumentNullException.ThrowIfNull(toMessage);
-        return WriteAsync(responses, watched.WatchAsync(cancellationToken), toMessage);
+        return WriteAsync(responses, watched.WatchAsync(cancellationToken), toMessage, cancellationToken);
     }
 
-    private static async Task WriteAsync<T, TMessage>(IAsyncStreamWriter<TMessage> responses, IAsyncEnumerable<T> changes, Func<T, TMessage> toMessage)
+    private static async Task WriteAsync<T, TMessage>(IAsyncStreamWriter<TMessage> responses, IAsyncEnumerable<T> changes, Func<T, TMessage> toMessage, CancellationToken token)
     {
         var last = default(Maybe<TMessage>);
         await foreach (var change in changes.ConfigureAwait(false))
@@ -38,7 +38,7 @@ public static class RpcWatching
             if (!last.TryGetValue(out var sent) || !EqualityComparer<TMessage>.Default.Equals(sent, message))
             {
                 last = new Maybe<TMessage>(message);
-                await responses.WriteAsync(message).ConfigureAwait(false);
+                await responses.WriteAsync(message, token).ConfigureAwait(false);
             }
         }
     }

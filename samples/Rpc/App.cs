@@ -23,7 +23,7 @@ public static class App
             new("Kestrel:Endpoints:Grpc:Protocols", nameof(HttpProtocols.Http2)),
         ]);
         builder.Logging.AddFilter("Microsoft.AspNetCore", LogLevel.Error);
-        builder.Services.AddGrpc(grpc => grpc.MaxReceiveMessageSize = 10_000_000);
+        builder.Services.AddHttpContextAccessor().AddGrpc(grpc => grpc.MaxReceiveMessageSize = 10_000_000);
         builder.Services.AddSingleton(new RpcServer()).AddSingleton<EchoService>().AddSingleton<CounterService>();
 
         var app = builder.Build();

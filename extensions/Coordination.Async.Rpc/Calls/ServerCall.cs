@@ -11,28 +11,33 @@ internal sealed class ServerCall
     private readonly Wire _wire;
     private readonly Caller _caller;
     private readonly Handler _handler;
-    private readonly CancellationTokenSource _cancellation;
+    private readonly CancellationTokenSource _cancellation = new();
 
     // Null marks the end.
     private readonly CondQueue<ByteString?> _requests = new();
     private readonly AsyncAutoResetEvent _taken = new();
     private long _queuedBytes;
+    private bool _wantsMore = true;
     private volatile bool _hasReturned;
     private volatile RpcException? _refusal;
 
-    public ServerCall(Wire wire, Caller caller, Handler handler)
+    public ServerCall(Wire wire, Caller caller, Handler handler, CallStart start)
     {
         (_wire, _caller, _handler) = (wire, caller, handler);
-        _cancellation = CancellationTokenSource.CreateLinkedTokenSource(wire.Broken);
         Context = new CallContext(handler.Method.FullName, caller, _cancellation.Token);
+        Offer(start.Data, start.DataIsZero);
+
+        // A packet stays within reach of the code that read it, and must not keep a large message alive.
+        start.Data = ByteString.Empty;
     }
 
     public CallContext Context { get; }
 
     /// <summary>Runs the handler, and gives the call's last packet.</summary>
-    public async Task<Packet> RunAsync(ByteString? first)
+    public async Task<Packet> RunAsync()
     {
-        var reading = ReadAsync(first);
+        using var link = _wire.Broken.UnsafeRegister(static source => CallbackFailure.Cancel((CancellationTokenSource)source!), _cancellation);
+        var reading = ReadAsync();
         try
         {
             await _handler.Access.RequireAsync(_caller.Http).ConfigureAwait(false);
@@ -51,7 +56,7 @@ internal sealed class ServerCall
             _wire.StopReading();
             _taken.Set();
             await reading.ConfigureAwait(false);
-            _cancellation.Dispose();
+            CallbackFailure.Cancel(_cancellation);
             _requests.Complete();
             while (_requests.TryTake(out var unread))
             {
@@ -107,11 +112,11 @@ internal sealed class ServerCall
         return Errors.Of(StatusCode.Unknown, "the handler failed");
     }
 
-    private async Task ReadAsync(ByteString? first)
+    private async Task ReadAsync()
     {
         try
         {
-            if (await ReadUntilEndAsync(first).ConfigureAwait(false) && !_hasReturned)
+            if (await ReadUntilEndAsync().ConfigureAwait(false) && !_hasReturned)
             {
                 // That cancels the handler, and also ends a write that is waiting for the client.
                 _wire.Break();
@@ -120,14 +125,14 @@ internal sealed class ServerCall
         catch (RpcException error)
         {
             _refusal = error;
-            await _cancellation.CancelAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            CallbackFailure.Cancel(_cancellation);
         }
     }
 
     /// <summary>True if the client no longer wants the call.</summary>
-    private async Task<bool> ReadUntilEndAsync(ByteString? first)
+    private async Task<bool> ReadUntilEndAsync()
     {
-        var (wantsMore, isComplete) = (!Offer(first), false);
+        var isComplete = false;
         while (await _wire.ReadAsync().ConfigureAwait(false) is { } packet)
         {
             if (packet.CallCancel || packet.CallData is { Error.Length: > 0 })
@@ -136,14 +141,15 @@ internal sealed class ServerCall
             }
 
             var data = packet.CallData ?? throw Errors.Protocol("expected call data");
-            wantsMore = wantsMore && !Offer(Packets.Message(data.Data, data.DataIsZero));
+            Offer(data.Data, data.DataIsZero);
+            data.Data = ByteString.Empty;
             if (data.Complete && !isComplete)
             {
-                (wantsMore, isComplete) = (false, true);
+                (_wantsMore, isComplete) = (false, true);
                 _requests.Add(null);
             }
 
-            while (Interlocked.Read(ref _queuedBytes) > ReadAhead && wantsMore && !_hasReturned)
+            while (Interlocked.Read(ref _queuedBytes) > ReadAhead && _requests.Count > 1 && _wantsMore && !_hasReturned)
             {
                 await _taken.WaitAsync().ConfigureAwait(false);
             }
@@ -153,17 +159,14 @@ internal sealed class ServerCall
         return !isComplete || _handler.Method.Type is MethodType.ServerStreaming or MethodType.DuplexStreaming;
     }
 
-    /// <summary>True if the method takes no more requests after this one.</summary>
-    private bool Offer(ByteString? request)
+    private void Offer(ByteString data, bool isZero)
     {
-        if (request is null)
+        if (_wantsMore && Packets.Message(data, isZero) is { } request)
         {
-            return false;
+            Count(request.Length + Overhead);
+            _requests.Add(request);
+            _wantsMore = _handler.Method.Type is MethodType.ClientStreaming or MethodType.DuplexStreaming;
         }
-
-        Count(request.Length + Overhead);
-        _requests.Add(request);
-        return _handler.Method.Type is MethodType.Unary or MethodType.ServerStreaming;
     }
 
     private void Count(int bytes)

@@ -16,9 +16,10 @@ internal sealed class NestedWire(Tunnel tunnel, RpcOptions options) : Wire(optio
 
     protected override async ValueTask WriteCoreAsync(Packet packet, int size) => await tunnel.WriteAsync(packet.ToByteString(), Broken).ConfigureAwait(false);
 
-    protected override ValueTask CloseCoreAsync(bool abort)
+    /// <summary>A good call must not end in a reset, of which an HTTP/2 server allows only so many.</summary>
+    protected override async ValueTask CloseCoreAsync(bool abort)
     {
+        await (abort ? Task.CompletedTask : tunnel.CloseAsync()).ConfigureAwait(false);
         tunnel.Abort();
-        return default;
     }
 }

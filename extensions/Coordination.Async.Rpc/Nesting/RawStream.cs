@@ -5,8 +5,9 @@ internal sealed class RawStream(Tunnel tunnel) : Stream
 {
     private const int LargestChunk = 32 * 1024;
 
-    private readonly Lazy<Task> _closing = new(tunnel.CloseAsync);
+    private readonly Lazy<Task<RpcException?>> _closing = new(tunnel.CloseAsync);
     private ReadOnlyMemory<byte> _unread;
+    private bool _hasThrown;
 
     public override bool CanRead => true;
 
@@ -75,8 +76,13 @@ internal sealed class RawStream(Tunnel tunnel) : Stream
 
     public override async ValueTask DisposeAsync()
     {
-        await _closing.Value.ConfigureAwait(false);
+        var failure = await _closing.Value.ConfigureAwait(false);
         await base.DisposeAsync().ConfigureAwait(false);
+        if (failure is not null && !_hasThrown)
+        {
+            // As with a file, this may be the only news that what was written did not arrive.
+            throw Translate(failure, CancellationToken.None);
+        }
     }
 
     protected override void Dispose(bool disposing)
@@ -85,6 +91,9 @@ internal sealed class RawStream(Tunnel tunnel) : Stream
         base.Dispose(disposing);
     }
 
-    private static Exception Translate(RpcException error, CancellationToken token) =>
-        token.IsCancellationRequested ? new OperationCanceledException(token) : new IOException(error.Status.Detail, error);
+    private Exception Translate(RpcException error, CancellationToken token)
+    {
+        _hasThrown = true;
+        return token.IsCancellationRequested ? new OperationCanceledException(token) : new IOException(error.Status.Detail, error);
+    }
 }

@@ -1,6 +1,6 @@
 namespace Coordination.Async.Rpc;
 
-/// <summary>Joins a caller's tunnel to one that goes onward. It ends when the onward call does, and as that did.</summary>
+/// <summary>Joins a caller's tunnel to one that goes onward. It ends when the onward call does, or when the caller's requests fail.</summary>
 internal static class Relay
 {
     public static async Task RunAsync(
@@ -12,32 +12,33 @@ internal static class Relay
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(token);
         using var onward = open(new CallOptions(cancellationToken: stop.Token));
-        var forwarding = ForwardAsync();
-        try
-        {
-            await CopyAsync(onward.ResponseStream, responses, token).ConfigureAwait(false);
-        }
-        finally
-        {
-            await stop.CancelAsync().ConfigureAwait(false);
+        var (forwarding, answering) = (ForwardAsync(), AnswerAsync());
+        var first = await Task.WhenAny(forwarding, answering).ConfigureAwait(false);
+        var deciding = first.IsFaulted ? first : answering;
+        await deciding.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await stop.CancelAsync().ConfigureAwait(false);
+        await Task.WhenAll(forwarding, answering).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await deciding.ConfigureAwait(false);
 
-            // Whatever stops the forwarding also ends one of the two calls, and shows above.
-            await forwarding.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        async Task AnswerAsync()
+        {
+            while (await onward.ResponseStream.MoveNext(token).ConfigureAwait(false))
+            {
+                await responses.WriteAsync(onward.ResponseStream.Current, stop.Token).ConfigureAwait(false);
+            }
         }
 
+        // A failed write means that the onward call has ended, and its responses say how.
         async Task ForwardAsync()
         {
-            await onward.RequestStream.WriteAsync(new RpcStreamPacket { Init = new RpcStreamInit { ComponentId = componentId } }, CancellationToken.None).ConfigureAwait(false);
-            await CopyAsync(requests, onward.RequestStream, stop.Token).ConfigureAwait(false);
-            await onward.RequestStream.CompleteAsync().ConfigureAwait(false);
-        }
-    }
+            var write = Tunnel.InitAsync(onward.RequestStream, componentId);
+            await write.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            while (write.IsCompletedSuccessfully && await requests.MoveNext(stop.Token).ConfigureAwait(false))
+            {
+                await (write = onward.RequestStream.WriteAsync(requests.Current, CancellationToken.None)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
 
-    private static async Task CopyAsync(IAsyncStreamReader<RpcStreamPacket> from, IAsyncStreamWriter<RpcStreamPacket> to, CancellationToken token)
-    {
-        while (await from.MoveNext(token).ConfigureAwait(false))
-        {
-            await to.WriteAsync(from.Current, CancellationToken.None).ConfigureAwait(false);
+            await onward.RequestStream.CompleteAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
     }
 }

@@ -15,7 +15,7 @@ internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncS
         try
         {
             using var cancellation = token.Register(call.Dispose);
-            await call.RequestStream.WriteAsync(new RpcStreamPacket { Init = new RpcStreamInit { ComponentId = componentId } }, CancellationToken.None).ConfigureAwait(false);
+            await InitAsync(call.RequestStream, componentId).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             if (waitForAck)
             {
                 Check((await call.ResponseStream.MoveNext(token).ConfigureAwait(false) ? call.ResponseStream.Current.Ack : null) ?? throw Errors.Protocol("expected an rpcstream ack"));
@@ -29,6 +29,10 @@ internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncS
             throw;
         }
     }
+
+    /// <summary>The caller's first step. If it fails, the call has ended, and its responses say why.</summary>
+    public static Task InitAsync(IAsyncStreamWriter<RpcStreamPacket> requests, string componentId) =>
+        requests.WriteAsync(new RpcStreamPacket { Init = new RpcStreamInit { ComponentId = componentId } });
 
     /// <summary>The host's first step. Gives the component's id.</summary>
     public async Task<string> ReadInitAsync(CancellationToken token) =>
@@ -57,14 +61,19 @@ internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncS
     /// <summary>Ends the caller's call at once. The host's ends when its handler returns.</summary>
     public void Abort() => call?.Dispose();
 
-    /// <summary>Lets the host read all that was written, and finish.</summary>
-    public async Task CloseAsync()
+    /// <summary>Lets the host read all that was written, and finish. Gives the host's failure, if it comes in time.</summary>
+    public async Task<RpcException?> CloseAsync()
     {
-        if (writer is IClientStreamWriter<RpcStreamPacket> requests && call is not null)
+        if (writer is not IClientStreamWriter<RpcStreamPacket> requests || call is null)
         {
-            await DrainAsync(requests).WaitAsync(Linger).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            Abort();
+            return null;
         }
+
+        var drained = DrainAsync(requests);
+        await ((Task)drained).WaitAsync(Linger).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        var failure = drained.IsCompletedSuccessfully ? await drained.ConfigureAwait(false) : null;
+        Abort();
+        return failure;
     }
 
     private static void Check(RpcAck? ack)
@@ -75,19 +84,22 @@ internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncS
         }
     }
 
-    private async Task DrainAsync(IClientStreamWriter<RpcStreamPacket> requests)
+    private async Task<RpcException?> DrainAsync(IClientStreamWriter<RpcStreamPacket> requests)
     {
         try
         {
-            await requests.CompleteAsync().ConfigureAwait(false);
+            await requests.CompleteAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             while (await ReadAsync(CancellationToken.None).ConfigureAwait(false) is not null)
             {
                 // Nobody wants it.
             }
+
+            return null;
         }
-        catch (Exception error) when (error is RpcException or InvalidOperationException)
+        catch (Exception error)
         {
-            // The call has ended.
+            // Anything else means that the caller is still reading or writing, and will hear of the end that way.
+            return error as RpcException;
         }
     }
 }

@@ -9,9 +9,9 @@ internal sealed class Budget(int limit)
     public void Add(long bytes) => Interlocked.Add(ref _used, bytes);
 
     /// <summary>Null if the bytes fit, and are now counted.</summary>
-    public RpcException? Admit(long bytes)
+    public RpcException? Admit(long bytes, bool isOwed)
     {
-        if (Interlocked.Add(ref _used, bytes) <= limit)
+        if (Interlocked.Add(ref _used, bytes) <= limit || isOwed)
         {
             return null;
         }

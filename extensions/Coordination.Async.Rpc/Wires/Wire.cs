@@ -43,8 +43,9 @@ internal abstract class Wire(RpcOptions options)
             using var turn = await _writing.LockAsync(Broken).ConfigureAwait(false);
             await WriteCoreAsync(packet, size).ConfigureAwait(false);
         }
-        catch (Exception error) when (error is not RpcException)
+        catch (Exception error) when (error is not RpcException { StatusCode: StatusCode.ResourceExhausted })
         {
+            // The peer's reason, if it gave one, is for the reader to find.
             Break(error);
             throw Errors.Closed(Cause);
         }

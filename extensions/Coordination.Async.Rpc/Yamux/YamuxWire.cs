@@ -6,11 +6,15 @@ namespace Coordination.Async.Rpc;
 /// <summary>One call's stream on a <see cref="Session"/>, with a window for each direction.</summary>
 internal sealed class YamuxWire : FramedWire
 {
+    // Each call may have this much unread whatever its neighbours hold, so that stalled calls cannot shut out small ones.
+    private const int Allowance = 4 * 1024;
+
     // The window holds the sender back, so the session never waits for a reader.
     private static readonly PipeOptions Unbounded = new(pauseWriterThreshold: 0, useSynchronizationContext: false);
 
     private readonly Session _session;
     private readonly uint _id;
+    private readonly bool _isCaller;
     private readonly PipeWriter _arrivals;
     private readonly Lock _sync = new();
 
@@ -26,7 +30,7 @@ internal sealed class YamuxWire : FramedWire
     private Marks _greeting;
 
     public YamuxWire(Session session, uint id, Marks greeting)
-        : this(new Pipe(Unbounded), session) => (_id, _greeting) = (id, greeting);
+        : this(new Pipe(Unbounded), session) => (_id, _greeting, _isCaller) = (id, greeting, greeting == Marks.Open);
 
     private YamuxWire(Pipe pipe, Session session)
         : base(pipe.Reader, session.Options) => (_session, _arrivals) = (session, pipe.Writer);
@@ -55,6 +59,11 @@ internal sealed class YamuxWire : FramedWire
         if (frame.Marks.HasFlag(Marks.Reset))
         {
             Drop(new IOException("The peer reset the stream."));
+        }
+        else if (_isCaller && frame.Marks.HasFlag(Marks.Finish))
+        {
+            // The server has ended the call, and would throw away whatever is still sent.
+            Break();
         }
     }
 
@@ -137,7 +146,7 @@ internal sealed class YamuxWire : FramedWire
             throw new InvalidDataException("The peer sent more than its yamux window allows.");
         }
 
-        if (_session.Budget.Admit(data.Length) is { } refusal)
+        if (_session.Budget.Admit(data.Length, isOwed: _received + data.Length - _consumed <= Allowance) is { } refusal)
         {
             EndInput(refusal);
             return;
