@@ -18,9 +18,9 @@ internal static class GrowthReport
         Print(["Park", "Wake"], Waking);
         Print([null, "Cancel"], Cancelling);
         Print(["Keyed take: park", "Keyed take: serve"], Replying);
-        Print(["Routine: start", "Routine: sync", "Routine: stop"], Syncing, samples: 3);
+        Print(["Routine: start", "Routine: sync", "Routine: stop"], Syncing, samples: 1);
 
-        void Print(string?[] titles, Scene scene, int samples = 5)
+        void Print(string?[] titles, Scene scene, int samples = 3)
         {
             Measure(scene, sizes[0], sizes[1], samples: 1);
             var times = sizes.Select(size => Measure(scene, size, sizes[^1], samples)).ToList();
