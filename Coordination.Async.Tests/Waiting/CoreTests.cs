@@ -7,6 +7,21 @@ namespace Coordination.Async.Tests;
 public sealed class CoreTests
 {
     [Test]
+    public void A_waiter_for_the_pool_does_not_wait_for_a_later_ones_context()
+    {
+        var trigger = new Trigger();
+        var (first, outer) = (trigger.WaitAsync().AsTask(), SynchronizationContext.Current);
+        var context = new WaitingContext(first);
+        SynchronizationContext.SetSynchronizationContext(context);
+        trigger.WaitAsync().GetAwaiter().UnsafeOnCompleted(() => { });
+        SynchronizationContext.SetSynchronizationContext(outer);
+
+        trigger.Signal();
+
+        context.SawItEnd.Should().BeTrue();
+    }
+
+    [Test]
     public async Task What_one_woken_waiter_leaves_in_its_threads_contexts_does_not_reach_the_next()
     {
         var (trigger, ambient, done, leaks) = (new Trigger(), new AsyncLocal<string>(), new AsyncCountdownEvent(1_000), 0);
@@ -251,5 +266,12 @@ public sealed class CoreTests
 
             public ValueTask DisposeAsync() => inner.DisposeAsync();
         }
+    }
+
+    private sealed class WaitingContext(Task task) : SynchronizationContext
+    {
+        public bool SawItEnd { get; private set; }
+
+        public override void Post(SendOrPostCallback d, object state) => SawItEnd = task.Wait(Deadline);
     }
 }

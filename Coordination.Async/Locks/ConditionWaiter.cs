@@ -79,7 +79,7 @@ internal abstract class ConditionWaiter : LockWaiter
             }
             else
             {
-                ExecutionContext.Run(flow, static self => ((ConditionWaiter)self!)._isMet = ((ConditionWaiter)self).IsMet(), this);
+                flow.RunAgain(static self => ((ConditionWaiter)self!)._isMet = ((ConditionWaiter)self).IsMet(), this);
             }
         }
         catch (Exception error)

@@ -8,17 +8,16 @@ internal struct Chain
     private Node? _first;
     private Node? _last;
 
-    /// <summary>Runs a detached chain. Waiters that are bound for the pool go there together.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void Run(Node? node)
     {
-        if (node?.Next is null)
+        while (node is not null)
         {
-            node?.AfterGate();
-        }
-        else
-        {
-            RunSeveral(node);
+            // Once it has run, the node may be in use elsewhere.
+            var next = node.Next;
+            node.Next = null;
+            node.AfterGate();
+            node = next;
         }
     }
 
@@ -42,35 +41,5 @@ internal struct Chain
         var first = _first;
         this = default;
         return first;
-    }
-
-    private static void RunSeveral(Node? node)
-    {
-        var (batch, mayBatch) = (default(Chain), !Scheduler.IsSimulating);
-        while (node is not null)
-        {
-            // Once it has run, the node may be in use elsewhere.
-            var next = node.Next;
-            node.Next = null;
-            if (mayBatch && node.GoesToPool)
-            {
-                batch.Add(node);
-            }
-            else
-            {
-                node.AfterGate();
-            }
-
-            node = next;
-        }
-
-        if (batch._first is { Next: not null } several)
-        {
-            WakeBatch.Post(several);
-        }
-        else
-        {
-            batch._first?.AfterGate();
-        }
     }
 }

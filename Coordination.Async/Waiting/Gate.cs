@@ -147,7 +147,15 @@ internal sealed class Gate(string owner)
             Monitor.Exit(this);
         }
 
-        Chain.Run(wakes);
+        if (wakes?.Next is null)
+        {
+            wakes?.AfterGate();
+        }
+        else
+        {
+            WakeBatch.Run(wakes);
+        }
+
         Chain.Run(callbacks);
         if (error is not null)
         {

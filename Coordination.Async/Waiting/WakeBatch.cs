@@ -4,12 +4,13 @@ namespace Coordination.Async;
 /// <remarks>
 /// Code that is woken together usually goes straight back to the same primitive, and two cores that share it are several
 /// times slower than one alone. So one thread starts, and another always stands by: it joins in as soon as it sees the
-/// rest waiting on code that blocks or takes time, and calls a further one to stand by.
+/// rest waiting on code that takes time, and calls a further one to stand by. It spins, for as long as the batch lasts.
 /// </remarks>
 internal sealed class WakeBatch : Node, IThreadPoolWorkItem
 {
-    // A thread that stands by watches for about two microseconds, and stays out if this many were taken meanwhile.
+    // A thread that stands by watches in spells of about two microseconds, and stays out if this many were taken in one.
     private const int Spins = 60;
+    private const int Patience = 25;
     private const int KeepingUp = 4;
 
     // The waiters to come, linked by Next.
@@ -19,25 +20,72 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
     // Threads that are queued or running. The last one out returns the batch to its pool.
     private int _threads;
 
-    public static void Post(Node first)
+    /// <summary>Runs a chain of several nodes. The waiters that are bound for the pool go first, and together.</summary>
+    public static void Run(Node? node)
     {
-        var batch = Pool<WakeBatch>.Rent();
-        (batch._first, batch._taken, batch._threads) = (first, 0, 1);
-        Dispatcher.Post(batch);
+        var (waiters, others, mayBatch) = (default(Chain), default(Chain), !Scheduler.IsSimulating);
+        for (Node? next; node is not null; node = next)
+        {
+            (next, node.Next) = (node.Next, null);
+            (mayBatch && node.GoesToPool ? ref waiters : ref others).Add(node);
+        }
+
+        node = waiters.Detach();
+        if (node is { Next: not null })
+        {
+            var batch = Pool<WakeBatch>.Rent();
+            (batch._first, batch._taken, batch._threads) = (node, 0, 1);
+            Dispatcher.Post(batch);
+        }
+        else
+        {
+            node?.AfterGate();
+        }
+
+        Chain.Run(others.Detach());
     }
 
     public void Execute()
     {
-        if (Volatile.Read(ref _taken) is > 0 and var before && Volatile.Read(ref _first) is not null)
+        var taken = Volatile.Read(ref _taken) is > 0 and var before ? Watch(before) : 1;
+        if (taken >= KeepingUp)
         {
-            Thread.SpinWait(Spins);
-            if (Volatile.Read(ref _taken) - before >= KeepingUp)
-            {
-                Dispatcher.PostLast(this);
-                return;
-            }
+            Dispatcher.PostLast(this);
+            return;
         }
 
+        if (taken > 0)
+        {
+            ResumeHere();
+        }
+
+        // If the others are blocked, more may be. Then each waiter gets a work item, and none waits for a row of standbys.
+        while (Take() is Waiter waiter)
+        {
+            Dispatcher.Post(waiter);
+        }
+
+        if (Interlocked.Decrement(ref _threads) == 0)
+        {
+            Pool<WakeBatch>.Return(this);
+        }
+    }
+
+    /// <summary>How many were taken in one spell of watching. Zero only if none was for many spells, or none is left.</summary>
+    private int Watch(int before)
+    {
+        var taken = 0;
+        for (var spell = 0; spell < Patience && taken <= 0 && Volatile.Read(ref _first) is not null; spell++)
+        {
+            Thread.SpinWait(Spins);
+            taken = Volatile.Read(ref _taken) - before;
+        }
+
+        return taken;
+    }
+
+    private void ResumeHere()
+    {
         // As between two work items, what one waiter leaves in the thread's contexts must not reach the next.
         var clean = ExecutionContext.Capture()!;
         for (var hasCalledAnother = false; Take() is { } waiter;)
@@ -49,12 +97,7 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
                 Dispatcher.PostLast(this);
             }
 
-            ExecutionContext.Run(clean, static waiter => ((Waiter)waiter!).Execute(), waiter);
-        }
-
-        if (Interlocked.Decrement(ref _threads) == 0)
-        {
-            Pool<WakeBatch>.Return(this);
+            clean.RunAgain(static waiter => ((Waiter)waiter!).Execute(), waiter);
         }
     }
 

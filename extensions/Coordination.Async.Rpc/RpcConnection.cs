@@ -15,7 +15,9 @@ public sealed class RpcConnection : IAsyncDisposable
 
     internal RpcConnection(Transport transport, bool isDialler, RpcServer? server, RpcOptions? options, HttpContext? http = null)
     {
-        var session = _session = new Session(transport, isDialler, server, options ?? server?.Options ?? RpcOptions.Default, http);
+        var services = server ?? new RpcServer();
+        var session = _session = new Session(
+            transport, isDialler, RpcOptions.Copy(options ?? services.Options), (wire, budget) => services.ServeAsync(wire, new Caller(budget, http), CancellationToken.None));
         Invoker = new Invoker(_ => new ValueTask<Wire>(session.Open()), session.Options);
     }
 
@@ -28,7 +30,7 @@ public sealed class RpcConnection : IAsyncDisposable
     /// <summary>Opens a WebSocket to <paramref name="address"/>. For headers or cookies, open one yourself and dial that.</summary>
     public static async Task<RpcConnection> ConnectAsync(Uri address, RpcServer? server = null, RpcOptions? options = null, CancellationToken cancellationToken = default)
     {
-        var socket = new ClientWebSocket { Options = { KeepAliveInterval = RpcEndpoints.KeepAlive, KeepAliveTimeout = RpcEndpoints.KeepAlive } };
+        var socket = new ClientWebSocket { Options = { KeepAliveInterval = Transport.KeepAlive, KeepAliveTimeout = Transport.KeepAlive } };
         await socket.ConnectAsync(address, cancellationToken).ConfigureAwait(false);
         return Dial(socket, server, options);
     }
@@ -57,7 +59,7 @@ public sealed class RpcConnection : IAsyncDisposable
     public static CallInvoker ForEachCall(Func<CancellationToken, ValueTask<Stream>> open, RpcOptions? options = null)
     {
         ArgumentNullException.ThrowIfNull(open);
-        var limits = options ?? RpcOptions.Default;
+        var limits = RpcOptions.Copy(options);
         return new Invoker(async token => new StreamWire(await open(token).ConfigureAwait(false), limits), limits);
     }
 

@@ -1,29 +1,30 @@
 namespace Coordination.Async.Rpc;
 
 /// <summary>Limits for one server, connection or client. A call that would pass one is refused, and the others go on.</summary>
+/// <remarks>They are read once, when that is created.</remarks>
 public sealed class RpcOptions
 {
     private const int LargestPacket = 10_000_000;
 
-    internal static RpcOptions Default { get; } = new();
-
     /// <summary>The most bytes in a packet, either way: a message and a few bytes more. The default, 10,000,000, is the protocol's own limit.</summary>
-    public int MaxMessageSize { get; init => field = InRange(value, 1_024, LargestPacket, nameof(MaxMessageSize)); } = LargestPacket;
+    public int MaxMessageSize { get; set => field = InRange(value, 1_024, LargestPacket, nameof(MaxMessageSize)); } = LargestPacket;
 
     /// <summary>The most calls that a peer may have running over one connection; 1,000 by default.</summary>
-    public int MaxStreams { get; init => field = InRange(value, 1, int.MaxValue, nameof(MaxStreams)); } = 1_000;
+    public int MaxStreams { get; set => field = InRange(value, 1, int.MaxValue, nameof(MaxStreams)); } = 1_000;
 
     /// <summary>The most bytes that one connection holds which have arrived and not been read; 64 MiB by default.</summary>
-    public int MaxBufferedBytes { get; init => field = InRange(value, 1_024, int.MaxValue, nameof(MaxBufferedBytes)); } = 64 * 1024 * 1024;
+    public int MaxBufferedBytes { get; set => field = InRange(value, 1_024, int.MaxValue, nameof(MaxBufferedBytes)); } = 64 * 1024 * 1024;
 
     /// <summary>Inside how many other calls a server may be reached; 4 by default.</summary>
-    public int MaxNesting { get; init => field = InRange(value, 0, 100, nameof(MaxNesting)); } = 4;
+    public int MaxNesting { get; set => field = InRange(value, 0, 100, nameof(MaxNesting)); } = 4;
 
     /// <summary>Origins of other sites, such as <c>https://app.example.com</c>, whose pages may open a WebSocket to an endpoint.</summary>
-    public IReadOnlyList<string> AllowedOrigins { get; init => field = [.. value.Select(CheckOrigin)]; } = [];
+    public IReadOnlyList<string> AllowedOrigins { get; set => field = [.. value.Select(CheckOrigin)]; } = [];
 
     /// <summary>The clock that a client's deadlines follow.</summary>
-    public TimeProvider? TimeProvider { get; init; }
+    public TimeProvider? TimeProvider { get; set; }
+
+    internal static RpcOptions Copy(RpcOptions? options) => (RpcOptions?)options?.MemberwiseClone() ?? new();
 
     private static int InRange(int value, int least, int most, string name) =>
         value >= least && value <= most ? value : throw new ArgumentOutOfRangeException(name, value, $"{name} must be from {least} to {most}.");

@@ -9,7 +9,7 @@ public sealed class RpcServer : ServiceBinderBase
     private readonly ConcurrentDictionary<(string Service, string Method), Handler> _handlers = new();
 
     /// <summary>Creates a server with no services.</summary>
-    public RpcServer(RpcOptions? options = null) => Options = options ?? RpcOptions.Default;
+    public RpcServer(RpcOptions? options = null) => Options = RpcOptions.Copy(options);
 
     internal RpcOptions Options { get; }
 

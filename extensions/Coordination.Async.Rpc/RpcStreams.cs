@@ -17,7 +17,7 @@ public static class RpcStreams
     {
         ArgumentNullException.ThrowIfNull(open);
         ArgumentNullException.ThrowIfNull(componentId);
-        var limits = options ?? RpcOptions.Default;
+        var limits = RpcOptions.Copy(options);
         return new Invoker(async token => new NestedWire(await Tunnel.OpenAsync(open, componentId, waitForAck, token).ConfigureAwait(false), limits), limits);
     }
 

@@ -39,7 +39,7 @@ internal sealed class EventLoop : Scheduler
             try
             {
                 // As on a pool thread, what one step leaves in an AsyncLocal does not reach the next.
-                ExecutionContext.Run(inside, static step => ((Action)step!)(), step);
+                inside.RunAgain(static step => ((Action)step!)(), step);
             }
             catch (Exception error)
             {

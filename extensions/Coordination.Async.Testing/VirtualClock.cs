@@ -103,7 +103,7 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
             if (setting == _setting)
             {
                 Change(_period > TimeSpan.Zero ? _period : Timeout.InfiniteTimeSpan, _period);
-                ExecutionContext.Run(_flow ?? ExecutionContext.Capture()!, _ => callback(), null);
+                (_flow ?? ExecutionContext.Capture()!).RunAgain(_ => callback(), null);
             }
         }
 

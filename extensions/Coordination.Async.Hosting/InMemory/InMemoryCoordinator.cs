@@ -16,6 +16,8 @@ public sealed class InMemoryCoordinator : Coordinator
     public InMemoryCoordinator(TimeProvider? timeProvider = null)
         : base(timeProvider) => _items = new MemoryItems(Clock);
 
+    internal override bool KeepsContext => Clock != TimeProvider.System;
+
     /// <inheritdoc/>
     protected override SharedLock CreateLock(string name) => new MemoryLock(this, name);
 

@@ -31,7 +31,7 @@ public abstract class Coordinator : IAsyncDisposable
     internal KeyedLock<string> Updates { get; } = new();
 
     /// <summary>What the shared types give <c>ConfigureAwait</c>. True only in memory on a test's clock, where false would leave a simulation.</summary>
-    internal bool KeepsContext => this is InMemoryCoordinator && Clock != TimeProvider.System;
+    internal virtual bool KeepsContext => false;
 
     internal ConfigureAwaitOptions Yielding => ConfigureAwaitOptions.ForceYielding | (KeepsContext ? ConfigureAwaitOptions.ContinueOnCapturedContext : ConfigureAwaitOptions.None);
 

@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.IO.Pipelines;
-using Microsoft.AspNetCore.Http;
 
 namespace Coordination.Async.Rpc;
 
@@ -10,8 +9,7 @@ internal sealed class Session
     private const uint ProtocolError = 1;
     private static readonly TimeSpan Linger = TimeSpan.FromSeconds(1);
 
-    private readonly RpcServer _server;
-    private readonly Caller _caller;
+    private readonly Func<Wire, Budget, Task> _serve;
     private readonly uint _ownParity;
     private readonly Trigger _ending = new();
     private readonly AsyncCountdownEvent _serving = new();
@@ -22,10 +20,10 @@ internal sealed class Session
     private Exception? _cause;
     private bool _isPeerLeaving;
 
-    public Session(Transport transport, bool isDialler, RpcServer? server, RpcOptions options, HttpContext? http)
+    public Session(Transport transport, bool isDialler, RpcOptions options, Func<Wire, Budget, Task> serve)
     {
-        (_server, Options, Budget) = (server ?? new RpcServer(), options, new Budget(options.MaxBufferedBytes));
-        (_caller, _ownParity, _nextId) = (new Caller(Budget, http), isDialler ? 1u : 0u, isDialler ? 1 : 2);
+        (_serve, Options, Budget) = (serve, options, new Budget(options.MaxBufferedBytes));
+        (_ownParity, _nextId) = (isDialler ? 1u : 0u, isDialler ? 1 : 2);
         Completion = Task.Run(() => RunAsync(transport));
     }
 
@@ -196,7 +194,7 @@ internal sealed class Session
 
     private async Task ServeAsync(Wire wire)
     {
-        await _server.ServeAsync(wire, _caller, CancellationToken.None).ConfigureAwait(false);
+        await _serve(wire, Budget).ConfigureAwait(false);
         _serving.Signal();
     }
 }

@@ -10,9 +10,6 @@ namespace Coordination.Async.Rpc;
 /// <summary>Serves starpc from ASP.NET Core.</summary>
 public static class RpcEndpoints
 {
-    // A peer that has vanished is dropped after the interval and the timeout together.
-    internal static readonly TimeSpan KeepAlive = TimeSpan.FromSeconds(30);
-
     /// <summary>Serves <paramref name="server"/> over a WebSocket, within its options' limits. The connection ends at shutdown.</summary>
     /// <remarks>A page from another origin gets 403, unless it is in <see cref="RpcOptions.AllowedOrigins"/>.</remarks>
     /// <param name="endpoints">The app.</param>
@@ -38,7 +35,7 @@ public static class RpcEndpoints
             return;
         }
 
-        var socket = await http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext { KeepAliveInterval = KeepAlive, KeepAliveTimeout = KeepAlive }).ConfigureAwait(false);
+        var socket = await http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext { KeepAliveInterval = Transport.KeepAlive, KeepAliveTimeout = Transport.KeepAlive }).ConfigureAwait(false);
         var connection = new RpcConnection(Transport.Over(socket), isDialler: false, server, options: null, http);
         await using (connection.ConfigureAwait(false))
         {
