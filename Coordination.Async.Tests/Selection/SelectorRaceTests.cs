@@ -41,12 +41,19 @@ public sealed class SelectorRaceTests
                         clock.Advance(Minute);
                         break;
                     case < 12 when producer == 0:
+                        // A pool thread runs its newest work first, so a lone one reaches the other selectors only when this yields.
+                        await Task.Yield();
                         blocker.Dispose();
                         blocker = await mutex.LockAsync();
                         break;
                 }
             }
         }))).WaitAsync(4 * Deadline);
+
+        // Whatever the schedule was, a lock case wins at least once.
+        Until(() => mutex.WaiterCount == 2 && left.Count + keyed.Count == 0);
+        blocker.Dispose();
+        blocker = await mutex.LockAsync().Soon();
         left.Complete();
         right.Complete();
         keyed.Complete();
