@@ -15,17 +15,17 @@ internal static class Interlocked
         return before;
     }
 
-    public static int Increment(ref int location)
+    public static int Add(ref int location, int value)
     {
         SchedulingPoint.Interleave();
-        return Real.Interlocked.Increment(ref location);
+        var after = Real.Interlocked.Add(ref location, value);
+        SchedulingPoint.Interleave();
+        return after;
     }
 
-    public static int Decrement(ref int location)
-    {
-        SchedulingPoint.Interleave();
-        return Real.Interlocked.Decrement(ref location);
-    }
+    public static int Increment(ref int location) => Add(ref location, 1);
+
+    public static int Decrement(ref int location) => Add(ref location, -1);
 }
 
 /// <summary>Coyote runs one thread at a time, so plain reads and writes will do.</summary>

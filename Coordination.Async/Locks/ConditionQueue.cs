@@ -5,9 +5,8 @@ namespace Coordination.Async;
 internal class ConditionQueue(Permits permits, int weight, string kind, PrimitiveOptions? options)
     : WaitQueue(kind, options, partner: permits)
 {
-    // Guarded by Gate. Numbers the waiters as they fall asleep.
-    private long _arrivals;
-    private long _lastSignalledArrival;
+    // Guarded by Gate. The oldest of the waiters that fell asleep after the last Signal.
+    private Waiter? _firstLate;
 
     public Permits Lock => permits;
 
@@ -57,20 +56,30 @@ internal class ConditionQueue(Permits permits, int weight, string kind, Primitiv
 
     public void Add(ConditionWaiter waiter)
     {
-        waiter.Arrival = ++_arrivals;
+        _firstLate ??= waiter;
         Link(waiter);
+    }
+
+    public void Remove(ConditionWaiter waiter)
+    {
+        if (waiter == _firstLate)
+        {
+            _firstLate = After(waiter);
+        }
+
+        Unlink(waiter);
     }
 
     public void Signal()
     {
-        _lastSignalledArrival = _arrivals;
+        _firstLate = null;
         PassSignal();
     }
 
     /// <summary>Wakes the oldest waiter, unless it came after the last <see cref="Signal"/>: signals are not remembered.</summary>
     public void PassSignal()
     {
-        if (Oldest is ConditionWaiter waiter && waiter.Arrival <= _lastSignalledArrival)
+        if (Oldest is ConditionWaiter waiter && waiter != _firstLate)
         {
             waiter.Wake(alone: true);
         }

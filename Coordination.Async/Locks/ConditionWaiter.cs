@@ -29,9 +29,6 @@ internal abstract class ConditionWaiter : LockWaiter
         Signal,
     }
 
-    /// <summary>Its number in the condition's queue.</summary>
-    public long Arrival { get; set; }
-
     public bool HasLock => Now == Stage.Checking;
 
     public sealed override bool GoesToPool => HasLock || base.GoesToPool;
@@ -41,8 +38,10 @@ internal abstract class ConditionWaiter : LockWaiter
     /// <summary>A wait that begins with a check has not parked yet.</summary>
     protected sealed override bool IsCounted => Now != Stage.Checking;
 
-    /// <summary>The hold that this wait has borrowed, if any.</summary>
-    protected LockHandle Handle => Result;
+    /// <summary>The hold that this wait has borrowed.</summary>
+    protected Hold Hold => Result!;
+
+    protected bool IsHandleDisposed => Hold.Borrower != this;
 
     /// <summary>What has woken it since it last fell asleep.</summary>
     protected Waking WokenBy { get; set; }
@@ -131,23 +130,21 @@ internal abstract class ConditionWaiter : LockWaiter
         _flow = hasPredicate ? ExecutionContext.Capture() : null;
     }
 
-    protected void Borrow(LockHandle handle)
+    protected void Borrow(Hold hold)
     {
-        Result = handle;
-        handle.Hold!.Borrower = this;
+        Result = hold;
+        hold.Borrower = this;
     }
 
     /// <summary>Stops borrowing. If the handle has been disposed, its record goes back to the lock.</summary>
     protected void Unborrow()
     {
-        var hold = Handle.Hold!;
-        hold.Borrower = null;
-        if (!Handle.IsCurrent)
+        var (hold, isDisposed) = (Hold, IsHandleDisposed);
+        (hold.Borrower, Result) = (null, null);
+        if (isDisposed)
         {
             Condition.Lock.Retire(hold);
         }
-
-        Result = default;
     }
 
     /// <summary>Joins the condition's queue and gives the permits back.</summary>
@@ -185,7 +182,7 @@ internal abstract class ConditionWaiter : LockWaiter
     {
         if (Now == Stage.Asleep)
         {
-            Condition.Unlink(this);
+            Condition.Remove(this);
         }
         else if (Now == Stage.Queued)
         {

@@ -21,7 +21,7 @@ internal class Hold : Node
     public HoldOwner? Owner;
     public int Weight;
 
-    // The wait that this hold is lent to, which decides when its permits go back.
+    // The wait that this hold is lent to, which decides when its permits go back. Disposing the handle clears it.
     public ConditionWaiter? Borrower;
 
     private long _word;

@@ -10,7 +10,7 @@ internal sealed class HolderWaiter : ConditionWaiter
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in Limit limit)
     {
         Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
-        Borrow(held);
+        Borrow(held.Hold);
         _condition = condition;
         if (condition is null)
         {
@@ -60,7 +60,7 @@ internal sealed class HolderWaiter : ConditionWaiter
 
     protected override void OnChecked(bool isMet, Exception? failure)
     {
-        if (!Handle.IsCurrent)
+        if (IsHandleDisposed)
         {
             Condition.Lock.Give(Weight);
             EndAsDisposed();

@@ -49,7 +49,7 @@ internal sealed class LockTable<TKey> : HoldOwner
         if (hold.Next is KeyWaiter next)
         {
             Withdraw(next);
-            next.Succeed(hold.NewHandle());
+            next.Succeed(hold);
         }
         else
         {
@@ -73,7 +73,7 @@ internal sealed class LockTable<TKey> : HoldOwner
         _table.AddToFound(key, waiter);
         WaiterCount++;
         waiter.Begin(this, limit);
-        return waiter.AsWait();
+        return waiter.AsLockWait();
     }
 
     private sealed class KeyHold : Hold, IKeyed<TKey>

@@ -2,8 +2,8 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-/// <summary>A wait for permits.</summary>
-internal class LockWaiter : Waiter<LockHandle>, IValueTaskSource<LockHandle?>
+/// <summary>A wait for permits. It keeps only the hold, whose generation cannot move until its handle has been given out.</summary>
+internal class LockWaiter : Waiter<Hold?>, IValueTaskSource<LockHandle>, IValueTaskSource<LockHandle?>
 {
     public int Weight { get; set; }
 
@@ -12,13 +12,19 @@ internal class LockWaiter : Waiter<LockHandle>, IValueTaskSource<LockHandle?>
     {
         var waiter = Pool<LockWaiter>.Rent();
         waiter.Refuse(outcome, error);
-        return waiter.AsWait();
+        return waiter.AsLockWait();
     }
 
-    /// <summary>The waiter is off the queue and owns its permits. Runs under the gate.</summary>
-    public virtual void OnGranted(Permits permits) => Succeed(permits.NewHandle(Weight));
+    public Wait<LockHandle> AsLockWait() => new(this, Version);
 
-    LockHandle? IValueTaskSource<LockHandle?>.GetResult(short token) => TryGetResult(token, out var handle) ? handle : null;
+    /// <summary>The waiter is off the queue and owns its permits. Runs under the gate.</summary>
+    public virtual void OnGranted(Permits permits) => Succeed(permits.NewHold(Weight));
+
+    LockHandle IValueTaskSource<LockHandle>.GetResult(short token) => GetHandle(token).GetValueOrDefault();
+
+    LockHandle? IValueTaskSource<LockHandle?>.GetResult(short token) => GetHandle(token);
+
+    protected LockHandle? GetHandle(short token) => TryGetResult(token, out var hold) ? hold!.NewHandle() : null;
 
     protected override void Recycle() => Pool<LockWaiter>.Return(this);
 }

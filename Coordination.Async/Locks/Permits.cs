@@ -37,7 +37,7 @@ internal class Permits : HoldOwner
     {
         using (Gate.Enter())
         {
-            return limit.IsCancelled || !CanTake(weight) ? ParkFor(NewWaiter(weight), limit)
+            return limit.IsCancelled || !CanTake(weight) ? ParkFor(weight, limit)
                 : limit.TryClaim() ? new Wait<LockHandle>(NewHandle(Take(weight)))
                 : default;
         }
@@ -87,13 +87,16 @@ internal class Permits : HoldOwner
     }
 
     /// <summary>Records a hold of permits that have been taken.</summary>
-    public LockHandle NewHandle(int weight)
+    public Hold NewHold(int weight)
     {
         var hold = _ownHoldIsOut ? RentHold() : OwnHold;
         _ownHoldIsOut = true;
         hold.Weight = weight;
-        return hold.NewHandle();
+        return hold;
     }
+
+    /// <inheritdoc cref="NewHold"/>
+    public LockHandle NewHandle(int weight) => NewHold(weight).NewHandle();
 
     /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
     public void Retire(Hold hold)
@@ -157,13 +160,14 @@ internal class Permits : HoldOwner
         var waiter = NewWaiter(weight);
         LinkFirst(waiter);
         waiter.Begin(this, limit);
-        return waiter.AsWait();
+        return waiter.AsLockWait();
     }
 
     protected override void OnReleased(Hold hold)
     {
         if (hold.Borrower is { } borrower)
         {
+            hold.Borrower = null;
             borrower.OnHandleDisposed();
         }
         else
@@ -179,6 +183,13 @@ internal class Permits : HoldOwner
         var waiter = Pool<LockWaiter>.Rent();
         waiter.Weight = weight;
         return waiter;
+    }
+
+    private Wait<LockHandle> ParkFor(int weight, in Limit limit)
+    {
+        var waiter = NewWaiter(weight);
+        Park(waiter, limit);
+        return waiter.AsLockWait();
     }
 
     private Hold RentHold()

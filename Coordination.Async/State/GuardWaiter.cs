@@ -20,6 +20,6 @@ internal sealed class GuardWaiter : LockWaiter, IValueTaskSource<BroadcastGuard>
     private BroadcastGuard? GetGuard(short token)
     {
         var owner = Owner;
-        return TryGetResult(token, out var handle) ? new BroadcastGuard(owner!, handle) : null;
+        return GetHandle(token) is { } handle ? new BroadcastGuard(owner!, handle) : null;
     }
 }

@@ -15,7 +15,7 @@ internal sealed class StateWaiter : ConditionWaiter
         var isFree = !sleepsFirst && !limit.IsCancelled && queue.Lock.TryTake(Weight);
         if (isFree)
         {
-            Borrow(queue.Lock.NewHandle(Weight));
+            Borrow(queue.Lock.NewHold(Weight));
             Now = Stage.Checking;
         }
         else if (sleepsFirst)
@@ -35,13 +35,13 @@ internal sealed class StateWaiter : ConditionWaiter
 
     protected override void OnLockGranted(Permits permits)
     {
-        Borrow(permits.NewHandle(Weight));
+        Borrow(permits.NewHold(Weight));
         CheckLater();
     }
 
     protected override bool IsMet()
     {
-        var guard = new BroadcastGuard(((ChangeQueue)Condition).Owner, Handle);
+        var guard = new BroadcastGuard(((ChangeQueue)Condition).Owner, Hold.NewHandle());
         if (_callback is Func<BroadcastGuard, bool> condition)
         {
             return condition(guard);
@@ -54,7 +54,8 @@ internal sealed class StateWaiter : ConditionWaiter
     protected override void OnChecked(bool isMet, Exception? failure)
     {
         // The guard dies with the callback.
-        Handle.Hold!.KillHandles();
+        Hold.KillHandles();
+        Hold.Borrower = null;
         Unborrow();
         if (!isMet && failure is null && Interruption == Outcome.Pending)
         {

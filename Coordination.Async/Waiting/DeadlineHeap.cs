@@ -8,7 +8,7 @@ internal struct DeadlineHeap
     // A steady load below this size never reallocates. Above it, a heap that empties gives its memory back.
     private const int RetainedSize = 16_384;
 
-    // Positions count from 1, so that the parent of n is n / 2 and a Slot of 0 means "not here".
+    // Positions count from 1, so that a Slot of 0 means "not here". Four children to a parent move half as many nodes as two.
     private (long Due, Node Node)[]? _entries;
     private int _count;
 
@@ -49,16 +49,17 @@ internal struct DeadlineHeap
     private readonly void Settle(int slot, long due, Node node)
     {
         var entries = _entries!;
-        while (slot > 1 && entries[slot / 2].Due > due)
+        while (slot > 1 && entries[Parent(slot)].Due > due)
         {
-            slot = Fill(entries, slot, from: slot / 2);
+            slot = Fill(entries, slot, from: Parent(slot));
         }
 
-        for (var child = slot * 2; child <= _count; child = slot * 2)
+        for (var first = FirstChild(slot); first <= _count; first = FirstChild(slot))
         {
-            if (child < _count && entries[child + 1].Due < entries[child].Due)
+            var child = first;
+            for (var other = first + 1; other < first + 4 && other <= _count; other++)
             {
-                child++;
+                child = entries[other].Due < entries[child].Due ? other : child;
             }
 
             if (entries[child].Due >= due)
@@ -72,6 +73,10 @@ internal struct DeadlineHeap
         entries[slot] = (due, node);
         node.Slot = slot;
     }
+
+    private static int Parent(int slot) => (slot + 2) / 4;
+
+    private static int FirstChild(int slot) => (slot * 4) - 2;
 
     private static int Fill((long Due, Node Node)[] entries, int hole, int from)
     {

@@ -13,15 +13,16 @@ internal interface IKeyed<TKey>
 /// <summary>A ring of nodes for each key. Guarded by the gate.</summary>
 /// <remarks>
 /// Unlike a dictionary it removes without running the comparer, so a cancellation or an expiry runs no user code and
-/// cannot fail. It also shrinks. The slots are probed linearly and hold only each ring's first node.
+/// cannot fail. It also shrinks. New keys take neighbouring entries whatever their hashes: references scattered over a
+/// large array would have the collector scan all of it.
 /// </remarks>
 internal sealed class KeyTable<TKey>
     where TKey : notnull
 {
-    private const int SmallestSize = 8;
+    private const int SmallestSize = 4;
 
     // A steady 10,000 keys never reallocate. A larger table that empties gives its memory back.
-    private const int RetainedSize = 32_768;
+    private const int RetainedSize = 16_384;
 
     private readonly Gate _gate;
 
@@ -29,12 +30,14 @@ internal sealed class KeyTable<TKey>
     private readonly IEqualityComparer<TKey>? _comparer;
     private readonly bool _runsUserCode;
 
-    // The length is a power of two, and at most half of the slots are in use.
-    private Ring<Node>[] _slots = new Ring<Node>[SmallestSize];
+    // Both have the same length, a power of two. A bucket starts a chain of entries, and so does _free. Entry 0 ends them.
+    private int[] _buckets = new int[SmallestSize];
+    private Entry[] _entries = new Entry[SmallestSize];
+    private int _free;
     private int _keyCount;
 
-    // Where the last Find stopped.
-    private int _foundSlot;
+    // What the last Find found: 0 for no entry.
+    private int _found;
     private int _foundHash;
 
     public KeyTable(Gate gate, IEqualityComparer<TKey>? comparer)
@@ -72,35 +75,35 @@ internal sealed class KeyTable<TKey>
         where TNode : Node, IKeyed<TKey>
     {
         (node.Key, node.Hash) = (key, _foundHash);
-        ref var ring = ref _slots[_foundSlot];
-        var isNewKey = ring.First is null;
-        ring.Add(node);
-        if (isNewKey && ++_keyCount > _slots.Length / 2)
+        if (_found == 0 && _keyCount == _entries.Length - 1)
         {
-            Resize(_slots.Length * 2);
+            Resize(_entries.Length * 2);
         }
+
+        (_found == 0 ? ref NewEntry(_foundHash) : ref _entries[_found]).Nodes.Add(node);
     }
 
     public void Remove(Node node)
     {
         var keyed = Keyed(node);
         keyed.Key = default!;
-        var slots = _slots;
-        var slot = keyed.Hash & (slots.Length - 1);
-        while (slots[slot].First is { } first && first != node)
+        var entries = _entries;
+        ref var link = ref Bucket(keyed.Hash);
+        while (link != 0 && entries[link].Nodes.First != node)
         {
-            slot = (slot + 1) & (slots.Length - 1);
+            link = ref entries[link].Next;
         }
 
-        // A node that is not first in its ring leads to an empty slot, which unlinks it and stays empty.
+        // A node that is not first in its ring leads to entry 0, which unlinks it and stays empty.
+        ref var entry = ref entries[link];
         var isLastOfKey = node.Next is null;
-        slots[slot].Remove(node);
+        entry.Nodes.Remove(node);
         if (isLastOfKey)
         {
-            CloseGap(slot);
-            if (--_keyCount < slots.Length / 8 && slots.Length > RetainedSize)
+            (link, entry.Next, _free) = (entry.Next, _free, link);
+            if (--_keyCount < entries.Length / 4 && entries.Length > RetainedSize)
             {
-                Resize(slots.Length / 2);
+                Resize(entries.Length / 2);
             }
         }
     }
@@ -109,9 +112,9 @@ internal sealed class KeyTable<TKey>
     public List<Node> ToList()
     {
         var nodes = new List<Node>();
-        foreach (var ring in _slots)
+        foreach (var entry in _entries)
         {
-            for (var node = ring.First; node is not null; node = ring.After(node))
+            for (var node = entry.Nodes.First; node is not null; node = entry.Nodes.After(node))
             {
                 nodes.Add(node);
             }
@@ -122,58 +125,54 @@ internal sealed class KeyTable<TKey>
 
     private static IKeyed<TKey> Keyed(Node node) => Unsafe.As<IKeyed<TKey>>(node);
 
-    /// <summary>Spreads the bits, since keys such as multiples of 1,024 would otherwise share slots.</summary>
-    private static int Mix(int hash) => (int)(((uint)hash * 0x9E3779B97F4A7C15UL) >> 32);
+    /// <summary>Spreads keys such as multiples of 1,024, and keeps consecutive ones, such as request ids, in neighbouring buckets.</summary>
+    private static int Mix(int hash) => hash + (int)((((uint)hash >> 8) * 0x9E3779B97F4A7C15UL) >> 32);
+
+    private ref int Bucket(int hash) => ref _buckets[hash & (_buckets.Length - 1)];
 
     private Node? Search(TKey key)
     {
         var hash = _foundHash = Mix(_comparer?.GetHashCode(key) ?? EqualityComparer<TKey>.Default.GetHashCode(key));
-        var slots = _slots;
-        for (var slot = hash & (slots.Length - 1); ; slot = (slot + 1) & (slots.Length - 1))
+        var (entries, index) = (_entries, Bucket(hash));
+        while (index != 0 && !(entries[index].Hash == hash && AreEqual(Keyed(entries[index].Nodes.First!).Key, key)))
         {
-            var first = slots[slot].First;
-            if (first is null || (Keyed(first).Hash == hash && AreEqual(Keyed(first).Key, key)))
-            {
-                _foundSlot = slot;
-                return first;
-            }
+            index = entries[index].Next;
         }
+
+        _found = index;
+        return entries[index].Nodes.First;
     }
 
     private bool AreEqual(TKey left, TKey right) => _comparer?.Equals(left, right) ?? EqualityComparer<TKey>.Default.Equals(left, right);
 
-    /// <summary>Moves later keys back, so that no search stops early at the slot that was emptied.</summary>
-    private void CloseGap(int gap)
+    private ref Entry NewEntry(int hash)
     {
-        var slots = _slots;
-        var mask = slots.Length - 1;
-        for (var slot = (gap + 1) & mask; slots[slot].First is { } first; slot = (slot + 1) & mask)
-        {
-            if (((slot - Keyed(first).Hash) & mask) >= ((slot - gap) & mask))
-            {
-                (slots[gap], slots[slot]) = (slots[slot], default);
-                gap = slot;
-            }
-        }
+        // With none on the free chain, those in use are the first ones.
+        _keyCount++;
+        var index = _free == 0 ? _keyCount : _free;
+        ref var entry = ref _entries[index];
+        ref var bucket = ref Bucket(hash);
+        (_free, entry.Hash, entry.Next, bucket) = (entry.Next, hash, bucket, index);
+        return ref entry;
     }
 
     private void Resize(int size)
     {
-        var slots = new Ring<Node>[size];
-        foreach (var ring in _slots)
+        var old = _entries;
+        (_buckets, _entries, _free, _keyCount) = (new int[size], new Entry[size], 0, 0);
+        foreach (var entry in old)
         {
-            if (ring.First is { } first)
+            if (entry.Nodes.First is not null)
             {
-                var slot = Keyed(first).Hash & (size - 1);
-                while (slots[slot].First is not null)
-                {
-                    slot = (slot + 1) & (size - 1);
-                }
-
-                slots[slot] = ring;
+                NewEntry(entry.Hash).Nodes = entry.Nodes;
             }
         }
+    }
 
-        _slots = slots;
+    private struct Entry
+    {
+        public Ring<Node> Nodes;
+        public int Hash;
+        public int Next;
     }
 }

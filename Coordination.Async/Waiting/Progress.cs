@@ -2,7 +2,7 @@ namespace Coordination.Async;
 
 /// <summary>A waiter's version and how far its wait has come, in one word.</summary>
 /// <remarks>
-/// While the outcome is pending the word changes only under the gate; after that, only by compare-and-swap. Either way a
+/// While the outcome is pending the word changes only under the gate; after that, only atomically. Either way a
 /// stale or duplicate <see cref="ValueTask"/> can write nothing into a waiter that has moved on.
 /// </remarks>
 internal readonly struct Progress(int word)
@@ -16,6 +16,18 @@ internal readonly struct Progress(int word)
     /// <summary>A second awaiter was turned away.</summary>
     public const int Contested = 1 << 10;
 
+    /// <summary>The thread that resumes the awaiter has done with the waiter.</summary>
+    public const int Resumed = 1 << 11;
+
+    /// <summary>Running out of time gives an empty result, and not an exception.</summary>
+    public const int Try = 1 << 12;
+
+    /// <summary>The token's callback is registered, or may be running.</summary>
+    public const int TokenMayCall = 1 << 13;
+
+    /// <summary>The token may call back inline, on the thread that holds the gate.</summary>
+    public const int Registering = 1 << 14;
+
     private const int VersionShift = 16;
 
     public int Word => word;
@@ -24,8 +36,8 @@ internal readonly struct Progress(int word)
 
     public Outcome Outcome => (Outcome)(byte)Word;
 
-    /// <summary>A waiter retires at its last version, so that no old token is ever valid again.</summary>
-    public bool IsLastVersion => Version == -1;
+    /// <summary>Whether only its consumer can reach the waiter. It also retires at its last version, so that no old token is ever valid again.</summary>
+    public bool AllowsReuse => !Has(TokenMayCall) && Has(Awaited) == Has(Resumed) && Version != -1;
 
     /// <summary>The word with which the waiter's next wait starts.</summary>
     public int NextWait => (Version + 1) << VersionShift;

@@ -19,19 +19,13 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     // Guarded by the gate until the wait is decided. They then belong to its consumer.
     private WaitQueue? _queue;
     private TokenLink _tokenLink;
-    private bool _isTry;
-    private bool _tokenMayCall;
 
     // Likewise. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or the
     // ExceptionDispatchInfo of one that many waits share. One field for both keeps a parked wait small.
     private object? _extra;
 
-    // The token may call back inline, under the gate, while this is set.
-    private bool _isRegistering;
-
     // Written by the awaiter that adds Progress.Awaited, and cleared by the thread that resumes it.
     private Continuation _continuation;
-    private bool _isResumed;
 
     public override bool GoesToPool => _continuation.IsForPool;
 
@@ -55,20 +49,20 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
             _queue = queue;
         }
 
-        _isTry = limit.IsTry;
         if (limit.Observer is not null || queue.Probe is not null || Scheduler.IsSimulating)
         {
             Observe(limit.Observer, IsCounted && !limit.IsCancelled && !limit.TriesOnce);
         }
 
+        var word = _word | (limit.IsTry ? Progress.Try : 0);
         if (limit.Token.CanBeCanceled && !limit.IsCancelled && !limit.TriesOnce)
         {
-            _tokenMayCall = true;
-            Volatile.Write(ref _isRegistering, true);
+            word |= Progress.TokenMayCall;
+            Volatile.Write(ref _word, word | Progress.Registering);
             _tokenLink = new TokenLink(this, limit.Token);
-            Volatile.Write(ref _isRegistering, false);
         }
 
+        Volatile.Write(ref _word, word);
         if (limit.IsCancelled || limit.Deadline != Timestamps.Never)
         {
             ApplyLimit(queue, limit);
@@ -112,7 +106,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     public void OnCancelled(CancellationToken token)
     {
         var gate = _queue!.Gate;
-        if (Volatile.Read(ref _isRegistering) || gate.IsReentered)
+        if (Progress.Has(Progress.Registering) || gate.IsReentered)
         {
             // This very thread may hold the gate.
             CancelLater(token);
@@ -137,7 +131,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     {
         var continuation = _continuation;
         _continuation = default;
-        Volatile.Write(ref _isResumed, true);
+        Interlocked.Add(ref _word, Progress.Resumed);
         continuation.Invoke();
     }
 
@@ -148,7 +142,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         {
             Outcome.Succeeded => ValueTaskSourceStatus.Succeeded,
             Outcome.Pending => ValueTaskSourceStatus.Pending,
-            Outcome.TimedOut when _isTry => ValueTaskSourceStatus.Succeeded,
+            Outcome.TimedOut when progress.Has(Progress.Try) => ValueTaskSourceStatus.Succeeded,
             Outcome.Cancelled => ValueTaskSourceStatus.Canceled,
             _ => ValueTaskSourceStatus.Faulted,
         };
@@ -209,10 +203,11 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     protected void Decide(Outcome outcome, object? error)
     {
         var (queue, progress) = (_queue!, Progress);
+        var word = progress.Word | (int)outcome;
         Debug.Assert(progress.Outcome == Outcome.Pending, "A wait is decided once.");
-        if (_tokenMayCall)
+        if (progress.Has(Progress.TokenMayCall))
         {
-            _tokenMayCall = !_tokenLink.Break(queue.Gate);
+            word -= _tokenLink.Break(queue.Gate) ? Progress.TokenMayCall : 0;
             _tokenLink = default;
         }
 
@@ -233,7 +228,7 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         }
 
         Forget();
-        Volatile.Write(ref _word, progress.Word | (int)outcome);
+        Volatile.Write(ref _word, word);
     }
 
     /// <summary>Drops the user's objects that a derived waiter needed only while it was pending. Runs under the gate.</summary>
@@ -269,11 +264,9 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     protected bool Finish(Progress claimed)
     {
         var succeeded = claimed.Outcome == Outcome.Succeeded;
-        var error = succeeded ? null : TakeError(claimed.Outcome);
-        var isReachable = _tokenMayCall || (claimed.Has(Progress.Awaited) && !Volatile.Read(ref _isResumed));
-        if (!isReachable && !claimed.IsLastVersion)
+        var error = succeeded ? null : TakeError(claimed);
+        if (claimed.AllowsReuse)
         {
-            _isResumed = false;
             Volatile.Write(ref _word, claimed.NextWait);
 
             // Awaited waits end on many threads at once, and would knock each other out of the spare slot.
@@ -391,10 +384,10 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
         Thread.Yield();
     }
 
-    private object? TakeError(Outcome outcome)
+    private object? TakeError(Progress claimed)
     {
         var error = _extra;
         _extra = null;
-        return outcome == Outcome.TimedOut && !_isTry ? new TimeoutException($"The wait on {_queue!.Description} timed out.") : error;
+        return claimed.Outcome == Outcome.TimedOut && !claimed.Has(Progress.Try) ? new TimeoutException($"The wait on {_queue!.Description} timed out.") : error;
     }
 }
