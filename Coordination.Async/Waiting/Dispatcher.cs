@@ -3,6 +3,13 @@ namespace Coordination.Async;
 /// <summary>The one way by which work leaves the caller's stack. It carries no execution context along.</summary>
 internal static class Dispatcher
 {
+    // A pool thread runs its own newest work first. That is fastest, but tasks that keep waking each other would starve all
+    // older work, so now and then one goes to the back. A prime, so that in a repeating pattern each gets that turn.
+    private const uint LocalTurns = 251;
+
+    [ThreadStatic]
+    private static uint t_posts;
+
     public static void Post(IThreadPoolWorkItem work)
     {
         if (Scheduler.Current is { } simulation)
@@ -11,7 +18,7 @@ internal static class Dispatcher
         }
         else
         {
-            ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: true);
+            ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: ++t_posts % LocalTurns != 0);
         }
     }
 
