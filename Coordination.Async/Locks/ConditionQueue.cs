@@ -34,7 +34,7 @@ internal class ConditionQueue(Permits permits, int weight, string kind, Primitiv
 
         if (condition is not null)
         {
-            waiter.Check();
+            waiter.CheckFirst();
         }
 
         return new Wait(waiter);

@@ -66,26 +66,10 @@ internal abstract class ConditionWaiter : LockWaiter
     {
     }
 
-    /// <summary>Runs the predicate. The wait holds the lock, and the caller does not hold the gate.</summary>
-    public void Check(ExecutionContext? flow = null)
+    /// <summary>Runs the predicate on the stack that began the wait. The wait holds the lock, and the caller does not hold the gate.</summary>
+    public void CheckFirst()
     {
-        Exception? failure = null;
-        try
-        {
-            if (flow is null)
-            {
-                _isMet = IsMet();
-            }
-            else
-            {
-                flow.RunAgain(static self => ((ConditionWaiter)self!)._isMet = ((ConditionWaiter)self).IsMet(), this);
-            }
-        }
-        catch (Exception error)
-        {
-            failure = error;
-        }
-
+        var failure = RunPredicate(flow: null);
         using (Condition.Gate.Enter())
         {
             OnChecked(failure is null && _isMet, failure);
@@ -106,11 +90,7 @@ internal abstract class ConditionWaiter : LockWaiter
 
     public sealed override void Execute()
     {
-        if (Now == Stage.Checking)
-        {
-            Check(_flow);
-        }
-        else
+        if (Now != Stage.Checking || CheckAgain())
         {
             base.Execute();
         }
@@ -208,6 +188,38 @@ internal abstract class ConditionWaiter : LockWaiter
         _flow = null;
         _rare?.InterruptionError = null;
         Decide(outcome, error);
+    }
+
+    /// <summary>True if the wait has ended and its awaiter is bound for the pool. This is a pool thread, so the caller resumes it.</summary>
+    private bool CheckAgain()
+    {
+        var (failure, gate) = (RunPredicate(_flow), Condition.Gate);
+        using (gate.Enter())
+        {
+            OnChecked(failure is null && _isMet, failure);
+            return gate.TryTakeOver(this);
+        }
+    }
+
+    private Exception? RunPredicate(ExecutionContext? flow)
+    {
+        try
+        {
+            if (flow is null)
+            {
+                _isMet = IsMet();
+            }
+            else
+            {
+                flow.RunAgain(static self => ((ConditionWaiter)self!)._isMet = ((ConditionWaiter)self).IsMet(), this);
+            }
+
+            return null;
+        }
+        catch (Exception error)
+        {
+            return error;
+        }
     }
 
     private void EndRecordAtLock(Outcome outcome)

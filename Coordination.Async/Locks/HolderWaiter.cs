@@ -6,7 +6,7 @@ internal sealed class HolderWaiter : ConditionWaiter
     // Guarded by the gate.
     private Func<bool>? _condition;
 
-    /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.Check"/> it.</summary>
+    /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in Limit limit)
     {
         Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);

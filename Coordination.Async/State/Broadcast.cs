@@ -186,7 +186,7 @@ public sealed class Broadcast
 
         if (hasLock)
         {
-            waiter.Check();
+            waiter.CheckFirst();
         }
 
         return new Wait(waiter);

@@ -6,7 +6,7 @@ internal sealed class StateWaiter : ConditionWaiter
     // A Func<BroadcastGuard, bool> to check until it is true, or an Action<BroadcastGuard> to run once.
     private Delegate? _callback;
 
-    /// <summary>Needs the gate. True if the lock was free: the caller goes on to <see cref="ConditionWaiter.Check"/>.</summary>
+    /// <summary>Needs the gate. True if the lock was free: the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
     /// <remarks>With <paramref name="sleepsFirst"/>, there is nothing to check until the next broadcast, and the lock is left alone.</remarks>
     public bool Start(ChangeQueue queue, Delegate callback, bool sleepsFirst, in Limit limit)
     {

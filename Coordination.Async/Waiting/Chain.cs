@@ -8,6 +8,8 @@ internal struct Chain
     private Node? _first;
     private Node? _last;
 
+    public readonly Node? Last => _last;
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void Run(Node? node)
     {
@@ -34,6 +36,18 @@ internal struct Chain
         }
 
         _last = node;
+    }
+
+    public void RemoveLast()
+    {
+        Node? before = null;
+        for (var node = _first; node != _last; node = node!.Next)
+        {
+            before = node;
+        }
+
+        (before is null ? ref _first : ref before.Next) = null;
+        _last = before;
     }
 
     public Node? Detach()

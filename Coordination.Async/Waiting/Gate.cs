@@ -73,6 +73,19 @@ internal sealed class Gate(string owner)
         _wakes.Add(node);
     }
 
+    /// <summary>Undoes the last <see cref="Defer"/>, if it was of this node and would only have sent it to the pool. The caller then has to run it.</summary>
+    public bool TryTakeOver(Node node)
+    {
+        AssertHeld();
+        var isTaken = _wakes.Last == node && node.GoesToPool;
+        if (isTaken)
+        {
+            _wakes.RemoveLast();
+        }
+
+        return isTaken;
+    }
+
     /// <summary>Defers a user's callback. These run last, so that a slow one delays no wake-up.</summary>
     public void DeferCallback(Node node)
     {
