@@ -148,6 +148,24 @@ public sealed class ConditionTests
     }
 
     [Test]
+    public void Nor_is_it_passed_on_when_the_first_to_come_after_it_has_left()
+    {
+        var locks = new AsyncReaderWriterLock();
+        var condition = new AsyncCondition(locks.Reader);
+        var (first, leaver, late) = (locks.Reader.Hold(), locks.Reader.Hold(), locks.Reader.Hold());
+        var signalled = condition.WaitAsync(first);
+        _ = locks.Writer.LockAsync();
+        condition.Signal();
+        _ = condition.WaitAsync(leaver, _cancellation.Token);
+        _ = condition.WaitAsync(late);
+
+        _cancellation.Cancel();
+        first.Dispose();
+
+        (signalled.IsFaulted, condition.WaiterCount).Should().Be((true, 1));
+    }
+
+    [Test]
     public void Two_signals_wake_two_though_the_first_to_get_one_fails()
     {
         var (first, second) = (Sleep(), Sleep());

@@ -52,6 +52,46 @@ public sealed class KeyedQueueTests
         (queue.Count, queue.WaiterCount).Should().Be((0, 0));
     }
 
+    [TestCase(60_000, int.MaxValue)]
+    [TestCase(300, 3)]
+    public void Takers_that_come_and_go_in_any_order_are_served_oldest_first_under_their_key(int keys, int hashes)
+    {
+        var (random, queue) = (new Random(1), new KeyedQueue<int, int>(EqualityComparer<int>.Create((a, b) => a == b, key => key % hashes), new() { Capacity = 0 }));
+        var model = Enumerable.Range(0, keys).Select(_ => new List<(ValueTask<int> Take, CancellationTokenSource Source)>()).ToArray();
+        var wrong = 0;
+
+        // The table fills, empties nearly, and fills again from its freed entries.
+        foreach (var percentParking in new[] { 70, 3, 70, 0 })
+        {
+            for (var item = 0; item < 4 * keys; item++)
+            {
+                var key = random.Next(keys);
+                var takers = model[key];
+                if (random.Next(100) < percentParking)
+                {
+                    var source = new CancellationTokenSource();
+                    takers.Add((queue.TakeAsync(key, source.Token), source));
+                }
+                else if (takers.Count == 0)
+                {
+                    wrong += queue.TryAdd(key, item) ? 1 : 0;
+                }
+                else
+                {
+                    var index = random.Next(2) * random.Next(takers.Count);
+                    var (take, source) = takers[index];
+                    takers.RemoveAt(index);
+                    var isServed = index == 0 && random.Next(2) == 0;
+                    wrong += isServed && !queue.TryAdd(key, item) ? 1 : 0;
+                    source.Cancel();
+                    wrong += (isServed ? take.IsCompletedSuccessfully && take.Result == item : take.IsCanceled) ? 0 : 1;
+                }
+            }
+
+            (wrong, queue.WaiterCount).Should().Be((0, model.Sum(takers => takers.Count)));
+        }
+    }
+
     [Test]
     public void A_key_is_not_kept_once_it_has_no_item_and_no_taker([Values] bool stored)
     {

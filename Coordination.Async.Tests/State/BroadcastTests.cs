@@ -27,6 +27,42 @@ public sealed class BroadcastTests
     }
 
     [Test]
+    public async Task A_waiter_that_blocks_after_its_check_holds_up_no_other()
+    {
+        using var allRan = new Barrier(3);
+        var waits = Enumerable.Range(0, 3).Select(async _ =>
+        {
+            await _broadcast.WaitAsync(_ => _state == 1).ConfigureAwait(false);
+            return allRan.SignalAndWait(Deadline);
+        }).ToArray();
+
+        await Set(1);
+
+        (await Task.WhenAll(waits).Soon()).Should().Equal(true, true, true);
+    }
+
+    [Test]
+    public void A_waiter_is_checked_on_the_pool_and_resumed_on_its_own_context() => Nito.AsyncEx.AsyncContext.Run(async () =>
+    {
+        var (home, checkedAt) = (Environment.CurrentManagedThreadId, 0);
+        var resumedAt = Wait();
+
+        await Set(1);
+
+        (await resumedAt.Soon()).Should().Be(home).And.NotBe(checkedAt);
+
+        async Task<int> Wait()
+        {
+            await _broadcast.WaitAsync(_ =>
+            {
+                checkedAt = Environment.CurrentManagedThreadId;
+                return _state == 1;
+            });
+            return Environment.CurrentManagedThreadId;
+        }
+    });
+
+    [Test]
     public void A_cancelled_wait_or_callback_ends_at_once_though_the_lock_is_busy()
     {
         var asleep = _broadcast.WaitAsync(_ => false, _cancellation.Token);

@@ -43,6 +43,41 @@ public sealed class CoreTests
     }
 
     [Test]
+    public async Task Tasks_that_keep_waking_each_other_let_older_work_run()
+    {
+        const int Pairs = 1_000;
+        using var stop = new CancellationTokenSource();
+        var started = new AsyncCountdownEvent(Pairs);
+        var players = Enumerable.Range(0, Pairs).SelectMany(_ =>
+        {
+            var (ping, pong) = (new AsyncAutoResetEvent(), new AsyncAutoResetEvent());
+            Task[] pair = [Play(ping, pong, null), Play(pong, ping, started)];
+            ping.Set();
+            return pair;
+        }).ToArray();
+
+        // On this thread, as a starved pool would run no timer either.
+        SpinWait.SpinUntil(() => started.CurrentCount == 0, Deadline);
+        var starved = started.CurrentCount;
+        stop.Cancel();
+
+        await Task.WhenAll(players).Soon();
+        starved.Should().Be(0);
+
+        async Task Play(AsyncAutoResetEvent mine, AsyncAutoResetEvent theirs, AsyncCountdownEvent firstTurn)
+        {
+            for (; !stop.IsCancellationRequested; firstTurn = null)
+            {
+                await mine.WaitAsync().ConfigureAwait(false);
+                firstTurn?.Signal();
+                theirs.Set();
+            }
+
+            theirs.Set();
+        }
+    }
+
+    [Test]
     public void These_tests_run_against_the_build_that_was_asked_for()
     {
         var asked = typeof(CoreTests).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>().Single(item => item.Key == "LibraryTarget").Value;

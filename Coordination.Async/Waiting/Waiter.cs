@@ -1,7 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
-using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
@@ -9,9 +8,9 @@ namespace Coordination.Async;
 /// <remarks>
 /// A wait is begun, awaited and decided under its queue's gate, whether the primitive, the token or the timer decides:
 /// that is why it has one outcome. Its awaiter is resumed after the gate is left, and consumes it once. The waiter is
-/// then used again, but only if nothing else can still reach it.
+/// then used again, but only if nothing else can still reach it. This file begins and decides it, and Waiter.Awaiting.cs does the rest.
 /// </remarks>
-internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadPoolWorkItem
+internal partial class Waiter : Node
 {
     // See Progress.
     private int _word;
@@ -23,11 +22,6 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     // Likewise. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or the
     // ExceptionDispatchInfo of one that many waits share. One field for both keeps a parked wait small.
     private object? _extra;
-
-    // Written by the awaiter that adds Progress.Awaited, and cleared by the thread that resumes it.
-    private Continuation _continuation;
-
-    public override bool GoesToPool => _continuation.IsForPool;
 
     public short Version => Progress.Version;
 
@@ -125,57 +119,6 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
 
     public sealed override void Expire(long now) => Interrupt(Outcome.TimedOut, null);
 
-    public override void AfterGate() => _continuation.Schedule(this);
-
-    public virtual void Execute()
-    {
-        var continuation = _continuation;
-        _continuation = default;
-        Interlocked.Add(ref _word, Progress.Resumed);
-        continuation.Invoke();
-    }
-
-    public ValueTaskSourceStatus GetStatus(short token)
-    {
-        var progress = Progress;
-        return progress.IsSpent(token) ? ValueTaskSourceStatus.Faulted : progress.Outcome switch
-        {
-            Outcome.Succeeded => ValueTaskSourceStatus.Succeeded,
-            Outcome.Pending => ValueTaskSourceStatus.Pending,
-            Outcome.TimedOut when progress.Has(Progress.Try) => ValueTaskSourceStatus.Succeeded,
-            Outcome.Cancelled => ValueTaskSourceStatus.Canceled,
-            _ => ValueTaskSourceStatus.Faulted,
-        };
-    }
-
-    /// <summary>Never throws: an awaiter with no right to the result is resumed, and fails when it asks for it.</summary>
-    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags)
-    {
-        var awaiter = new Continuation(continuation, state, flags);
-        if (!TryAwaitPending(token, awaiter, out var before))
-        {
-            do
-            {
-                before = Progress;
-            }
-            while (!before.IsSpent(token) && !TryAdd(before, before.NextAwaiter));
-        }
-
-        if (before.IsSpent(token) || before.Has(Progress.Awaited))
-        {
-            awaiter.Schedule(new Intruder(this, awaiter));
-        }
-        else if (before.Outcome != Outcome.Pending)
-        {
-            _continuation = awaiter;
-            awaiter.Schedule(this);
-        }
-    }
-
-    void IValueTaskSource.GetResult(short token) => Finish(Claim(token));
-
-    bool IValueTaskSource<bool>.GetResult(short token) => Finish(Claim(token));
-
     /// <summary>Whether a wait that is beginning belongs in a named primitive's figures, and in a simulation's deadlock report.</summary>
     protected virtual bool IsCounted => true;
 
@@ -187,9 +130,6 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
             Observe(null, isCounted: true);
         }
     }
-
-    /// <summary>False if an early consumer has come too late to withdraw the wait, and its outcome is on its way. Runs under the gate.</summary>
-    protected virtual bool TryAbandon() => true;
 
     /// <summary>The token, the timer or an early consumer gives up a pending wait. Runs under the gate.</summary>
     protected virtual void Interrupt(Outcome reason, Exception? error)
@@ -236,63 +176,6 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     {
     }
 
-    /// <summary>Makes the caller the only consumer of a decided wait, or throws.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected Progress Claim(short token)
-    {
-        while (true)
-        {
-            var progress = Progress;
-            if (progress.IsSpent(token) || (progress.Has(Progress.Contested) && Intruder.IsCaller(this)))
-            {
-                ThrowConsumedTwice();
-            }
-
-            if (progress.Outcome == Outcome.Pending)
-            {
-                ThrowIfWithdrawn(token);
-            }
-            else if (TryAdd(progress, Progress.Consumed))
-            {
-                return progress;
-            }
-        }
-    }
-
-    /// <summary>Ends a claimed wait: true for success, false for a <c>Try</c> that ran out of time, else it throws.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected bool Finish(Progress claimed)
-    {
-        var succeeded = claimed.Outcome == Outcome.Succeeded;
-        var error = succeeded ? null : TakeError(claimed);
-        if (claimed.AllowsReuse)
-        {
-            Volatile.Write(ref _word, claimed.NextWait);
-
-            // Awaited waits end on many threads at once, and would knock each other out of the spare slot.
-            if (claimed.Has(Progress.Awaited) || GetType() != typeof(Waiter) || _queue?.TryKeep(this) != true)
-            {
-                _queue = null;
-                Recycle();
-            }
-        }
-
-        if (error is not null)
-        {
-            (error as ExceptionDispatchInfo ?? ExceptionDispatchInfo.Capture((Exception)error)).Throw();
-        }
-
-        return succeeded;
-    }
-
-    /// <summary>Returns the waiter to the pool of its own type.</summary>
-    protected virtual void Recycle() => Pool<Waiter>.Return(this);
-
-    private static void ThrowConsumedTwice() =>
-        throw new InvalidOperationException("A wait's ValueTask can be awaited only once. Call AsTask() on it to share its result.");
-
-    private bool TryAdd(Progress from, int flag) => Interlocked.CompareExchange(ref _word, from.Word | flag, from.Word) == from.Word;
-
     private void Observe(WaitObserver? observer, bool isCounted)
     {
         if (isCounted)
@@ -333,61 +216,4 @@ internal class Waiter : Node, IValueTaskSource, IValueTaskSource<bool>, IThreadP
     }
 
     private void CancelLater(CancellationToken token) => Dispatcher.Post(() => OnCancelled(token));
-
-    /// <summary>Records an awaiter of a wait that is still pending. False if it is not pending any more.</summary>
-    private bool TryAwaitPending(short token, in Continuation awaiter, out Progress before)
-    {
-        before = Progress;
-        if (!before.IsPending(token) || _queue?.Gate is not { } gate)
-        {
-            return false;
-        }
-
-        using (gate.EnterUnlessReentered())
-        {
-            // If this wait is still pending, the waiter has not moved on, and the gate is the right one.
-            before = Progress;
-            if (!before.IsPending(token))
-            {
-                return false;
-            }
-
-            if (!before.Has(Progress.Awaited))
-            {
-                _continuation = awaiter;
-            }
-
-            Volatile.Write(ref _word, before.Word | before.NextAwaiter);
-            return true;
-        }
-    }
-
-    /// <summary>Withdraws a wait whose result is asked for too early. Returns if it is too late for that.</summary>
-    private void ThrowIfWithdrawn(short token)
-    {
-        if (_queue is not { } queue)
-        {
-            return;
-        }
-
-        using (queue.Gate.Enter())
-        {
-            if (Progress.IsPending(token) && TryAbandon())
-            {
-                Volatile.Write(ref _word, _word | Progress.Consumed);
-                Interrupt(Outcome.Abandoned, null);
-                queue.Gate.ThrowOnExit(new InvalidOperationException(
-                    $"The result of a wait on {queue.Description} was read before the wait ended, so it was withdrawn. Await it instead."));
-            }
-        }
-
-        Thread.Yield();
-    }
-
-    private object? TakeError(Progress claimed)
-    {
-        var error = _extra;
-        _extra = null;
-        return claimed.Outcome == Outcome.TimedOut && !claimed.Has(Progress.Try) ? new TimeoutException($"The wait on {_queue!.Description} timed out.") : error;
-    }
 }
