@@ -21,6 +21,39 @@ public sealed class InMemoryTests
     }
 
     [Test]
+    public async Task A_queue_reads_the_clock_under_no_lock()
+    {
+        var clock = new WatchfulClock();
+        await using var coordinator = new InMemoryCoordinator(clock);
+        var queue = coordinator.GetQueue<int>("q");
+        clock.Probe = () => queue.AddAsync("other", 0).Now();
+
+        await queue.AddAsync("k", 1, Minute);
+        await (await queue.TakeAsync("k")).DisposeAsync();
+
+        (await queue.TakeAsync("k")).Item.Should().Be(1);
+        (clock.Probes > 0, clock.WasReadUnderALock).Should().Be((true, false));
+    }
+
+    [Test]
+    public async Task A_stored_item_keeps_no_async_local_of_its_adder()
+    {
+        await using var coordinator = new InMemoryCoordinator();
+        var (queue, ambient) = (coordinator.GetQueue<int>("q"), new AsyncLocal<object>());
+
+        var local = Weakly(() =>
+        {
+            var value = ambient.Value = new object();
+            queue.AddAsync("k", 1, 60 * Minute).Now();
+            ambient.Value = null;
+            return value;
+        });
+
+        local.ShouldBeCollected();
+        (await queue.TakeAsync("k")).Item.Should().Be(1);
+    }
+
+    [Test]
     public void It_runs_in_a_simulation_where_an_unreadable_item_comes_back_and_an_old_one_expires() => Simulation.Explore(
         async sim =>
         {

@@ -92,6 +92,19 @@ public sealed class CallTests(string transport) : RpcFixture
     }
 
     [Test]
+    public void A_call_that_ends_reads_the_clock_under_no_lock()
+    {
+        var clock = new WatchfulClock();
+        OnBidi = (_, _, context) => Task.Delay(Timeout.Infinite, context.CancellationToken);
+        var call = Connect(transport, new() { TimeProvider = clock }).EchoBidiStream(deadline: clock.GetUtcNow().UtcDateTime.AddDays(1));
+        clock.Probe = call.Dispose;
+
+        call.Dispose();
+
+        (clock.Probes > 0, clock.WasReadUnderALock).Should().Be((true, false));
+    }
+
+    [Test]
     public async Task A_call_that_is_over_before_it_starts_reaches_no_handler()
     {
         var calls = 0;

@@ -1,10 +1,10 @@
 namespace Coordination.Async.Hosting;
 
 /// <summary>The items of all in-memory queues. One that comes back takes its old place, which is why they are not in the takers' queue.</summary>
+/// <remarks>The clock is the user's code, so it is never called under the lock.</remarks>
 internal sealed class MemoryItems(TimeProvider clock)
 {
     private static readonly TimeSpan TimeAside = TimeSpan.FromSeconds(15);
-    private static readonly TimeSpan LongestDelay = TimeSpan.FromDays(20);
     private static readonly Comparer<Item> OldestFirst = Comparer<Item>.Create(static (x, y) => x.Number.CompareTo(y.Number));
 
     // Both are guarded by _stored. A place has stored items or takers, never both, and is forgotten with neither.
@@ -18,74 +18,81 @@ internal sealed class MemoryItems(TimeProvider clock)
     /// <summary>Gives the item to a taker, stores it, or drops it if its lifetime has passed.</summary>
     public void Offer(Item item)
     {
+        var left = TimeLeft(item, clock.GetTimestamp());
+        var taken = item.Taken = left is null ? null : new Trigger(new() { TimeProvider = clock });
         lock (_stored)
         {
-            if (TimeLeft(item) <= TimeSpan.Zero || _takers.TryAdd(item.Place, item))
+            if (left <= TimeSpan.Zero || _takers.TryAdd(item.Place, item))
             {
                 return;
             }
 
             _stored.TryAdd(item.Place, new SortedSet<Item>(OldestFirst));
             _stored[item.Place].Add(item);
-            if (TimeLeft(item) is { } left)
-            {
-                item.Timer = After(left < LongestDelay ? left : LongestDelay, () => Review(item));
-            }
+        }
+
+        if (taken is not null)
+        {
+            DropUnless(taken.TryWaitAsync(left.GetValueOrDefault()), item);
         }
     }
 
     public ValueTask<Maybe<Item>> TakeAsync((string Queue, string Key) place, bool tryOnce, CancellationToken token)
     {
-        lock (_stored)
+        while (true)
         {
-            while (_stored.GetValueOrDefault(place)?.Min is { } item)
+            var now = clock.GetTimestamp();
+            Item? item;
+            lock (_stored)
             {
-                if (Unstore(item) && TimeLeft(item) is not { Ticks: <= 0 })
+                item = _stored.GetValueOrDefault(place)?.Min;
+                if (item is null)
                 {
-                    return new ValueTask<Maybe<Item>>(new Maybe<Item>(item));
+                    return _takers.TryTakeAsync(place, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, token);
                 }
+
+                Unstore(item);
             }
 
-            return _takers.TryTakeAsync(place, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, token);
-        }
-    }
-
-    public void SetAside(Item item) => item.Timer = After(TimeAside, () => Offer(item));
-
-    private TimeSpan? TimeLeft(Item item) => item.Lifetime - clock.GetElapsedTime(item.Added);
-
-    private ITimer After(TimeSpan delay, Action action) =>
-        clock.CreateTimer(_ => action(), null, TimeSpan.FromMilliseconds(Math.Max(1, Math.Ceiling(delay.TotalMilliseconds))), Timeout.InfiniteTimeSpan);
-
-    private void Review(Item item)
-    {
-        lock (_stored)
-        {
-            if (Unstore(item))
+            item.Taken?.Set();
+            if (TimeLeft(item, now) is not { Ticks: <= 0 })
             {
-                Offer(item);
+                return new ValueTask<Maybe<Item>>(new Maybe<Item>(item));
             }
         }
     }
 
-    private bool Unstore(Item item)
-    {
-        if (!_stored.TryGetValue(item.Place, out var items) || !items.Remove(item))
-        {
-            return false;
-        }
+    public void SetAside(Item item) => item.Timer = clock.CreateTimer(_ => Offer(item), null, TimeAside, Timeout.InfiniteTimeSpan);
 
-        item.Timer?.Dispose();
-        if (items.Count == 0)
+    private TimeSpan? TimeLeft(Item item, long now) => item.Lifetime - clock.GetElapsedTime(item.Added, now);
+
+    /// <summary>Only frees the memory, as a taker checks the lifetime for itself.</summary>
+    /// <remarks>An await would keep the adder's execution context for as long as the item.</remarks>
+    private void DropUnless(ValueTask<bool> isTaken, Item item) => isTaken.ConfigureAwait(false).GetAwaiter().UnsafeOnCompleted(() =>
+    {
+        if (!isTaken.Result)
+        {
+            lock (_stored)
+            {
+                Unstore(item);
+            }
+        }
+    });
+
+    private void Unstore(Item item)
+    {
+        if (_stored.TryGetValue(item.Place, out var items) && items.Remove(item) && items.Count == 0)
         {
             _stored.Remove(item.Place);
         }
-
-        return true;
     }
 
     public sealed record Item((string, string) Place, long Number, ReadOnlyMemory<byte> Payload, long Added, TimeSpan? Lifetime)
     {
+        /// <summary>Ends the wait for its lifetime. New each time that it is stored.</summary>
+        public Trigger? Taken { get; set; }
+
+        /// <summary>Brings it back after it was set aside.</summary>
         public ITimer? Timer { get; set; }
     }
 }

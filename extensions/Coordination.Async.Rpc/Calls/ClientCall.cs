@@ -10,22 +10,31 @@ internal abstract class ClientCall
     private readonly Task<Wire?> _started;
     private readonly Lock _sync = new();
 
+    // Only a call with a deadline has one.
+    private readonly Trigger? _ended;
+
     // Guarded by _sync.
     private Status? _status;
     private Wire? _wire;
     private readonly CancellationTokenRegistration _cancellation;
-    private Trigger? _ended;
 
     protected ClientCall(Opener open, Packet start, CallOptions options, RpcOptions limits)
     {
+        if (options.Deadline is { } deadline && deadline != DateTime.MaxValue)
+        {
+            var clock = limits.TimeProvider ?? TimeProvider.System;
+            _ended = new Trigger(new() { TimeProvider = clock });
+            _ = ExpireAsync(_ended, deadline.ToUniversalTime() - clock.GetUtcNow().UtcDateTime);
+        }
+
+        var cancellation = CancelOn(options.CancellationToken);
         lock (_sync)
         {
-            if (options.Deadline is { } deadline && deadline != DateTime.MaxValue)
+            _cancellation = cancellation;
+            if (_status is not null)
             {
-                _ = ExpireAsync(deadline, limits.TimeProvider ?? TimeProvider.System);
+                cancellation.Unregister();
             }
-
-            _cancellation = _status is null ? CancelOn(options.CancellationToken) : default;
         }
 
         _started = StartAsync(open, start);
@@ -143,11 +152,9 @@ internal abstract class ClientCall
         return _wire;
     }
 
-    private async Task ExpireAsync(DateTime deadline, TimeProvider clock)
+    private async Task ExpireAsync(Trigger ended, TimeSpan left)
     {
-        var left = deadline.ToUniversalTime() - clock.GetUtcNow().UtcDateTime;
-        _ended = new Trigger(new() { TimeProvider = clock });
-        if (!await _ended.TryWaitAsync(left > TimeSpan.Zero ? left : TimeSpan.Zero).ConfigureAwait(false))
+        if (!await ended.TryWaitAsync(left > TimeSpan.Zero ? left : TimeSpan.Zero).ConfigureAwait(false))
         {
             End(new Status(StatusCode.DeadlineExceeded, "the deadline has passed"));
         }
@@ -165,9 +172,9 @@ internal abstract class ClientCall
 
             (_status, wire) = (status, _wire);
             _cancellation.Unregister();
-            _ended?.Set();
         }
 
+        _ended?.Set();
         if (wire is null)
         {
             CallbackFailure.Cancel(_abandoned);
