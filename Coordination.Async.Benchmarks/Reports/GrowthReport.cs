@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Diagnostics;
 
 namespace Coordination.Async.Benchmarks;
@@ -6,28 +7,32 @@ namespace Coordination.Async.Benchmarks;
 /// <remarks>Each sample does a million operations, as several primitives in turn or as one. All of them stay alive, so every size has the same heap.</remarks>
 internal static class GrowthReport
 {
-    private static readonly CancellationToken Token = new CancellationTokenSource().Token;
-
     /// <summary>Makes a primitive with this many waiters or keys, and gives the steps to time.</summary>
-    private delegate Action[] Scene(int size);
+    private delegate Action[] Scene(int size, CancellationToken token);
+
+    /// <summary>Which waiter goes at this step. Each goes once.</summary>
+    private delegate int Order(int step, int size);
 
     public static void Run(bool smoke)
     {
         int[] sizes = smoke ? [10, 100, 1_000] : [10_000, 100_000, 1_000_000];
         Console.WriteLine($"| For each of | {string.Join(" | ", sizes.Select(size => $"{size:N0}"))} | Growth |\n|---|---|---|---|---|");
         Print(["Park", "Wake"], Waking);
-        Print([null, "Cancel"], Cancelling);
-        Print(["Keyed take: park", "Keyed take: serve"], Replying);
-        Print(["Routine: start", "Routine: sync", "Routine: stop"], Syncing, samples: 1);
+        Print([null, "Cancel, from the middle outwards"], (size, _) => Cancelling(size, Outwards));
+        Print([null, "Cancel, scattered"], (size, _) => Cancelling(size, Scattered));
+        Print(["Keyed take: park", "Keyed take: serve, from the middle outwards"], (size, token) => Replying(size, Outwards, token));
+        Print([null, "Keyed take: serve, scattered"], (size, token) => Replying(size, Scattered, token));
+        Print([null, "The same by a dictionary of `TaskCompletionSource`"], ReplyingByDictionary, hasTarget: false);
+        Print(["Routine: start", "Routine: sync", "Routine: stop"], (size, _) => Syncing(size), samples: 1);
 
-        void Print(string?[] titles, Scene scene, int samples = 3)
+        void Print(string?[] titles, Scene scene, int samples = 3, bool hasTarget = true)
         {
             Measure(scene, sizes[0], sizes[1], samples: 1);
             var times = sizes.Select(size => Measure(scene, size, sizes[^1], samples)).ToList();
             foreach (var (step, title) in titles.Index().Where(row => row.Item is not null))
             {
                 var growth = times.Max(time => time[step]) / times[0][step];
-                Console.WriteLine($"| {title} | {string.Join(" | ", times.Select(time => $"{time[step]:N0} ns"))} | {growth:F2}×{(growth > 2 ? ", missed" : "")} |");
+                Console.WriteLine($"| {title} | {string.Join(" | ", times.Select(time => $"{time[step]:N0} ns"))} | {growth:F2}×{(hasTarget && growth > 2 ? ", missed" : "")} |");
             }
         }
     }
@@ -36,7 +41,9 @@ internal static class GrowthReport
     {
         var runs = Enumerable.Range(0, samples).Select(_ =>
         {
-            var scenes = Enumerable.Range(0, total / size).Select(_ => scene(size)).ToList();
+            // A token keeps its old registrations for reuse, in the order in which they ended. That must not reach the next sample.
+            var token = new CancellationTokenSource().Token;
+            var scenes = Enumerable.Range(0, total / size).Select(_ => scene(size, token)).ToList();
             return Enumerable.Range(0, scenes[0].Length).Select(step =>
             {
                 GC.Collect();
@@ -48,29 +55,52 @@ internal static class GrowthReport
         return [.. runs[0].Select((_, step) => Scoreboard.Median([.. runs.Select(run => run[step])]))];
     }
 
-    private static Action[] Waking(int size)
+    private static Action[] Waking(int size, CancellationToken token)
     {
         var (trigger, waits) = (new Trigger(), new ValueTask[size]);
-        return [() => Each(size, i => waits[i] = trigger.WaitAsync(TimeSpan.FromHours(1), Token)), () => Each(size, trigger.Signal, i => waits[i].GetAwaiter().GetResult())];
+        return [() => Each(size, i => waits[i] = trigger.WaitAsync(TimeSpan.FromHours(1), token)), () => Each(size, trigger.Signal, i => waits[i].GetAwaiter().GetResult())];
     }
 
-    /// <summary>Each by a token of its own, in a scattered order. The result is not consumed, as throwing would hide the rest.</summary>
-    private static Action[] Cancelling(int size)
+    /// <summary>Each by a token of its own. The result is not consumed, as throwing would hide the rest.</summary>
+    private static Action[] Cancelling(int size, Order order)
     {
         var (trigger, sources) = (new Trigger(), new CancellationTokenSource[size]);
-        return [() => Each(size, i => _ = trigger.WaitAsync((sources[i] = new()).Token)), () => Each(size, i => sources[Scatter(i, size)].Cancel())];
+        return [() => Each(size, i => _ = trigger.WaitAsync((sources[i] = new()).Token)), () => Each(size, i => sources[order(i, size)].Cancel())];
     }
 
-    private static Action[] Replying(int size)
+    private static Action[] Replying(int size, Order order, CancellationToken token)
     {
         var (queue, takes) = (new KeyedQueue<int, int>(), new ValueTask<int>[size]);
         return
         [
-            () => Each(size, i => takes[i] = queue.TakeAsync(i, Token)),
+            () => Each(size, i => takes[i] = queue.TakeAsync(i, token)),
             () => Each(size, i =>
             {
-                queue.Add(Scatter(i, size), i);
-                _ = takes[Scatter(i, size)].Result;
+                var key = order(i, size);
+                queue.Add(key, i);
+                _ = takes[key].Result;
+            }),
+        ];
+    }
+
+    /// <summary>Shows how much of the scattered row's growth is the machine's.</summary>
+    private static Action[] ReplyingByDictionary(int size, CancellationToken token)
+    {
+        var (pending, takes) = (new ConcurrentDictionary<int, TaskCompletionSource<int>>(), new (Task<int> Reply, CancellationTokenRegistration Registration)[size]);
+        return
+        [
+            () => Each(size, i =>
+            {
+                var request = pending[i] = new(TaskCreationOptions.RunContinuationsAsynchronously);
+                takes[i] = (request.Task, token.UnsafeRegister(static (state, token) => ((TaskCompletionSource<int>)state!).TrySetCanceled(token), request));
+            }),
+            () => Each(size, i =>
+            {
+                var key = Scattered(i, size);
+                pending.TryRemove(key, out var request);
+                request!.TrySetResult(i);
+                takes[key].Registration.Dispose();
+                _ = takes[key].Reply.Result;
             }),
         ];
     }
@@ -99,8 +129,11 @@ internal static class GrowthReport
         }
     }
 
-    /// <summary>Visits every index once, as the factor is a prime that divides no size.</summary>
-    private static int Scatter(int index, int size) => (int)(index * 7_919L % size);
+    /// <summary>The worst order for a search from either end, though the processor can predict it.</summary>
+    private static int Outwards(int step, int size) => (size / 2) + (step % 2 == 0 ? step / 2 : -1 - (step / 2));
+
+    /// <summary>The worst order for the processor's caches. The factor is a prime that divides no size.</summary>
+    private static int Scattered(int step, int size) => (int)(step * 7_919L % size);
 
     private static void Each(int size, Action<int> step) => Each(size, () => { }, step);
 
