@@ -85,6 +85,35 @@ public sealed class KeyedLockTests
 
     [Test]
     [Category("Race")]
+    public void The_key_count_includes_held_keys_while_others_come_and_go()
+    {
+        const int Held = 10_000;
+        var (locks, isOver, least) = (new KeyedLock<int>(), false, int.MaxValue);
+        using var racers = new Racers();
+        _ = Take(0, Held);
+
+        racers.Run(
+            () =>
+            {
+                Take(Held, 30 * Held).ForEach(handle => handle.Dispose());
+                Volatile.Write(ref isOver, true);
+            },
+            () =>
+            {
+                do
+                {
+                    least = Math.Min(least, locks.KeyCount);
+                }
+                while (!Volatile.Read(ref isOver));
+            });
+
+        least.Should().BeGreaterThanOrEqualTo(Held);
+
+        List<LockHandle> Take(int first, int count) => [.. Enumerable.Range(first, count).Select(key => locks.LockAsync(key).Result)];
+    }
+
+    [Test]
+    [Category("Race")]
     public async Task Few_keys_that_keep_emptying_never_have_two_holders()
     {
         var (locks, holders, overlaps) = (new KeyedLock<int>(), new int[3], 0);

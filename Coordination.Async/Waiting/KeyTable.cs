@@ -80,7 +80,7 @@ internal sealed class KeyTable<TKey>
             Resize(_entries.Length * 2);
         }
 
-        (_found == 0 ? ref NewEntry(_foundHash) : ref _entries[_found]).Nodes.Add(node);
+        (_found == 0 ? ref NewEntry(_foundHash, ++_keyCount) : ref _entries[_found]).Nodes.Add(node);
     }
 
     public void Remove(Node node)
@@ -145,11 +145,10 @@ internal sealed class KeyTable<TKey>
 
     private bool AreEqual(TKey left, TKey right) => _comparer?.Equals(left, right) ?? EqualityComparer<TKey>.Default.Equals(left, right);
 
-    private ref Entry NewEntry(int hash)
+    private ref Entry NewEntry(int hash, int newCount)
     {
         // With none on the free chain, those in use are the first ones.
-        _keyCount++;
-        var index = _free == 0 ? _keyCount : _free;
+        var index = _free == 0 ? newCount : _free;
         ref var entry = ref _entries[index];
         ref var bucket = ref Bucket(hash);
         (_free, entry.Hash, entry.Next, bucket) = (entry.Next, hash, bucket, index);
@@ -158,13 +157,14 @@ internal sealed class KeyTable<TKey>
 
     private void Resize(int size)
     {
-        var old = _entries;
-        (_buckets, _entries, _free, _keyCount) = (new int[size], new Entry[size], 0, 0);
+        // Other threads read _keyCount meanwhile, so it stays as it is.
+        var (old, moved) = (_entries, 0);
+        (_buckets, _entries, _free) = (new int[size], new Entry[size], 0);
         foreach (var entry in old)
         {
             if (entry.Nodes.First is not null)
             {
-                NewEntry(entry.Hash).Nodes = entry.Nodes;
+                NewEntry(entry.Hash, ++moved).Nodes = entry.Nodes;
             }
         }
     }
