@@ -54,6 +54,20 @@ public sealed class InMemoryTests
     }
 
     [Test]
+    public async Task An_unreadable_item_that_has_come_back_leaves_no_timer()
+    {
+        var clock = new RecordingClock();
+        await using var coordinator = new InMemoryCoordinator(clock);
+        await coordinator.GetQueue<string>("q").AddAsync("k", "text");
+        await Throws<InvalidDataException>(coordinator.GetQueue<int>("q").TakeAsync("k").Soon());
+
+        clock.Advance(Minute);
+
+        (await coordinator.GetQueue<string>("q").TakeAsync("k").Soon()).Item.Should().Be("text");
+        clock.Timers.Should().ContainSingle().Which.Change(Minute, Minute).Should().BeFalse("it is disposed");
+    }
+
+    [Test]
     public void It_runs_in_a_simulation_where_an_unreadable_item_comes_back_and_an_old_one_expires() => Simulation.Explore(
         async sim =>
         {
@@ -75,4 +89,15 @@ public sealed class InMemoryTests
             (await texts.TryTakeAsync("k", Minute), (await coordinator.GetValue<int>("v").GetAsync()).Value).Should().Be((null, 2));
         },
         runs: 20);
+
+    private sealed class RecordingClock : FakeTimeProvider
+    {
+        public List<ITimer> Timers { get; } = [];
+
+        public override ITimer CreateTimer(TimerCallback callback, object state, TimeSpan dueTime, TimeSpan period)
+        {
+            Timers.Add(base.CreateTimer(callback, state, dueTime, period));
+            return Timers[^1];
+        }
+    }
 }

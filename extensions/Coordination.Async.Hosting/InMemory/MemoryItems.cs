@@ -62,7 +62,13 @@ internal sealed class MemoryItems(TimeProvider clock)
         }
     }
 
-    public void SetAside(Item item) => item.Timer = clock.CreateTimer(_ => Offer(item), null, TimeAside, Timeout.InfiniteTimeSpan);
+    public void SetAside(Item item) => item.Timer = clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan);
+
+    private void BringBack(Item item)
+    {
+        item.Timer?.Dispose();
+        Offer(item);
+    }
 
     private TimeSpan? TimeLeft(Item item, long now) => item.Lifetime - clock.GetElapsedTime(item.Added, now);
 
