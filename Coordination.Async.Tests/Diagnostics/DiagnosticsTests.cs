@@ -209,6 +209,21 @@ public sealed partial class DiagnosticsTests
     }
 
     [Test]
+    public async Task Nor_does_it_hold_up_a_waiter_whose_predicate_has_come_true()
+    {
+        using var listener = Listen();
+        var (gate, isReady, wasWoken) = (new AsyncLock(), false, new TaskCompletionSource<bool>());
+        var condition = new AsyncCondition(gate, Options);
+        var wait = condition.WaitUntilAsync(gate.Hold(), () => isReady).AsTask();
+        listener.SetMeasurementEventCallback<double>((_, _, _, _) => wasWoken.TrySetResult(wait.Wait(Deadline)));
+
+        isReady = true;
+        condition.Signal();
+
+        (await wasWoken.Task.Soon()).Should().BeTrue();
+    }
+
+    [Test]
     public void A_listener_that_calls_back_or_throws_hurts_no_wait()
     {
         using var failures = new Failures();

@@ -63,6 +63,25 @@ public sealed class BroadcastTests
     });
 
     [Test]
+    public async Task What_a_callback_leaves_in_its_threads_contexts_does_not_reach_its_caller([Values] bool flows)
+    {
+        var (guard, ambient, seen) = (Hold(), new AsyncLocal<string>(), new TaskCompletionSource<(string, SynchronizationContext)>());
+        using (flows ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow())
+        {
+            var call = _broadcast.HoldLockAsync(_ =>
+            {
+                ambient.Value = "left behind";
+                SynchronizationContext.SetSynchronizationContext(new());
+            });
+            call.ConfigureAwait(false).GetAwaiter().UnsafeOnCompleted(() => seen.SetResult((ambient.Value, SynchronizationContext.Current)));
+        }
+
+        guard.Dispose();
+
+        (await seen.Task.Soon()).Should().Be((null, null));
+    }
+
+    [Test]
     public void A_cancelled_wait_or_callback_ends_at_once_though_the_lock_is_busy()
     {
         var asleep = _broadcast.WaitAsync(_ => false, _cancellation.Token);

@@ -22,6 +22,22 @@ public sealed class CoreTests
     }
 
     [Test]
+    public void Nor_does_one_that_was_checked_on_the_pool()
+    {
+        var broadcast = new Broadcast();
+        var guard = broadcast.LockAsync().Now();
+        var (first, outer) = (broadcast.HoldLockAsync(_ => { }).AsTask(), SynchronizationContext.Current);
+        var context = new WaitingContext(first);
+        SynchronizationContext.SetSynchronizationContext(context);
+        broadcast.LockAsync().GetAwaiter().UnsafeOnCompleted(() => { });
+        SynchronizationContext.SetSynchronizationContext(outer);
+
+        guard.Dispose();
+
+        Until(() => context.SawItEnd);
+    }
+
+    [Test]
     public async Task What_one_woken_waiter_leaves_in_its_threads_contexts_does_not_reach_the_next()
     {
         var (trigger, ambient, done, leaks) = (new Trigger(), new AsyncLocal<string>(), new AsyncCountdownEvent(1_000), 0);

@@ -193,7 +193,8 @@ internal abstract class ConditionWaiter : LockWaiter
     /// <summary>True if the wait has ended and its awaiter is bound for the pool. This is a pool thread, so the caller resumes it.</summary>
     private bool CheckAgain()
     {
-        var (failure, gate) = (RunPredicate(_flow), Condition.Gate);
+        // Even where the flow was suppressed it runs in a context, so that what it sets on this thread does not reach the awaiter.
+        var (failure, gate) = (RunPredicate(_flow ?? ExecutionContext.Capture()), Condition.Gate);
         using (gate.Enter())
         {
             OnChecked(failure is null && _isMet, failure);

@@ -38,16 +38,19 @@ internal struct Chain
         _last = node;
     }
 
-    public void RemoveLast()
+    public bool RemoveLastIfAllGoToPool()
     {
-        Node? before = null;
-        for (var node = _first; node != _last; node = node!.Next)
+        for (Node? before = null, node = _first; node is { GoesToPool: true }; (before, node) = (node, node.Next))
         {
-            before = node;
+            if (node == _last)
+            {
+                (before is null ? ref _first : ref before.Next) = null;
+                _last = before;
+                return true;
+            }
         }
 
-        (before is null ? ref _first : ref before.Next) = null;
-        _last = before;
+        return false;
     }
 
     public Node? Detach()

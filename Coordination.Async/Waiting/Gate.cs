@@ -73,17 +73,12 @@ internal sealed class Gate(string owner)
         _wakes.Add(node);
     }
 
-    /// <summary>Undoes the last <see cref="Defer"/>, if it was of this node and would only have sent it to the pool. The caller then has to run it.</summary>
+    /// <summary>Undoes the last <see cref="Defer"/>, if it was of this node. The caller then has to run it, once the gate is left.</summary>
+    /// <remarks>Refused if leaving the gate would do more than post to the pool, since a user's callback or context could hold the node up.</remarks>
     public bool TryTakeOver(Node node)
     {
         AssertHeld();
-        var isTaken = _wakes.Last == node && node.GoesToPool;
-        if (isTaken)
-        {
-            _wakes.RemoveLast();
-        }
-
-        return isTaken;
+        return _wakes.Last == node && _callbacks.Last is null && _wakes.RemoveLastIfAllGoToPool();
     }
 
     /// <summary>Defers a user's callback. These run last, so that a slow one delays no wake-up.</summary>
