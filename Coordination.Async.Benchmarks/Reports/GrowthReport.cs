@@ -27,32 +27,32 @@ internal static class GrowthReport
 
         void Print(string?[] titles, Scene scene, int samples = 3, bool hasTarget = true)
         {
-            Measure(scene, sizes[0], sizes[1], samples: 1);
-            var times = sizes.Select(size => Measure(scene, size, sizes[^1], samples)).ToList();
+            Measure(scene, sizes[0], sizes[1]);
+
+            // The sizes take turns, so that all meet the same noise.
+            var rounds = Enumerable.Range(0, samples).Select(_ => sizes.Select(size => Measure(scene, size, sizes[^1])).ToList()).ToList();
             foreach (var (step, title) in titles.Index().Where(row => row.Item is not null))
             {
-                var growth = times.Max(time => time[step]) / times[0][step];
-                Console.WriteLine($"| {title} | {string.Join(" | ", times.Select(time => $"{time[step]:N0} ns"))} | {growth:F2}×{(hasTarget && growth > 2 ? ", missed" : "")} |");
+                var times = sizes.Select((_, size) => Scoreboard.Median([.. rounds.Select(round => round[size][step])])).ToList();
+                var growth = times.Max() / times[0];
+                Console.WriteLine($"| {title} | {string.Join(" | ", times.Select(time => $"{time:N0} ns"))} | {growth:F2}×{(hasTarget && growth > 2 ? ", missed" : "")} |");
             }
         }
     }
 
-    private static double[] Measure(Scene scene, int size, int total, int samples)
+    /// <summary>One sample of each step's time.</summary>
+    private static List<double> Measure(Scene scene, int size, int total)
     {
-        var runs = Enumerable.Range(0, samples).Select(_ =>
+        // A token keeps its old registrations for reuse, in the order in which they ended. That must not reach the next sample.
+        var token = new CancellationTokenSource().Token;
+        var scenes = Enumerable.Range(0, total / size).Select(_ => scene(size, token)).ToList();
+        return [.. Enumerable.Range(0, scenes[0].Length).Select(step =>
         {
-            // A token keeps its old registrations for reuse, in the order in which they ended. That must not reach the next sample.
-            var token = new CancellationTokenSource().Token;
-            var scenes = Enumerable.Range(0, total / size).Select(_ => scene(size, token)).ToList();
-            return Enumerable.Range(0, scenes[0].Length).Select(step =>
-            {
-                GC.Collect();
-                var start = Stopwatch.GetTimestamp();
-                scenes.ForEach(steps => steps[step]());
-                return Stopwatch.GetElapsedTime(start).TotalNanoseconds / total;
-            }).ToList();
-        }).ToList();
-        return [.. runs[0].Select((_, step) => Scoreboard.Median([.. runs.Select(run => run[step])]))];
+            GC.Collect();
+            var start = Stopwatch.GetTimestamp();
+            scenes.ForEach(steps => steps[step]());
+            return Stopwatch.GetElapsedTime(start).TotalNanoseconds / total;
+        })];
     }
 
     private static Action[] Waking(int size, CancellationToken token)
