@@ -52,4 +52,17 @@ public sealed class AllocationTests
 
         (bytes / takes.Length).Should().Be(0);
     }
+
+    [Test]
+    public void Timed_waits_that_come_and_go_behind_an_earlier_deadline_leave_nothing()
+    {
+        var queue = new KeyedQueue<int, int>(options: new() { TimeProvider = new FakeTimeProvider() });
+        _ = queue.TakeAsync(0, Minute);
+
+        Budget.BytesForEach(10_000, () =>
+        {
+            var take = queue.TakeAsync(1, 2 * Minute, _token);
+            return queue.TryAdd(1, 1) && take.Result == 1;
+        }).Should().Be(0);
+    }
 }

@@ -162,6 +162,31 @@ public sealed class CoreTests
     }
 
     [Test]
+    public void Deadlines_fire_on_time_while_bursts_come_and_most_are_served([Values(10, 1_000, 70_000)] int largestBurst)
+    {
+        var (clock, random, nextKey) = (new FakeTimeProvider(), new Random(1), 0);
+        var queue = new KeyedQueue<int, int>(options: new() { TimeProvider = clock });
+        var pending = new List<(int Key, int Due, ValueTask<Maybe<int>> Take)>();
+
+        for (var now = 1; now <= 60; now++)
+        {
+            for (var left = now % 30 == 1 ? largestBurst : random.Next(10); left > 0; left--)
+            {
+                var minutes = random.Next(1, 20);
+                pending.Add((nextKey, now - 1 + minutes, queue.TryTakeAsync(nextKey++, minutes * Minute)));
+            }
+
+            var share = random.NextDouble();
+            pending.RemoveAll(wait => random.NextDouble() < share && queue.TryAdd(wait.Key, 0) && wait.Take.Result.HasValue);
+            clock.Advance(Minute);
+
+            pending.Count(wait => wait.Take.IsCompleted != (wait.Due == now)).Should().Be(0);
+            pending.RemoveAll(wait => wait.Due == now && !wait.Take.Result.HasValue);
+            queue.WaiterCount.Should().Be(pending.Count);
+        }
+    }
+
+    [Test]
     public async Task The_system_clock_never_ends_a_wait_early()
     {
         var timeout = TimeSpan.FromMilliseconds(5.5);

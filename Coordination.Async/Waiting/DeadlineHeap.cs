@@ -1,25 +1,48 @@
 namespace Coordination.Async;
 
-/// <summary>Nodes by deadline, earliest first. Any node can be removed in logarithmic time.</summary>
+/// <summary>Nodes by deadline, earliest first.</summary>
+/// <remarks>
+/// Most waits end before their deadline, and oldest first, which is a heap's worst case. So removal only blanks the node's
+/// entry, and the blanks are swept out once they are the majority: constant time for each, on average.
+/// </remarks>
 internal struct DeadlineHeap
 {
     private const int SmallestSize = 4;
 
-    // A steady load below this size never reallocates. Above it, a heap that empties gives its memory back.
-    private const int RetainedSize = 16_384;
+    // A steady load below half this size never reallocates. Above it, a heap that empties gives its memory back.
+    private const int RetainedSize = 32_768;
 
     // Positions count from 1, so that a Slot of 0 means "not here". Four children to a parent move half as many nodes as two.
-    private (long Due, Node Node)[]? _entries;
+    private (long Due, Node? Node)[]? _entries;
+
+    // Entries, with the blanks and without them.
     private int _count;
+    private int _nodeCount;
 
-    public readonly bool IsEmpty => _count == 0;
+    public readonly bool IsEmpty => _nodeCount == 0;
 
-    public readonly long EarliestDue => _count == 0 ? Timestamps.Never : _entries![1].Due;
+    /// <summary>No node, and a deadline of never, if there is none.</summary>
+    public (long Due, Node? Node) FindEarliest()
+    {
+        if (IsEmpty)
+        {
+            return (Timestamps.Never, null);
+        }
 
-    public readonly Node Earliest => _entries![1].Node;
+        var entries = _entries!;
+        while (entries[1].Node is null)
+        {
+            var last = entries[_count];
+            entries[_count--] = default;
+            Settle(1, last.Due, last.Node);
+        }
+
+        return entries[1];
+    }
 
     public void Add(Node node, long due)
     {
+        _nodeCount++;
         if (++_count >= (_entries?.Length ?? 0))
         {
             Array.Resize(ref _entries, Math.Max(SmallestSize, _count * 2));
@@ -30,23 +53,35 @@ internal struct DeadlineHeap
 
     public void Remove(Node node)
     {
-        var entries = _entries!;
-        var last = entries[_count];
-        entries[_count--] = default;
-        if (last.Node != node)
-        {
-            Settle(node.Slot, last.Due, last.Node);
-        }
-
+        _entries![node.Slot].Node = null;
         node.Slot = 0;
-        if (entries.Length > RetainedSize && _count < entries.Length / 4)
+        if (--_nodeCount * 2 < _count)
         {
-            Array.Resize(ref _entries, entries.Length / 2);
+            Sweep();
         }
     }
 
-    /// <summary>Moves the hole at <paramref name="slot"/> up or down to where the node belongs, and fills it.</summary>
-    private readonly void Settle(int slot, long due, Node node)
+    private void Sweep()
+    {
+        var (entries, end) = (_entries!, _count);
+        _count = 0;
+        for (var slot = 1; slot <= end; slot++)
+        {
+            if (entries[slot] is (var due, { } node))
+            {
+                entries[slot].Node = null;
+                Settle(++_count, due, node);
+            }
+        }
+
+        if (entries.Length > RetainedSize && _count < entries.Length / 4)
+        {
+            Array.Resize(ref _entries, Math.Max(RetainedSize, _count * 2));
+        }
+    }
+
+    /// <summary>Moves the hole at <paramref name="slot"/> up or down to where the entry belongs, and fills it.</summary>
+    private readonly void Settle(int slot, long due, Node? node)
     {
         var entries = _entries!;
         while (slot > 1 && entries[Parent(slot)].Due > due)
@@ -71,17 +106,17 @@ internal struct DeadlineHeap
         }
 
         entries[slot] = (due, node);
-        node.Slot = slot;
+        node?.Slot = slot;
     }
 
     private static int Parent(int slot) => (slot + 2) / 4;
 
     private static int FirstChild(int slot) => (slot * 4) - 2;
 
-    private static int Fill((long Due, Node Node)[] entries, int hole, int from)
+    private static int Fill((long Due, Node? Node)[] entries, int hole, int from)
     {
         entries[hole] = entries[from];
-        entries[hole].Node.Slot = hole;
+        entries[hole].Node?.Slot = hole;
         return from;
     }
 }

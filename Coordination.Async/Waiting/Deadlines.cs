@@ -28,7 +28,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         _heap.Add(node, due);
         if (due < _wanted)
         {
-            Want(_heap.EarliestDue);
+            Want(_heap.FindEarliest().Due);
         }
     }
 
@@ -134,15 +134,14 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         var now = clock.GetTimestamp();
         using (gate.Enter())
         {
-            while (!_heap.IsEmpty && _heap.EarliestDue <= now)
+            while (_heap.FindEarliest() is (var due, { } node) && due <= now)
             {
-                var node = _heap.Earliest;
                 _heap.Remove(node);
                 node.Expire(now);
             }
 
             _stopsLeft = Stops;
-            Want(_heap.EarliestDue);
+            Want(_heap.FindEarliest().Due);
         }
     }
 }
