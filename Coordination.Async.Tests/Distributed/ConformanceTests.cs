@@ -39,6 +39,25 @@ public sealed partial class ConformanceTests(string backEnd) : NodeFixture(backE
     }
 
     [Test]
+    public async Task A_lease_keeps_no_async_local_of_the_holder_before_it()
+    {
+        var (first, ambient) = (await A.GetLock("l").LockAsync().Soon(), new AsyncLocal<object>());
+        var next = A.GetLock("l").LockAsync().AsTask();
+        UntilInLine("l", 2);
+
+        var local = Weakly(() =>
+        {
+            var value = ambient.Value = new object();
+            first.DisposeAsync().AsTask().Wait(Deadline).Should().BeTrue();
+            ambient.Value = null;
+            return value;
+        });
+
+        await using var lease = await next.Soon();
+        local.ShouldBeCollected();
+    }
+
+    [Test]
     public async Task Contenders_that_cancel_at_random_never_hold_together_and_leave_the_lock_free()
     {
         var (inside, overlaps, lastToken) = (0, 0, 0L);

@@ -54,6 +54,24 @@ public sealed class InMemoryTests
     }
 
     [Test]
+    public async Task An_item_that_is_set_aside_keeps_no_async_local_of_its_taker()
+    {
+        await using var coordinator = new InMemoryCoordinator();
+        var ambient = new AsyncLocal<object>();
+        await coordinator.GetQueue<string>("q").AddAsync("k", "text");
+
+        var local = Weakly(() =>
+        {
+            var value = ambient.Value = new object();
+            Throws<InvalidDataException>(() => coordinator.GetQueue<int>("q").TakeAsync("k").Now());
+            ambient.Value = null;
+            return value;
+        });
+
+        local.ShouldBeCollected();
+    }
+
+    [Test]
     public async Task An_unreadable_item_that_has_come_back_leaves_no_timer()
     {
         var clock = new RecordingClock();

@@ -62,7 +62,12 @@ internal sealed class MemoryItems(TimeProvider clock)
         }
     }
 
-    public void SetAside(Item item) => item.Timer = clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan);
+    public void SetAside(Item item)
+    {
+        // The item outlives this taker, and must not keep its AsyncLocal values.
+        using var flow = ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow();
+        item.Timer = clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan);
+    }
 
     private void BringBack(Item item)
     {

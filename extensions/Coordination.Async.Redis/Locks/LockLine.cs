@@ -24,12 +24,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     {
         (_link, _address, _channel, _session) = (link, address, link.Channel(address), new LockSession(link));
         _keys = [address["line"], address["sessions"], address["counter"]];
-
-        // It outlives the caller who makes it, and so must not keep that caller's AsyncLocal values.
-        using (ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow())
-        {
-            _nextCall = new Timer(_ => Call(), null, Timeout.Infinite, Timeout.Infinite);
-        }
+        _nextCall = Timers.Create(static self => ((LockLine)self!).Call(), this);
     }
 
     /// <summary>It needs no loop of its own.</summary>

@@ -20,7 +20,7 @@ internal sealed class RedisLease : SharedLockLease
         : base(fencingToken, lost.Token)
     {
         (_ticket, _length, _lost) = (ticket, length, lost);
-        _deadline = new Timer(static self => ((RedisLease)self!).OnDeadline(), this, Timeout.Infinite, Timeout.Infinite);
+        _deadline = Timers.Create(static self => ((RedisLease)self!).OnDeadline(), this);
     }
 
     // These three run under the line's lock.
