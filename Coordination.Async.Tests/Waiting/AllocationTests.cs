@@ -54,6 +54,32 @@ public sealed class AllocationTests
     }
 
     [Test]
+    public void A_load_that_hovers_at_a_power_of_two_does_not_keep_resizing_the_deadline_heap()
+    {
+        var semaphore = new AsyncSemaphore(0, options: new() { TimeProvider = new FakeTimeProvider() });
+        var waits = new Queue<ValueTask>();
+
+        bool Drift()
+        {
+            for (var turn = 0; turn < 120_000; turn++)
+            {
+                for (var wanted = turn < 60_000 ? 16_800 : 16_000; waits.Count < wanted;)
+                {
+                    waits.Enqueue(semaphore.WaitAsync(Minute));
+                }
+
+                semaphore.Release();
+                waits.Dequeue().GetAwaiter().GetResult();
+            }
+
+            return semaphore.WaiterCount == waits.Count;
+        }
+
+        // One resize is a quarter of a megabyte or more. Waiters that retire take far less.
+        Budget.BytesForEach(3, Drift).Should().BeLessThan(50_000);
+    }
+
+    [Test]
     public void Timed_waits_that_come_and_go_behind_an_earlier_deadline_leave_nothing()
     {
         var queue = new KeyedQueue<int, int>(options: new() { TimeProvider = new FakeTimeProvider() });

@@ -123,12 +123,13 @@ public sealed class CoreTests
     }
 
     [Test]
-    public void A_burst_of_a_million_waits_is_given_back([Values] bool served)
+    public void A_burst_of_a_million_waits_is_given_back([Values] bool served, [Values] bool oneRemains)
     {
         var clock = new FakeTimeProvider();
         var queue = new KeyedQueue<int, int>(options: new() { TimeProvider = clock });
         var takes = new ValueTask<Maybe<int>>[1_000_000];
         var before = GC.GetTotalMemory(forceFullCollection: true);
+        _ = queue.TryTakeAsync(-1, oneRemains ? 60 * Minute : TimeSpan.Zero);
 
         for (var key = 0; key < takes.Length; key++)
         {
@@ -141,6 +142,25 @@ public sealed class CoreTests
 
         (GC.GetTotalMemory(forceFullCollection: true) - before).Should().BeLessThan(4_000_000);
         GC.KeepAlive((queue, takes));
+    }
+
+    [Test]
+    public void The_deadline_heap_keeps_no_wait_that_has_ended()
+    {
+        var queue = new KeyedQueue<int, object>(options: new() { TimeProvider = new FakeTimeProvider() });
+        var keys = Enumerable.Range(0, 100).ToList();
+
+        // Nobody consumes these, so each waiter keeps its item.
+        keys.ForEach(key => _ = queue.TakeAsync(key, Minute));
+        var items = keys.ConvertAll(key => Weakly(() =>
+        {
+            var item = new object();
+            queue.Add(key, item);
+            return item;
+        }));
+
+        items.ForEach(item => item.ShouldBeCollected());
+        GC.KeepAlive(queue);
     }
 
     [Test]

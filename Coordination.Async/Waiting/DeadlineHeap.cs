@@ -21,6 +21,9 @@ internal struct DeadlineHeap
 
     public readonly bool IsEmpty => _nodeCount == 0;
 
+    // With blanks, the array can grow when nodes fill half of it. Shrinking is well below that, so that the two do not alternate.
+    private readonly bool IsOversized => _entries!.Length > RetainedSize && _nodeCount < _entries.Length / 8;
+
     /// <summary>No node, and a deadline of never, if there is none.</summary>
     public (long Due, Node? Node) FindEarliest()
     {
@@ -55,7 +58,7 @@ internal struct DeadlineHeap
     {
         _entries![node.Slot].Node = null;
         node.Slot = 0;
-        if (--_nodeCount * 2 < _count)
+        if (--_nodeCount * 2 < _count || IsOversized)
         {
             Sweep();
         }
@@ -74,9 +77,9 @@ internal struct DeadlineHeap
             }
         }
 
-        if (entries.Length > RetainedSize && _count < entries.Length / 4)
+        if (IsOversized)
         {
-            Array.Resize(ref _entries, Math.Max(RetainedSize, _count * 2));
+            Array.Resize(ref _entries, Math.Max(RetainedSize, _count * 4));
         }
     }
 
