@@ -42,19 +42,21 @@ internal abstract class Supervisor : WaitQueue
         return stopped.AsValueTask().AsTask();
     }
 
+    public void BeginDisposal()
+    {
+        using (Gate.Enter())
+        {
+            StopForGood();
+        }
+    }
+
     /// <param name="abandon">Ends the waiting quietly. The work goes on.</param>
     public ValueTask DisposeAsync(CancellationToken abandon)
     {
         Wait ended;
         using (Gate.Enter())
         {
-            Stop();
-            if (!IsDisposed)
-            {
-                IsDisposed = true;
-                OnDisposed();
-            }
-
+            StopForGood();
             ended = Work.WaitForAll(new Limit(abandon));
         }
 
@@ -148,6 +150,16 @@ internal abstract class Supervisor : WaitQueue
     protected abstract void OnDisposed();
 
     protected abstract void CountWhatStopWaitsFor(Countdown remaining);
+
+    private void StopForGood()
+    {
+        Stop();
+        if (!IsDisposed)
+        {
+            IsDisposed = true;
+            OnDisposed();
+        }
+    }
 
     private void Stop()
     {

@@ -9,7 +9,7 @@ namespace Coordination.Async;
 /// </remarks>
 /// <typeparam name="T">The type of the resource.</typeparam>
 [DebuggerDisplay("{_resource.Description,nq}, HasValue = {_resource.State._value.HasValue}, WaiterCount = {WaiterCount}")]
-public sealed class RefCount<T> : IAsyncDisposable
+public sealed class RefCount<T> : IAsyncDisposable, IDisposable
 {
     private readonly Resource<T> _resource;
 
@@ -93,6 +93,9 @@ public sealed class RefCount<T> : IAsyncDisposable
 
     /// <summary>Stops for good, and fails those who wait. Ends when every lease has been disposed and every value released.</summary>
     public ValueTask DisposeAsync() => _resource.DisposeAsync(abandon: default);
+
+    /// <summary>Begins what <see cref="DisposeAsync"/> does, and does not wait for it.</summary>
+    public void Dispose() => _resource.BeginDisposal();
 
     /// <summary>Gives the task of the call that succeeded.</summary>
     private async ValueTask<TTask> UseUntilDoneAsync<TTask>(Func<T, CancellationToken, TTask> use, CancellationToken cancellationToken)

@@ -12,7 +12,7 @@ namespace Coordination.Async;
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="TValue">The type of the value that each key has for as long as it exists, or until it is reset.</typeparam>
 [DebuggerDisplay("{Set.Description,nq}, IsStarted = {Set.IsStarted}, Keys = {Set._order.Count}")]
-public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable
+public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable, IDisposable
     where TKey : notnull
 {
     private protected KeyedRoutines(RoutineSet<TKey, TValue> set) => Set = set;
@@ -75,6 +75,13 @@ public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable
     {
         GC.SuppressFinalize(this);
         return Set.DisposeAsync(Set.AbandonOn);
+    }
+
+    /// <summary>Begins what <see cref="DisposeAsync"/> does, and does not wait for it.</summary>
+    public void Dispose()
+    {
+        GC.SuppressFinalize(this);
+        Set.BeginDisposal();
     }
 
     private (int Done, int Total) RenewAll(Func<TKey, TValue, bool>? when, bool withNewValue)
