@@ -41,7 +41,7 @@ internal static class NetStandard
 
     extension(ThreadPool)
     {
-        public static void UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal) =>
+        public static bool UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal) =>
             ThreadPool.UnsafeQueueUserWorkItem(static state => ((IThreadPoolWorkItem)state).Execute(), work);
     }
 }

@@ -6,17 +6,18 @@ internal readonly struct TokenLink
     private readonly CancellationTokenRegistration _registration;
 
 #if NET
-    public TokenLink(Waiter waiter, CancellationToken token) =>
-        _registration = token.UnsafeRegister(static (state, token) => ((Waiter)state!).OnCancelled(token), waiter);
+    public TokenLink(Waiter waiter, CancellationToken token) => _registration = Uninterrupted.Get(
+        (waiter, token),
+        static link => link.token.UnsafeRegister(static (state, token) => ((Waiter)state!).OnCancelled(token), link.waiter));
 
     /// <summary>Unregisters without waiting. True if the callback has not run and never will.</summary>
-    public bool Break(Gate gate) => _registration.Unregister();
+    public bool Break(Gate gate) => Uninterrupted.Get(_registration, static registration => registration.Unregister());
 #else
     public TokenLink(Waiter waiter, CancellationToken token)
     {
         using (SuppressedFlow.Begin())
         {
-            _registration = token.Register(() => waiter.OnCancelled(token));
+            _registration = Uninterrupted.Get<Action, CancellationTokenRegistration>(() => waiter.OnCancelled(token), token.Register);
         }
     }
 
@@ -30,7 +31,7 @@ internal readonly struct TokenLink
 
     private sealed class Disposal(CancellationTokenRegistration registration) : Node
     {
-        public override void AfterGate() => registration.Dispose();
+        public override void AfterGate() => Uninterrupted.Run(registration, static registration => registration.Dispose());
     }
 #endif
 }

@@ -24,6 +24,8 @@ internal static class Instruments
 
     static Instruments()
     {
+        // The runtime keeps every meter until it is disposed, and this one's callbacks would keep the library loaded.
+        LoadContext.OnUnloading(() => CoordinationDiagnostics.Guard(Meter.Dispose));
         Publish(() => Meter.CreateObservableUpDownCounter("coordination.async.waiters", () => Sum(probe => probe.WaiterCount), "{waiter}", "Waits that are parked now."));
         Publish(() => Meter.CreateObservableUpDownCounter("coordination.async.queue.depth", () => Sum(probe => probe.Depth?.Invoke()), "{item}", "Items that are stored now."));
     }

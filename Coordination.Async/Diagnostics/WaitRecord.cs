@@ -51,7 +51,7 @@ internal sealed class WaitRecord : WaitObserver
     {
         try
         {
-            Started = _probe.Clock.GetTimestamp();
+            Started = Uninterrupted.Read(_probe.Clock);
         }
         catch (Exception error)
         {

@@ -43,7 +43,7 @@ internal sealed class Alarm(WaitQueue queue, Action ring) : Node
     {
         public override void AfterGate()
         {
-            var now = queue.Clock.GetTimestamp();
+            var now = Uninterrupted.Read(queue.Clock);
             using (queue.Gate.Enter())
             {
                 if (alarm._setting == setting)

@@ -16,18 +16,6 @@ internal abstract class Supervisor : WaitQueue
     /// <summary>Everything that disposal waits for.</summary>
     protected Countdown Work { get; }
 
-    /// <summary>Disposes a value if it is disposable, asynchronously for choice.</summary>
-    public static Task DisposeValueAsync(object? value)
-    {
-        if (value is IAsyncDisposable disposable)
-        {
-            return disposable.DisposeAsync().AsTask();
-        }
-
-        (value as IDisposable)?.Dispose();
-        return Task.CompletedTask;
-    }
-
     public Task StopAsync(CancellationToken token)
     {
         Wait stopped;
@@ -95,8 +83,11 @@ internal abstract class Supervisor : WaitQueue
         }));
     }
 
-    /// <summary>Cancels a token that the library owns. Its callbacks are users' code.</summary>
-    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Job.Cancelling(source), then);
+    /// <summary>Cancels a token that the library owns. <paramref name="then"/> runs under the gate, after its callbacks.</summary>
+    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Cancellation.Begin(source), then);
+
+    /// <summary>Passes a failure that nobody else will hear of to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
+    public void ReportLater(Exception error) => Spawn(static () => Task.CompletedTask, settle: _ => CoordinationDiagnostics.Report(error));
 
     /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
     public void NoticeLifetime()

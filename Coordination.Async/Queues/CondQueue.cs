@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
-using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
@@ -115,27 +114,16 @@ public sealed class CondQueue<T>
     }
 
     /// <summary>Takes items, or those that <paramref name="isMatch"/> accepts, one at each step until the queue is completed.</summary>
-    /// <remarks>After the last such item it ends, or throws the error given to <see cref="Complete"/>.</remarks>
-    public async IAsyncEnumerable<T> ReadAllAsync(Func<T, bool>? isMatch = null, [EnumeratorCancellation] CancellationToken cancellationToken = default)
-    {
-        while (true)
-        {
-            T item;
-            try
-            {
-                var limit = new Limit(cancellationToken);
-                var wait = isMatch is null ? _queue.BeginTake(limit) : BeginMatch(isMatch, limit);
-                item = await wait.AsValueTask().ConfigureAwait(false);
-            }
-            catch (SourceCompletedException completed) when (completed.Origin == _queue.Gate)
-            {
-                completed.Cause?.Throw();
-                yield break;
-            }
+    /// <remarks>
+    /// After the last such item it ends, or throws the error given to <see cref="Complete"/>. Disposing the enumerator
+    /// withdraws a step that is waiting, which then gives false.
+    /// </remarks>
+    public IAsyncEnumerable<T> ReadAllAsync(Func<T, bool>? isMatch = null, CancellationToken cancellationToken = default) =>
+        new WaitingStream<T>(stop => Read(isMatch, stop), cancellationToken);
 
-            yield return item;
-        }
-    }
+    /// <summary>Takes items, one at each step, until the queue is completed.</summary>
+    /// <inheritdoc cref="ReadAllAsync(Func{T, bool}, CancellationToken)" path="/remarks"/>
+    public IAsyncEnumerable<T> ReadAllAsync(CancellationToken cancellationToken) => ReadAllAsync(isMatch: null, cancellationToken);
 
     /// <summary>Drops the stored items. Takers go on waiting, and blocked adds move into the room.</summary>
     /// <returns>The number of items dropped.</returns>
@@ -155,5 +143,31 @@ public sealed class CondQueue<T>
     {
         ArgumentNullException.ThrowIfNull(isMatch);
         return _queue.BeginTake(state, isMatch, limit);
+    }
+
+    private async IAsyncEnumerable<T> Read(Func<T, bool>? isMatch, StreamStop stop)
+    {
+        while (true)
+        {
+            T item;
+            try
+            {
+                var limit = new Limit(stop.Token);
+                var wait = isMatch is null ? _queue.BeginTake(limit) : BeginMatch(isMatch, limit);
+                item = await wait.AsValueTask().ConfigureAwait(false);
+            }
+            catch (SourceCompletedException completed) when (completed.Origin == _queue.Gate)
+            {
+                completed.Cause?.Throw();
+                yield break;
+            }
+            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
+            {
+                stop.ThrowUnlessDisposed();
+                yield break;
+            }
+
+            yield return item;
+        }
     }
 }

@@ -14,8 +14,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
 
     public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             return TryTake(FindEntry(key, out var error), error, now, out item);
         }
@@ -23,8 +22,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
 
     public Wait<T> BeginTake(TKey key, in Limit limit)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
                 : FindEntry(key, out var error) is { } entry ? Take(entry, now, limit)

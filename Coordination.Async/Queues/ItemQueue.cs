@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
@@ -50,8 +51,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public void Add(TKey key, T item)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             if (!TryPlace(key, item, now, out var error))
             {
@@ -62,8 +62,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public bool TryAdd(TKey key, T item)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             return TryPlace(key, item, now, out var error) || Refuse(error);
         }
@@ -71,8 +70,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public Wait BeginAdd(TKey key, T item, in Limit limit)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             return limit.IsCancelled ? Wait.Cancelled(limit)
                 : TryPlace(key, item, now, out var error) ? Wait.Succeeded
@@ -83,8 +81,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public int Clear()
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             var cleared = _count;
             while (_stored.First is { } entry)
@@ -100,7 +97,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public void Complete(Exception? error)
     {
-        using (Gate.Enter())
+        using (Enter(out _))
         {
             if (IsCompleted)
             {
@@ -133,8 +130,20 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    /// <summary>The time to pass to whatever may store an item. Call this outside the gate.</summary>
-    protected long Now() => _alarm is null ? 0 : Clock.GetTimestamp();
+    /// <summary>Enters the gate, and drops the items whose time is up, since the timer is late when the pool is busy.</summary>
+    /// <param name="now">The time to pass to whatever may store an item.</param>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected Gate.Scope Enter(out long now)
+    {
+        now = _alarm is null ? 0 : Clock.GetTimestamp();
+        var visit = Gate.Enter();
+        if (_alarm is not null && _stored.First?.ExpiresAt <= now)
+        {
+            DropExpired(now);
+        }
+
+        return visit;
+    }
 
     // Everything below needs the gate.
 

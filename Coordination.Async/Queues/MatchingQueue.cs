@@ -8,8 +8,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     /// <summary>Takes the oldest match, or the oldest item if there is no predicate.</summary>
     public bool TryTake<TState>(TState state, Func<T, TState, bool>? isMatch, [MaybeNullWhen(false)] out T item)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             Exception? error = null;
             return TryTake(isMatch is null ? OldestEntry : Find(state, isMatch, out error), error, now, out item);
@@ -18,8 +17,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     public Wait<T> BeginTake(in Limit limit)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
                 : OldestEntry is { } entry ? Take(entry, now, limit)
@@ -30,8 +28,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     public Wait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in Limit limit)
     {
-        var now = Now();
-        using (Gate.Enter())
+        using (Enter(out var now))
         {
             return limit.IsCancelled ? Wait<T>.Cancelled(limit)
                 : Find(state, isMatch, out var error) is { } entry ? Take(entry, now, limit)

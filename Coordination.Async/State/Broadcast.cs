@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
@@ -9,7 +8,7 @@ namespace Coordination.Async;
 /// with the caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
 /// </remarks>
 [DebuggerDisplay("{_lock.Description,nq}, IsHeld = {_lock.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
-public sealed class Broadcast
+public sealed partial class Broadcast
 {
     private readonly Permits _lock;
 
@@ -59,44 +58,6 @@ public sealed class Broadcast
         return taken;
     }
 
-    /// <summary>Runs <paramref name="action"/> under the lock.</summary>
-    /// <remarks>The token ends only the wait for the lock: a cancelled call has not run the action.</remarks>
-    public ValueTask HoldLockAsync(Action<BroadcastGuard> action, CancellationToken cancellationToken = default)
-    {
-        ArgumentNullException.ThrowIfNull(action);
-        return BeginCallback(action, new Limit(cancellationToken)).AsValueTask();
-    }
-
-    /// <summary>Runs <paramref name="action"/>, and holds the lock until its task ends.</summary>
-    /// <inheritdoc cref="HoldLockAsync(Action{BroadcastGuard}, CancellationToken)" path="/remarks"/>
-    public ValueTask HoldLockAsync(Func<BroadcastGuard, Task> action, CancellationToken cancellationToken = default)
-    {
-        ArgumentNullException.ThrowIfNull(action);
-        return HoldAcrossAsync(action, cancellationToken).Relayed();
-    }
-
-    /// <summary>Runs <paramref name="action"/> under the lock if that needs no waiting.</summary>
-    /// <returns>Whether it ran.</returns>
-    public bool TryHoldLock(Action<BroadcastGuard> action)
-    {
-        ArgumentNullException.ThrowIfNull(action);
-
-        // A wait that tries once has ended by the time it is returned.
-        return BeginCallback(action, _lock.TryWithin(TimeSpan.Zero, CancellationToken.None)).GetResult();
-    }
-
-    /// <summary>Turns an async lambda into a compile error, where it would otherwise become <c>async void</c>.</summary>
-    [Obsolete("Use TryLock: an async callback would outlive the hold.", error: true)]
-    public bool TryHoldLock(Func<BroadcastGuard, Task> action) =>
-        throw new NotSupportedException($"{_lock.Description} cannot run an async callback here, as it would outlive the hold. Use TryLock.");
-
-    /// <summary>For synchronous callers: runs <paramref name="action"/> now if the lock is free, else later, in call order.</summary>
-    /// <remarks>The task may be dropped: a failure also goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>
-    public Task HoldLockMaybeAsync(Action<BroadcastGuard> action) => Droppable.From(HoldLockAsync(action));
-
-    /// <inheritdoc cref="HoldLockMaybeAsync(Action{BroadcastGuard})"/>
-    public Task HoldLockMaybeAsync(Func<BroadcastGuard, Task> action) => Droppable.From(HoldLockAsync(action));
-
     /// <summary>Waits until <paramref name="condition"/> is true, checking it under the lock now and after each broadcast by someone else.</summary>
     /// <remarks>The wait ends without the lock.</remarks>
     public ValueTask WaitAsync(Func<BroadcastGuard, bool> condition, CancellationToken cancellationToken = default) =>
@@ -120,7 +81,7 @@ public sealed class Broadcast
     public IAsyncEnumerable<T> WatchAsync<T>(Func<T> snapshot, IEqualityComparer<T>? comparer = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(snapshot);
-        return Watch(snapshot, comparer ?? EqualityComparer<T>.Default, cancellationToken);
+        return new WaitingStream<T>(stop => Watch(snapshot, comparer ?? EqualityComparer<T>.Default, stop), cancellationToken);
     }
 
     internal void Announce(LockHandle held)
@@ -192,13 +153,7 @@ public sealed class Broadcast
         return new Wait(waiter);
     }
 
-    private async ValueTask HoldAcrossAsync(Func<BroadcastGuard, Task> action, CancellationToken cancellationToken)
-    {
-        using var guard = await LockAsync(cancellationToken).ConfigureAwait(false);
-        await action(guard).ConfigureAwait(Scheduler.IsSimulating);
-    }
-
-    private async IAsyncEnumerable<T> Watch<T>(Func<T> snapshot, IEqualityComparer<T> comparer, [EnumeratorCancellation] CancellationToken cancellationToken)
+    private async IAsyncEnumerable<T> Watch<T>(Func<T> snapshot, IEqualityComparer<T> comparer, StreamStop stop)
     {
         var seen = -1L;
         var last = default(Maybe<T>);
@@ -217,7 +172,16 @@ public sealed class Broadcast
 
         while (true)
         {
-            await BeginCallback(hasChanged, new Limit(cancellationToken), seen).AsValueTask().ConfigureAwait(false);
+            try
+            {
+                await BeginCallback(hasChanged, new Limit(stop.Token), seen).AsValueTask().ConfigureAwait(false);
+            }
+            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
+            {
+                stop.ThrowUnlessDisposed();
+                yield break;
+            }
+
             yield return last.Value;
         }
     }

@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
@@ -57,7 +56,9 @@ public abstract class Watchable<T>
     /// A slow reader holds up no writer, skips ahead, and always reaches the latest value. After the last value of a completed
     /// source it ends, or throws the error that the source was completed with.
     /// </remarks>
-    public async IAsyncEnumerable<T> WatchAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
+    public IAsyncEnumerable<T> WatchAsync(CancellationToken cancellationToken = default) => new WaitingStream<T>(Watch, cancellationToken);
+
+    private async IAsyncEnumerable<T> Watch(StreamStop stop)
     {
         var seen = -1L;
         var last = default(Maybe<T>);
@@ -65,11 +66,16 @@ public abstract class Watchable<T>
         {
             try
             {
-                await WaitForChangeAsync(seen, cancellationToken).ConfigureAwait(false);
+                await WaitForChangeAsync(seen, stop.Token).ConfigureAwait(false);
             }
             catch (SourceCompletedException completed)
             {
                 completed.Cause?.Throw();
+                yield break;
+            }
+            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
+            {
+                stop.ThrowUnlessDisposed();
                 yield break;
             }
 

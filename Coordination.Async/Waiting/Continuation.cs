@@ -69,7 +69,7 @@ internal readonly struct Continuation
         {
             if (scheduler is SynchronizationContext context)
             {
-                context.Post(Execute, work);
+                Uninterrupted.Run((context, work), static post => post.context.Post(Execute, post.work));
             }
             else
             {

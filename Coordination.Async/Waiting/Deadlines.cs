@@ -63,7 +63,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
 
             try
             {
-                SetTimer(due, mayLinger);
+                Uninterrupted.Run((self: this, due, mayLinger), static wish => wish.self.SetTimer(wish.due, wish.mayLinger));
             }
             catch (Exception error)
             {
@@ -131,7 +131,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
             return;
         }
 
-        var now = clock.GetTimestamp();
+        var now = Uninterrupted.Read(clock);
         using (gate.Enter())
         {
             while (_heap.FindEarliest() is (var due, { } node) && due <= now)

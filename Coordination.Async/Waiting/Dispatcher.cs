@@ -18,18 +18,21 @@ internal static class Dispatcher
         }
         else
         {
-            ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: ++t_posts % LocalTurns != 0);
+            Enqueue(work, preferLocal: ++t_posts % LocalTurns != 0);
         }
     }
 
     /// <summary>Queues behind all other work. Not for use in a simulation.</summary>
-    public static void PostLast(IThreadPoolWorkItem work) => ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal: false);
+    public static void PostLast(IThreadPoolWorkItem work) => Enqueue(work, preferLocal: false);
 
     /// <summary>Allocates, so it is for rare paths.</summary>
     public static void Post(Action work) => Post(new Work(work));
 
     /// <summary>Posts <paramref name="work"/> once <paramref name="task"/> has ended, so never on the stack that ended it.</summary>
     public static void PostAfter(Task task, Action work) => task.ConfigureAwait(Scheduler.IsSimulating).GetAwaiter().UnsafeOnCompleted(() => Post(work));
+
+    private static void Enqueue(IThreadPoolWorkItem work, bool preferLocal) =>
+        Uninterrupted.Get((work, preferLocal), static post => ThreadPool.UnsafeQueueUserWorkItem(post.work, post.preferLocal));
 
     private sealed class Work(Action work) : IThreadPoolWorkItem
     {

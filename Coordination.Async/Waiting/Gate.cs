@@ -9,7 +9,8 @@ namespace Coordination.Async;
 /// It is a yielding spin lock, at one atomic operation a visit, while only library code runs. Before user code runs
 /// the holder also takes a monitor, so that other threads block and a call back in is seen.
 /// No exception may leave a visit, since the caller's exception filters would run before the gate is left: see
-/// <see cref="ThrowOnExit"/>. A gate refers to no primitive, so an armed timer may keep it alive.
+/// <see cref="ThrowOnExit"/>. Nor does an interrupt keep a thread out, as it may be half way through a change.
+/// A gate refers to no primitive, so an armed timer may keep it alive.
 /// </remarks>
 internal sealed class Gate(string owner)
 {
@@ -59,7 +60,11 @@ internal sealed class Gate(string owner)
         AssertHeld();
         if (_state == Held)
         {
-            Monitor.Enter(this);
+            Uninterrupted.Get(this, static gate =>
+            {
+                Monitor.Enter(gate);
+                return true;
+            });
             _hasExitWork = true;
             Volatile.Write(ref _state, HeldForUserCode);
         }
@@ -109,6 +114,12 @@ internal sealed class Gate(string owner)
                 $"{owner} cannot be changed from a predicate or comparer that it is running. Make the change after that returns.");
         }
 
+        Uninterrupted.Get(this, static gate => gate.WaitForTurn());
+    }
+
+    /// <summary>Always true. If an interrupt ends it, the gate has not been taken.</summary>
+    private bool WaitForTurn()
+    {
         var spinner = default(SpinWait);
         while (true)
         {
@@ -124,7 +135,7 @@ internal sealed class Gate(string owner)
             }
             else
             {
-                return;
+                return true;
             }
         }
     }

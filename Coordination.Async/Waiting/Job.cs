@@ -8,13 +8,6 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
 {
     private Task? _task;
 
-    /// <summary>The work of cancelling a token that the library owns. Its callbacks are users' code.</summary>
-    public static Func<Task> Cancelling(CancellationTokenSource source) => () =>
-    {
-        source.Cancel();
-        return Task.CompletedTask;
-    };
-
     /// <summary>Settles work that no caller waits for.</summary>
     public static void ReportFailure(Exception? failure)
     {

@@ -38,13 +38,6 @@ internal struct Promise
             base.Keep(gate);
         }
 
-        public override void AfterGate() => simulation.Post(
-            _ =>
-            {
-                // Under another context than their own, the awaiters are each posted, and so resume in any order.
-                SynchronizationContext.SetSynchronizationContext(simulation.CreateCopy());
-                Source.SetResult(true);
-            },
-            null);
+        public override void AfterGate() => simulation.EndTask(base.AfterGate);
     }
 }

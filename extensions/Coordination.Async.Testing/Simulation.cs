@@ -51,7 +51,10 @@ public sealed class Simulation
         cancellation = cancellationToken.Register(() =>
         {
             timer.Dispose();
-            _loop.Post(_ => ended.TrySetCanceled(cancellationToken), null);
+            if (_loop.IsInside())
+            {
+                _loop.EndTask(() => ended.TrySetCanceled(cancellationToken));
+            }
         });
         return ended.Task;
 

@@ -1,24 +1,34 @@
 namespace Coordination.Async;
 
 /// <summary>One call of the resolver, and the value that it gave, until that is released. Guarded by its resource's gate.</summary>
-internal sealed class Attempt<T>
+internal abstract class Attempt
 {
-    public Attempt(Resource<T> owner) => Context = new ResolveContext(owner, byItself => owner.Invalidate(this, byItself));
+    private readonly CancellationTokenSource _invalidation = new();
+
+    // The tokens of the AccessAsync calls that are using the value.
+    private HashSet<CancellationTokenSource>? _accesses;
+
+    protected Attempt(IResource owner) => (Owner, Context) = (owner, new ResolveContext(this));
+
+    public IResource Owner { get; }
 
     /// <summary>Marks its resolver's flow, and refers to nothing, as that flow's timers may outlive the value.</summary>
     public object Mark { get; } = new();
 
     public ResolveContext Context { get; }
 
-    public CancellationTokenSource Invalidation { get; } = new();
+    /// <summary>Its place among the resources that use each other. It has a guard of its own.</summary>
+    public DependencyLinks Links { get; } = new();
+
+    public CancellationToken Invalidated => _invalidation.Token;
 
     public AttemptStage Stage { get; set; }
 
-    /// <summary>Written once, by the resolver's job.</summary>
-    public Maybe<T> Value { get; set; }
-
-    /// <summary>Whether its own context was invalidated while it was resolving.</summary>
+    /// <summary>Whether it was found faulty while it was resolving.</summary>
     public bool IsSpoiled { get; set; }
+
+    /// <summary>The timestamp before which a fault in the value counts as a failure.</summary>
+    public long HealthyAt { get; set; }
 
     public int Leases { get; set; }
 
@@ -26,6 +36,42 @@ internal sealed class Attempt<T>
     public int Callbacks { get; set; }
 
     public Action? Released { get; set; }
+
+    /// <summary>Cancels the tokens of those who hold the value.</summary>
+    public void TellHolders()
+    {
+        Owner.Supervisor.Cancel(_invalidation);
+        foreach (var access in _accesses ?? [])
+        {
+            Owner.Supervisor.Cancel(access);
+        }
+
+        _accesses = null;
+    }
+
+    /// <summary>Has <paramref name="access"/> cancelled with <see cref="Invalidated"/>. A linked source would follow only later.</summary>
+    public void AddAccess(CancellationTokenSource access)
+    {
+        if (Owner.Current == this)
+        {
+            (_accesses ??= []).Add(access);
+        }
+        else
+        {
+            Owner.Supervisor.Cancel(access);
+        }
+    }
+
+    public void RemoveAccess(CancellationTokenSource access) => _accesses?.Remove(access);
+}
+
+/// <inheritdoc/>
+internal sealed class Attempt<T>(IResource owner) : Attempt(owner)
+{
+    // Both are written once, by the resolver's job.
+    public Maybe<T> Value { get; set; }
+
+    public Ownership? Claim { get; set; }
 }
 
 internal enum AttemptStage : byte

@@ -9,6 +9,7 @@ public sealed class Lease<T> : IDisposable
 
     // Guarded by the owner's gate.
     private bool _isDisposed;
+    private CancellationTokenSource? _access;
 
     internal Lease(Resource<T> owner, Attempt<T> attempt)
     {
@@ -20,7 +21,13 @@ public sealed class Lease<T> : IDisposable
     public T Value => _attempt.Value.Value;
 
     /// <summary>Cancelled when the value has been invalidated: finish with it soon, and acquire again.</summary>
-    public CancellationToken Invalidated => _attempt.Invalidation.Token;
+    public CancellationToken Invalidated => _attempt.Invalidated;
+
+    internal Attempt Attempt => _attempt;
+
+    /// <summary>Says that this value is no good any more. It does nothing once the value has been replaced, so many holders cause one new resolve.</summary>
+    /// <remarks>The lease must still be disposed. Sooner than <see cref="RefCountOptions.HealthyAfter"/>, it counts as a failure.</remarks>
+    public void Invalidate() => _owner.Reject(_attempt);
 
     /// <summary>Ends the lease. Doing so again does nothing.</summary>
     public void Dispose()
@@ -31,8 +38,22 @@ public sealed class Lease<T> : IDisposable
             {
                 _isDisposed = true;
                 _attempt.Leases--;
+                if (_access is not null)
+                {
+                    _attempt.RemoveAccess(_access);
+                }
+
                 _owner.Reconcile();
             }
+        }
+    }
+
+    /// <summary>Has invalidation cancel <paramref name="access"/> too, while the lease lasts.</summary>
+    internal void CancelOnInvalidation(CancellationTokenSource access)
+    {
+        using (_owner.Gate.Enter())
+        {
+            _attempt.AddAccess(_access = access);
         }
     }
 }

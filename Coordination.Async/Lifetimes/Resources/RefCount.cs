@@ -34,6 +34,8 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// <summary>The number of callers that are waiting for a value now.</summary>
     public int WaiterCount => _resource.WaiterCount;
 
+    internal IResource Engine => _resource;
+
     /// <summary>Waits for the value, resolving it if need be, and leases it. Dispose the lease when done.</summary>
     /// <remarks>A cancelled wait holds nothing. If it was the last user, the resolve is cancelled.</remarks>
     /// <exception cref="ObjectDisposedException">The resource has been disposed.</exception>
@@ -77,8 +79,12 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// </param>
     public IDisposable AddRef(Action<ResourceState<T>>? onChange = null) => _resource.AddRef(onChange);
 
-    /// <summary>Gives up the current value or resolve. Its holders are told, and nobody new gets it.</summary>
-    public void Invalidate() => _resource.Invalidate(only: null, byItself: false);
+    /// <summary>Gives up the current value or resolve. Its holders are told, and nobody new gets it or anything built on it.</summary>
+    /// <remarks>A holder that has found its value broken calls <see cref="Lease{T}.Invalidate"/>, which cannot hit the next one.</remarks>
+    public void Invalidate() => _resource.Invalidate();
+
+    /// <summary>Ends a retry delay now, and clears the failure count. References that the backoff had given up on are served again.</summary>
+    public void ResetBackoff() => _resource.ResetBackoff();
 
     /// <summary>Lets the resource resolve until <paramref name="lifetime"/> is cancelled. Another lifetime invalidates the value.</summary>
     /// <returns>False if nothing changed.</returns>
@@ -103,15 +109,16 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     {
         while (true)
         {
+            using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, CancellationToken.None);
             using var lease = await AcquireAsync(cancellationToken).ConfigureAwait(false);
-            using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, lease.Invalidated);
+            lease.CancelOnInvalidation(either);
             try
             {
                 var task = use(lease.Value, either.Token);
                 await task.ConfigureAwait(Scheduler.IsSimulating);
                 return task;
             }
-            catch (OperationCanceledException) when (lease.Invalidated.IsCancellationRequested || cancellationToken.IsCancellationRequested)
+            catch (OperationCanceledException) when (lease.Attempt.Links.Validity != Validity.Valid || cancellationToken.IsCancellationRequested)
             {
                 // The next acquire gets the next value, or throws with the caller's own token.
             }

@@ -12,6 +12,10 @@ public sealed class RefCountOptions : PrimitiveOptions
     /// <summary>How long after a failure the next resolve may begin. While an <c>AddRef</c> stands, it then begins by itself.</summary>
     public Backoff? Retry { get; set; }
 
+    /// <summary>With <see cref="Retry"/> set, a value that invalidates itself sooner than this has failed. One second by default.</summary>
+    /// <remarks>So a server that accepts and hangs up is tried no more often than one that refuses. <see cref="Lease{T}.Invalidate"/> counts too.</remarks>
+    public TimeSpan HealthyAfter { get; set; } = TimeSpan.FromSeconds(1);
+
     /// <summary>Makes callers wait until <c>Start</c>.</summary>
     public bool StartStopped { get; set; }
 }

@@ -9,6 +9,8 @@ internal sealed class Reference<T>(Resource<T> owner, Action<ResourceState<T>>? 
     // Also read by the job that delivers.
     private volatile bool _isDisposed;
 
+    public bool HasCallback => onChange is not null;
+
     public void Notify(ResourceState<T> state)
     {
         if (onChange is null)

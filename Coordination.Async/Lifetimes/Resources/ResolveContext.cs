@@ -3,26 +3,25 @@ namespace Coordination.Async;
 /// <summary>What a resolver knows of the value that it is making. It may be kept for as long as that value lives.</summary>
 public sealed class ResolveContext
 {
-    private readonly Supervisor _owner;
-
-    // Its argument says whether the value found fault with itself, and not with what it depends on.
-    private readonly Action<bool> _invalidate;
+    private readonly Attempt _attempt;
 
     // Guarded by the owner's gate. Once the release has begun, nothing more is pushed.
     private readonly Stack<Func<ValueTask>> _releases = new();
     private readonly Stack<Func<ValueTask>> _dependencies = new();
     private bool _isReleasing;
 
-    internal ResolveContext(Supervisor owner, Action<bool> invalidate) => (_owner, _invalidate) = (owner, invalidate);
+    internal ResolveContext(Attempt attempt) => _attempt = attempt;
 
     /// <summary>Cancelled when the resolve is no longer wanted, or else as the value's release begins.</summary>
     public CancellationToken CancellationToken => Cancellation.Token;
 
     internal CancellationTokenSource Cancellation { get; } = new();
 
+    private Supervisor Owner => _attempt.Owner.Supervisor;
+
     /// <summary>Says that this value is no good any more. It does nothing once the value has been replaced.</summary>
-    /// <remarks>Before the resolver has returned, it makes the resolve fail.</remarks>
-    public void Invalidate() => _invalidate(true);
+    /// <remarks>Before the resolver has returned, it makes the resolve fail. Sooner than <see cref="RefCountOptions.HealthyAfter"/> after that, it counts as a failure too.</remarks>
+    public void Invalidate() => _attempt.Owner.Reject(_attempt);
 
     /// <summary>Adds a step to the release. Steps run last first, also if the resolver fails.</summary>
     /// <remarks>With no steps, a disposable value is disposed. A step that is added too late runs at once.</remarks>
@@ -35,6 +34,7 @@ public sealed class ResolveContext
     /// <summary>Leases another resource for as long as this value lives.</summary>
     /// <remarks>Invalidating that one invalidates this one, or starts its resolve again. Its lease ends after this value has been released.</remarks>
     /// <typeparam name="T">The type of the other resource.</typeparam>
+    /// <exception cref="InvalidOperationException">That resource uses this one, directly or through others.</exception>
     public ValueTask<T> UseAsync<T>(RefCount<T> dependency)
     {
         ArgumentNullException.ThrowIfNull(dependency);
@@ -42,11 +42,20 @@ public sealed class ResolveContext
 
         async ValueTask<T> LeaseAsync()
         {
-            var lease = await dependency.AcquireAsync(CancellationToken).ConfigureAwait(false);
-            var cascade = lease.Invalidated.Register(() => _invalidate(false));
+            Lease<T>? lease = null;
+            DependencyGraph.BeginWait(_attempt, dependency.Engine);
+            try
+            {
+                lease = await dependency.AcquireAsync(CancellationToken).ConfigureAwait(false);
+            }
+            finally
+            {
+                DependencyGraph.EndWait(_attempt, dependency.Engine, lease?.Attempt);
+            }
+
             Add(_dependencies, () =>
             {
-                cascade.Dispose();
+                DependencyGraph.EndUse(_attempt, lease.Attempt);
                 lease.Dispose();
                 return default;
             });
@@ -55,18 +64,19 @@ public sealed class ResolveContext
     }
 
     /// <summary>Runs outside the gate, once.</summary>
-    internal async Task ReleaseAsync(object? value)
+    internal async Task ReleaseAsync(Ownership? claim)
     {
-        using (_owner.Gate.Enter())
+        using (Owner.Gate.Enter())
         {
             _isReleasing = true;
         }
 
         // First, so that a step can wait for work that the resolver started on this token.
         CoordinationDiagnostics.Guard(Cancellation.Cancel);
-        if (_releases.Count == 0)
+        if (claim is not null)
         {
-            _releases.Push(() => new ValueTask(Supervisor.DisposeValueAsync(value)));
+            var mayDispose = _releases.Count == 0;
+            _releases.Push(() => new ValueTask(claim.ReleaseAsync(mayDispose)));
         }
 
         foreach (var step in _releases.Concat(_dependencies))
@@ -87,11 +97,11 @@ public sealed class ResolveContext
 
     private void Add(Stack<Func<ValueTask>> steps, Func<ValueTask> step)
     {
-        using (_owner.Gate.Enter())
+        using (Owner.Gate.Enter())
         {
             if (_isReleasing)
             {
-                _owner.Spawn(() => step().AsTask());
+                Owner.Spawn(() => step().AsTask());
             }
             else
             {

@@ -1,49 +1,46 @@
-using System.Runtime.ExceptionServices;
-
 namespace Coordination.Async;
 
 /// <summary>The engine of <see cref="RefCount{T}"/>. Calls change who wants what, and <see cref="Reconcile"/> alone starts work.</summary>
-internal sealed class Resource<T> : Supervisor
+/// <remarks>Resource.Resolving.cs brings a value into being, and Resource.Invalidating.cs gives it up.</remarks>
+internal sealed partial class Resource<T> : Supervisor, IResource
 {
-    private static readonly AsyncLocal<object> Resolving = new();
-
     private readonly Func<ResolveContext, Task<T>> _resolve;
-    private readonly RefCountOptions _options;
+    private readonly bool _keepsUnreferenced;
+    private readonly TimeSpan _releaseDelay;
+    private readonly long _healthyAfter;
     private readonly Alarm _linger;
-    private readonly Alarm _retry;
+    private readonly RetrySchedule _retries;
 
     // Guarded by Gate. _current is being resolved or handed out; _retired have been given up and are not released yet.
     private readonly List<Attempt<T>> _retired = [];
-    private Attempt<T>? _current;
+    private volatile Attempt<T>? _current;
     private Ring<Reference<T>> _references;
-    private int _failures;
-
-    // The last resolve failed with no retry to come, so the references that stood then do not ask for another.
-    private bool _hasGivenUp;
 
     public Resource(Func<ResolveContext, Task<T>> resolve, RefCountOptions options)
         : base(nameof(RefCount<>), options)
     {
-        _resolve = resolve;
-        _options = new RefCountOptions
-        {
-            KeepUnreferenced = options.KeepUnreferenced,
-            ReleaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay)),
-            Retry = options.Retry,
-        };
-        _linger = new Alarm(this, Invalidate);
-        _retry = new Alarm(this, Reconcile);
+        (_resolve, _keepsUnreferenced) = (resolve, options.KeepUnreferenced);
+        _releaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
+        _healthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
+        _linger = new Alarm(this, Replace);
+        _retries = new RetrySchedule(this, options.Retry, Reconcile);
         State = new ValueCell<ResourceState<T>>(default, ResourceState<T>.Comparer, nameof(RefCount<>), options, partner: this);
     }
 
     /// <summary>It shares the gate, so it changes in one step with what callers are given.</summary>
     public ValueCell<ResourceState<T>> State { get; }
 
+    Supervisor IResource.Supervisor => this;
+
+    string IResource.Label => Probe is null ? $"{Description}<{typeof(T).Name}>" : Description;
+
+    Attempt? IResource.Current => _current;
+
     public Wait<Lease<T>> BeginAcquire(in Limit limit)
     {
         using (Gate.Enter())
         {
-            NoticeLifetime();
+            NoticeInvalidation();
             var wait = limit.IsCancelled ? Wait<Lease<T>>.Cancelled(limit)
                 : IsDisposed ? Wait<Lease<T>>.Failed(Disposed())
                 : _current is { Stage: AttemptStage.Resolved } live ? new Wait<Lease<T>>(new Lease<T>(this, live))
@@ -64,14 +61,14 @@ internal sealed class Resource<T> : Supervisor
                 return reference;
             }
 
-            NoticeLifetime();
+            NoticeInvalidation();
             if (State.Current.Value is { HasValue: true } state)
             {
                 reference.Notify(state);
             }
 
             _references.Add(reference);
-            _hasGivenUp = false;
+            _retries.HasGivenUp = false;
             Reconcile();
             return reference;
         }
@@ -85,27 +82,12 @@ internal sealed class Resource<T> : Supervisor
         }
     }
 
-    /// <param name="only">The attempt that is meant, or null for whichever is current.</param>
-    /// <param name="byItself">Whether its own context asks. A resolve then fails; otherwise it starts again.</param>
-    public void Invalidate(Attempt<T>? only, bool byItself)
+    public void ResetBackoff()
     {
         using (Gate.Enter())
         {
-            if (only is not null && only != _current)
-            {
-                return;
-            }
-
-            // A resolver that invalidates its owner would otherwise be started again without end, and with no backoff.
-            if (_current is { Stage: AttemptStage.Resolving } resolving && (byItself || (only is null && Resolving.Value == resolving.Mark)))
-            {
-                resolving.IsSpoiled = true;
-                CancelResolver(resolving);
-            }
-            else
-            {
-                Invalidate();
-            }
+            _retries.Reset();
+            Reconcile();
         }
     }
 
@@ -127,17 +109,17 @@ internal sealed class Resource<T> : Supervisor
     public void Reconcile()
     {
         var hasReferences = _references.First is not null;
-        if (_current is null || WaiterCount > 0 || hasReferences || _current.Leases > 0 || _options.KeepUnreferenced)
+        if (_current is null || WaiterCount > 0 || hasReferences || _current.Leases > 0 || _keepsUnreferenced)
         {
             _linger.Cancel();
         }
-        else if (_options.ReleaseDelay == TimeSpan.Zero)
+        else if (_releaseDelay == TimeSpan.Zero)
         {
             RetireCurrent();
         }
         else if (!_linger.IsSet)
         {
-            _linger.Set(_options.ReleaseDelay);
+            _linger.Set(_releaseDelay);
         }
 
         // A replacement does not wait for holders, but does wait for a resolver or a release that has nobody in its way.
@@ -151,19 +133,19 @@ internal sealed class Resource<T> : Supervisor
             }
         }
 
-        if (_current is null && IsStarted && !mustWait && !_retry.IsSet && (WaiterCount > 0 || (hasReferences && !_hasGivenUp)))
+        if (_current is null && IsStarted && !mustWait && !_retries.IsDelaying && (WaiterCount > 0 || (hasReferences && !_retries.HasGivenUp)))
         {
             Resolve();
         }
     }
 
-    protected override void OnStarted() => Invalidate();
+    protected override void OnStarted() => Replace();
 
-    protected override void OnStopped() => Invalidate();
+    protected override void OnStopped() => Replace();
 
     protected override void OnDisposed()
     {
-        _retry.Cancel();
+        _retries.Reset();
         FailAll(Disposed);
         State.Complete(null);
     }
@@ -177,49 +159,9 @@ internal sealed class Resource<T> : Supervisor
         }
     }
 
-    private void Invalidate()
-    {
-        _hasGivenUp = false;
-        RetireCurrent();
-        Reconcile();
-    }
-
-    private void RetireCurrent()
-    {
-        if (_current is not { } attempt)
-        {
-            return;
-        }
-
-        _current = null;
-        _retired.Add(attempt);
-        if (attempt.Stage == AttemptStage.Resolving)
-        {
-            CancelResolver(attempt);
-            return;
-        }
-
-        if (attempt.Leases > 0)
-        {
-            Cancel(attempt.Invalidation);
-        }
-
-        Publish(default);
-    }
-
-    private void CancelResolver(Attempt<T> attempt)
-    {
-        attempt.Callbacks++;
-        Cancel(attempt.Context.Cancellation, then: () =>
-        {
-            attempt.Callbacks--;
-            Reconcile();
-        });
-    }
-
     private void Publish(ResourceState<T> state)
     {
-        if (State.Current.Value.Attempt == state.Attempt)
+        if (State.Comparer.Equals(State.Current.Value, state))
         {
             return;
         }
@@ -234,108 +176,11 @@ internal sealed class Resource<T> : Supervisor
     private void Release(Attempt<T> attempt)
     {
         attempt.Stage = AttemptStage.Releasing;
-        Spawn(() => attempt.Context.ReleaseAsync(attempt.Value.TryGetValue(out var value) ? value : null), then: () =>
+        Spawn(() => attempt.Context.ReleaseAsync(attempt.Claim), then: () =>
         {
             _retired.Remove(attempt);
             attempt.Released?.Invoke();
             Reconcile();
         });
     }
-
-    private void Resolve()
-    {
-        var attempt = _current = new Attempt<T>(this);
-        Task<T>? task = null;
-
-        // Disposal waits for the attempt until its release, which may be long after its resolver's job.
-        Work.Add();
-        attempt.Released = Work.Done;
-        Publish(default);
-        Spawn(CallResolver, settle: error =>
-        {
-            attempt.Value = error is null ? new Maybe<T>(task!.Result) : default;
-            Settle(attempt, error);
-        });
-
-        Task CallResolver()
-        {
-            Resolving.Value = attempt.Mark;
-            return task = _resolve(attempt.Context);
-        }
-    }
-
-    /// <summary>The resolver has returned or thrown. This one takes the gate.</summary>
-    private void Settle(Attempt<T> attempt, Exception? error)
-    {
-        Exception? failure = null;
-        int failures;
-        using (Gate.Enter())
-        {
-            NoticeLifetime();
-            failures = Backoff.Count(_failures);
-            if (attempt == _current)
-            {
-                failure = attempt.IsSpoiled && error is null or OperationCanceledException ? Spoiled(error) : error;
-            }
-
-            if (failure is null)
-            {
-                OnResolved(attempt);
-            }
-        }
-
-        var isDelivered = failure is not null && TryFail(attempt, failure, failures);
-        if (!isDelivered && error is not (null or OperationCanceledException))
-        {
-            // Everyone had left, so no caller can receive it.
-            CoordinationDiagnostics.Report(error);
-        }
-    }
-
-    private void OnResolved(Attempt<T> attempt)
-    {
-        attempt.Stage = AttemptStage.Resolved;
-        if (attempt == _current)
-        {
-            (_failures, _hasGivenUp) = (0, false);
-            Publish(new ResourceState<T>(attempt, error: null));
-            while (Oldest is Waiter<Lease<T>> waiter)
-            {
-                Unlink(waiter);
-                waiter.Succeed(new Lease<T>(this, attempt));
-            }
-        }
-
-        Reconcile();
-    }
-
-    /// <summary>Asks the backoff, which is the user's code, and then takes the gate. False if the attempt was given up meanwhile.</summary>
-    private bool TryFail(Attempt<T> attempt, Exception error, int failures)
-    {
-        var delay = Backoff.Ask(_options.Retry, failures, error);
-        var (now, shared) = (Clock.GetTimestamp(), ExceptionDispatchInfo.Capture(error));
-        using (Gate.Enter())
-        {
-            var isCurrent = attempt == _current;
-            attempt.Stage = AttemptStage.Resolved;
-            if (isCurrent)
-            {
-                (_current, _failures, _hasGivenUp) = (null, failures, delay is null);
-                _retired.Add(attempt);
-                if (delay is not null)
-                {
-                    _retry.Set(now, delay.Value);
-                }
-
-                Publish(new ResourceState<T>(attempt, error));
-                FailAll(shared);
-            }
-
-            Reconcile();
-            return isCurrent;
-        }
-    }
-
-    private InvalidOperationException Spoiled(Exception? cause) =>
-        new($"The value of {Description} was invalidated before its resolver had returned it.", cause);
 }

@@ -12,7 +12,7 @@ public readonly struct ResourceState<T>
     /// <summary>The value, or the type's default if there is none. It is not leased, so it may be released at any time.</summary>
     public T Value => HasValue ? Attempt!.Value.Value : default!;
 
-    /// <summary>Why the last resolve failed, until the next one begins.</summary>
+    /// <summary>Why the last resolve failed, or that its value did not last, until the next one begins.</summary>
     public Exception? Error { get; }
 
     /// <summary>Each resolve gives a new state, even if its value equals the last.</summary>
@@ -22,7 +22,7 @@ public readonly struct ResourceState<T>
 
     private sealed class ByAttempt : IEqualityComparer<ResourceState<T>>
     {
-        public bool Equals(ResourceState<T> x, ResourceState<T> y) => x.Attempt == y.Attempt;
+        public bool Equals(ResourceState<T> x, ResourceState<T> y) => x.Attempt == y.Attempt && x.Error == y.Error;
 
         public int GetHashCode(ResourceState<T> obj) => obj.Attempt?.GetHashCode() ?? 0;
     }

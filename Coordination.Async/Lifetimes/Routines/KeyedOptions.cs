@@ -22,6 +22,16 @@ public sealed class KeyedOptions<TKey, TValue> : PrimitiveOptions
     public CancellationToken AbandonOn { get; set; }
 
     /// <summary>Called once after each run, and before that key's next. Calls for different keys may overlap.</summary>
-    /// <remarks>It may call back in. What it throws goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>
+    /// <remarks>
+    /// It may call back in. What it throws goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>. An <c>async</c> lambda
+    /// would not be waited for: give it to <see cref="OnExitAsync"/>.
+    /// </remarks>
     public Action<RoutineExit<TKey, TValue>>? OnExit { get; set; }
+
+    /// <summary>As <see cref="OnExit"/>, and after it. The key's next run and its value's disposal wait for the task.</summary>
+    /// <remarks>With neither callback, a run's error that no retry follows goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>
+    public Func<RoutineExit<TKey, TValue>, Task>? OnExitAsync { get; set; }
+
+    /// <summary>Whether a disposable value is disposed after its last run. True by default; false for values that someone else owns.</summary>
+    public bool DisposeValues { get; set; } = true;
 }

@@ -21,11 +21,12 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     // For the retry in Backoff, or for the removal in Leaving. A key is never in both.
     private Alarm? _alarm;
 
-    // Jobs in progress: _run and the cancelling of its token, whose callbacks may use the value too; or else the
-    // disposal of a value from _retired.
+    // Jobs in progress: _run, the cancelling of its token and its OnExitAsync, which may all use the value; or else the
+    // release of a claim from _retired.
     private int _jobs;
-    private Run? _run;
-    private Queue<object>? _retired;
+    private RoutineRun<TKey, TValue>? _run;
+    private Ownership? _claim;
+    private Queue<Ownership>? _retired;
 
     private int _failures;
     private Exception? _lastError;
@@ -80,11 +81,11 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             Standing.Failed => RoutineState.Failed,
             _ => RoutineState.Succeeded,
         };
-        return new RoutineInfo<TKey, TValue>(Key, Value, state, _run is { IsOver: false } run && IsHealthy(run, now) ? 0 : _failures, _lastError);
+        return new RoutineInfo<TKey, TValue>(Key, Value, state, _run is { IsOver: false } run && run.IsHealthy(now) ? 0 : _failures, _lastError);
     }
 
     /// <summary>Brings a key that is gone into being.</summary>
-    public void List(TKey key, TValue value)
+    public void List(TKey key, KeyValue<TValue> value)
     {
         (Key, _listing) = (key, Listing.Listed);
         StartAfresh(value);
@@ -114,10 +115,10 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         MakeDue();
     }
 
-    public void Reset(TValue value)
+    public void Reset(KeyValue<TValue> value)
     {
         Interrupt(ExitReason.Reset);
-        Retire(Value);
+        RetireValue();
         StartAfresh(value);
     }
 
@@ -151,7 +152,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         References = null;
         _alarm?.Cancel();
         Interrupt(ExitReason.Removed);
-        Retire(Value);
+        RetireValue();
         (_listing, Value) = (Listing.Gone, default!);
         Advance();
     }
@@ -187,9 +188,9 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
         if (_retired is { Count: > 0 })
         {
-            var value = _retired.Dequeue();
+            var claim = _retired.Dequeue();
             _jobs++;
-            set.Spawn(() => Supervisor.DisposeValueAsync(value), then: OnJobEnded);
+            set.Spawn(() => claim.ReleaseAsync(), then: OnJobEnded);
         }
         else if (_listing == Listing.Gone)
         {
@@ -197,35 +198,28 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         }
         else if (_standing == Standing.Due && set.IsStarted)
         {
-            var run = _run = new Run(Key, Value, _failures, _backoff);
+            var run = _run = new RoutineRun<TKey, TValue>(set, Key, Value, _failures, _backoff);
             _jobs++;
-            set.Spawn(() => Begin(run), then: OnJobEnded, settle: error => Settle(run, error));
+            set.Spawn(run.Begin, then: OnJobEnded, settle: error => Settle(run, error));
         }
     }
 
-    /// <summary>Whether this very object is the key's value, or is waiting to be disposed as an earlier one.</summary>
-    public bool IsUsing(object value) => ReferenceEquals(Value, value) || _retired?.Any(old => ReferenceEquals(old, value)) == true;
-
-    /// <summary>Queues a value for disposal.</summary>
-    private void Retire(TValue value)
+    /// <summary>Queues the value for disposal.</summary>
+    private void RetireValue()
     {
-        if (value is IDisposable or IAsyncDisposable)
+        if (_claim is not null)
         {
-            (_retired ??= new Queue<object>()).Enqueue(value);
+            (_retired ??= new Queue<Ownership>()).Enqueue(_claim);
+            _claim = null;
         }
     }
 
-    private void StartAfresh(TValue value)
+    private void StartAfresh(KeyValue<TValue> value)
     {
-        if (_retired is { Count: > 0 })
-        {
-            // `create` may hand back the same object, which is then still in use.
-            _retired = new Queue<object>(_retired.Where(old => !ReferenceEquals(old, value)));
-        }
-
-        (Value, _failures, _lastError, _backoff) = (value, 0, null, default);
+        (Value, _claim) = value;
+        (_failures, _lastError, _backoff) = (0, null, default);
         Edition++;
-        References?.Value = value;
+        References?.Value = Value;
         MakeDue();
     }
 
@@ -262,24 +256,16 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         }
     }
 
-    private static bool IsHealthy(Run run, long now) => now >= Volatile.Read(ref run.HealthyAt);
-
-    // The next two run outside the gate.
-
-    private Task Begin(Run run)
+    /// <summary>The run has returned or thrown. This one takes the gate.</summary>
+    private void Settle(RoutineRun<TKey, TValue> run, Exception? error)
     {
-        Volatile.Write(ref run.HealthyAt, Timestamps.Add(set.Clock.GetTimestamp(), set.HealthyAfter));
-        return set.Run(run.Key, run.Value, run.Cancellation.Token);
-    }
-
-    private void Settle(Run run, Exception? error)
-    {
-        var now = set.Clock.GetTimestamp();
-        var failures = Backoff.Count(IsHealthy(run, now) ? 0 : run.FailuresBefore);
+        var now = Uninterrupted.Read(set.Clock);
+        var failures = run.CountFailure(now);
 
         // The backoff is the user's code, so it is asked first, and its answer is dropped if the run is interrupted meanwhile.
-        var delay = error is not null && IsUninterrupted(run) ? Backoff.Ask(GetBackoff(run), failures, error) : null;
+        var delay = error is not null && IsUninterrupted(run) ? run.AskBackoff(failures, error) : null;
         ExitReason reason;
+        bool willRetry;
         using (set.Gate.Enter())
         {
             set.NoticeLifetime();
@@ -288,44 +274,38 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             set.Probe?.CountLater(set.Gate, Instruments.RoutineExits, 1, Instruments.ExitTag(reason.ToString().ToLowerInvariant()));
             if (reason == ExitReason.Failed)
             {
-                (_failures, _lastError, _backoff) = (failures, error, run.Backoff);
+                (_failures, _lastError, _backoff) = (failures, error, run.KeyBackoff);
                 OnFailed(now, delay);
             }
             else if (reason == ExitReason.Succeeded)
             {
                 (_standing, _failures, _lastError) = (Standing.Succeeded, 0, null);
             }
-            else if (IsHealthy(run, now))
+            else if (run.IsHealthy(now))
             {
                 _failures = 0;
             }
+
+            willRetry = _standing == Standing.Backoff;
         }
 
-        // Whatever the run left going on its token ends with it.
-        CoordinationDiagnostics.Guard(run.Cancellation.Cancel);
-        if (set.OnExit is { } onExit)
+        var exit = run.Announce(reason, error, willRetry);
+        if (set.OnExitAsync is { } onExit)
         {
-            var wasAskedFor = reason != ExitReason.Failed && error is OperationCanceledException;
-            CoordinationDiagnostics.Guard(() => onExit(new RoutineExit<TKey, TValue>(run.Key, run.Value, reason, wasAskedFor ? null : error)));
+            using (set.Gate.Enter())
+            {
+                _jobs++;
+                set.Spawn(() => onExit(exit), then: OnJobEnded);
+            }
         }
     }
 
-    private bool IsUninterrupted(Run run)
+    private bool IsUninterrupted(RoutineRun<TKey, TValue> run)
     {
         using (set.Gate.Enter())
         {
             return run.Reason is null && set.IsStarted;
         }
-    }
-
-    private Backoff? GetBackoff(Run run)
-    {
-        if (!run.Backoff.HasValue)
-        {
-            CoordinationDiagnostics.Guard(() => run.Backoff = new Maybe<Backoff?>(set.Retry?.Invoke(run.Key)));
-        }
-
-        return run.Backoff.HasValue ? run.Backoff.Value : null;
     }
 
     private void OnFailed(long now, TimeSpan? delay)
@@ -340,22 +320,5 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             _standing = Standing.Backoff;
             Alarm.Set(now, delay.Value);
         }
-    }
-
-    private sealed class Run(TKey key, TValue value, int failuresBefore, Maybe<Backoff?> backoff)
-    {
-        public readonly TKey Key = key;
-        public readonly TValue Value = value;
-        public readonly int FailuresBefore = failuresBefore;
-        public readonly CancellationTokenSource Cancellation = new();
-
-        // Written by the run's own job.
-        public Maybe<Backoff?> Backoff = backoff;
-        public long HealthyAt = Timestamps.Never;
-
-        // Guarded by the gate. Reason is set once: when the run is asked to end, or else when it does.
-        public ExitReason? Reason;
-        public bool IsOver;
-        public Action? Ended;
     }
 }

@@ -5,6 +5,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     where TKey : notnull
 {
     private readonly Func<TKey, TValue> _create;
+    private readonly bool _disposesValues;
 
     // Guarded by Gate. Both hold the same routines; the list keeps them in the order they were added.
     private readonly KeyTable<TKey> _table;
@@ -17,6 +18,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         ArgumentNullException.ThrowIfNull(run);
         options ??= new KeyedOptions<TKey, TValue>();
         (_create, Run, Comparer, Retry, OnExit, AbandonOn) = (create, run, options.Comparer, options.Retry, options.OnExit, options.AbandonOn);
+        (OnExitAsync, _disposesValues) = (options.OnExitAsync, options.DisposeValues);
         HealthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
         ReleaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
         _table = new KeyTable<TKey>(Gate, Comparer);
@@ -29,6 +31,8 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     public Func<TKey, Backoff?>? Retry { get; }
 
     public Action<RoutineExit<TKey, TValue>>? OnExit { get; }
+
+    public Func<RoutineExit<TKey, TValue>, Task>? OnExitAsync { get; }
 
     public CancellationToken AbandonOn { get; }
 
@@ -100,7 +104,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
                 // Other calls go on meanwhile, so the keys are looked up again afterwards.
                 foreach (var wanted in keys.Where(wanted => wanted.LacksValue))
                 {
-                    wanted.Draft = new Maybe<TValue>(_create(wanted.Key));
+                    wanted.Draft = Create(wanted.Key);
                 }
             }
         }
@@ -135,12 +139,12 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
                         BeginCreating(ref isCreating);
                     }
 
-                    wanted.Draft = new Maybe<TValue>(_create(seen.Key));
+                    wanted.Draft = Create(seen.Key);
                 }
 
                 using (Gate.Enter())
                 {
-                    var routine = wanted.Routine = seen.Routine;
+                    var routine = seen.Routine;
                     if (routine.Exists && (when is null || routine.Edition == seen.Edition))
                     {
                         return (true, Apply(routine, wanted));
@@ -287,6 +291,13 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         }
     }
 
+    /// <summary>Runs outside the gate.</summary>
+    private KeyValue<TValue> Create(TKey key)
+    {
+        var value = _create(key);
+        return new KeyValue<TValue>(value, _disposesValues ? Ownership.Claim(value) : null);
+    }
+
     /// <summary>Disposes values that were made for nothing. Takes the gate.</summary>
     private void EndCreating(bool isCreating, Wanted[] keys)
     {
@@ -299,10 +310,9 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         {
             foreach (var wanted in keys)
             {
-                if (wanted.Draft.TryGetValue(out var unused) && unused is IDisposable or IAsyncDisposable
-                    && wanted.Routine?.IsUsing(unused) != true)
+                if (wanted.Draft?.Claim is { } unused)
                 {
-                    Spawn(() => DisposeValueAsync(unused));
+                    Spawn(() => unused.ReleaseAsync());
                 }
             }
 
@@ -318,14 +328,14 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         public bool Existed;
 
         // A value that has been created, and that the key does not own yet.
-        public Maybe<TValue> Draft;
+        public KeyValue<TValue>? Draft;
 
         public bool LacksValue => !Existed && !Draft.HasValue;
 
-        public TValue TakeDraft()
+        public KeyValue<TValue> TakeDraft()
         {
-            (var draft, Draft) = (Draft, default);
-            return draft.Value;
+            (var draft, Draft) = (Draft, null);
+            return draft.GetValueOrDefault();
         }
     }
 

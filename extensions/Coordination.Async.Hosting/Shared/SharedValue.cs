@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
@@ -93,21 +92,7 @@ public abstract class SharedValue<T>
 
     /// <summary>Yields the value once it has been set, then each one whose JSON differs from the last yielded.</summary>
     /// <remarks>A slow reader holds up no writer, skips ahead, and always reaches the latest value.</remarks>
-    public async IAsyncEnumerable<T> WatchAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
-    {
-        Versioned<ReadOnlyMemory<byte>>? seen = null;
-        var last = ReadOnlyMemory<byte>.Empty;
-        while (true)
-        {
-            var current = await _caller.RunAsync(token => WaitForChangeCoreAsync(seen, token), cancellationToken).ConfigureAwait(_caller.KeepsContext);
-            seen = current;
-            if (current.Version > 0 && !current.Value.Span.SequenceEqual(last.Span))
-            {
-                last = current.Value;
-                yield return _payloads.Read(last);
-            }
-        }
-    }
+    public IAsyncEnumerable<T> WatchAsync(CancellationToken cancellationToken = default) => new WaitingStream<T>(Watch, cancellationToken);
 
     /// <summary>Reads the payload and its version, which is 0 if there is none.</summary>
     protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> ReadCoreAsync(CancellationToken cancellationToken);
@@ -118,6 +103,30 @@ public abstract class SharedValue<T>
     /// <summary>Waits, through outages, for anything other than <paramref name="seen"/>; with null, for what is stored now.</summary>
     /// <remarks>A server that can lose data can give a version out twice, and should compare the payload too.</remarks>
     protected abstract ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(Versioned<ReadOnlyMemory<byte>>? seen, CancellationToken cancellationToken);
+
+    private async IAsyncEnumerable<T> Watch(StreamStop stop)
+    {
+        Versioned<ReadOnlyMemory<byte>>? seen = null;
+        var last = ReadOnlyMemory<byte>.Empty;
+        while (true)
+        {
+            try
+            {
+                seen = await _caller.RunAsync(token => WaitForChangeCoreAsync(seen, token), stop.Token).ConfigureAwait(_caller.KeepsContext);
+            }
+            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
+            {
+                stop.ThrowUnlessDisposed();
+                yield break;
+            }
+
+            if (seen is { Version: > 0 } current && !current.Value.Span.SequenceEqual(last.Span))
+            {
+                last = current.Value;
+                yield return _payloads.Read(last);
+            }
+        }
+    }
 
     private async ValueTask<Versioned<T?>> ReadAsync(CancellationToken token) => Read(await ReadCoreAsync(token).ConfigureAwait(_caller.KeepsContext));
 

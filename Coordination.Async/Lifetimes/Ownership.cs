@@ -1,0 +1,46 @@
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>Counts the keys and resolves that own one disposable object, so that only the last of them disposes it.</summary>
+/// <remarks>The count is one for the whole process, since a resource may give as its own the value of another.</remarks>
+internal sealed class Ownership
+{
+    private static readonly ConditionalWeakTable<object, Ownership> Counts = new();
+
+    private readonly object _value;
+    private int _owners;
+
+    private Ownership(object value) => _value = value;
+
+    /// <summary>Adds an owner, who must call <see cref="ReleaseAsync"/> once. Null for a value that needs no disposal.</summary>
+    public static Ownership? Claim<T>(T value)
+    {
+        if (value is not (IDisposable or IAsyncDisposable))
+        {
+            return null;
+        }
+
+        var ownership = typeof(T).IsValueType
+            ? new Ownership(value)
+            : Uninterrupted.Get((object)value, static value => Counts.GetValue(value, static value => new Ownership(value)));
+        Interlocked.Increment(ref ownership._owners);
+        return ownership;
+    }
+
+    /// <summary>Removes an owner. The last one disposes the value if it may, asynchronously for choice. That is users' code.</summary>
+    public Task ReleaseAsync(bool mayDispose = true)
+    {
+        if (Interlocked.Decrement(ref _owners) == 0 && mayDispose)
+        {
+            if (_value is IAsyncDisposable disposable)
+            {
+                return disposable.DisposeAsync().AsTask();
+            }
+
+            ((IDisposable)_value).Dispose();
+        }
+
+        return Task.CompletedTask;
+    }
+}

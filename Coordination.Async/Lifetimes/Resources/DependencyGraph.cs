@@ -1,0 +1,146 @@
+namespace Coordination.Async;
+
+/// <summary>Which values are built on which, through <c>UseAsync</c>. It carries invalidation outwards, and refuses cycles.</summary>
+/// <remarks>One gate guards the edges of all resources. It may be taken under a resource's gate, and nothing is called under it.</remarks>
+internal static class DependencyGraph
+{
+    private static readonly Gate Gate = new(nameof(DependencyGraph));
+
+    /// <summary>Notes that <paramref name="user"/> is about to wait for <paramref name="dependency"/>.</summary>
+    /// <exception cref="InvalidOperationException">The dependency needs the user.</exception>
+    public static void BeginWait(Attempt user, IResource dependency)
+    {
+        using (Gate.Enter())
+        {
+            if (FindPath(from: dependency.Current, to: user) is { } path)
+            {
+                var names = string.Join(" uses ", path.Prepend(user).Select(attempt => attempt.Owner.Label));
+                Gate.ThrowOnExit(new InvalidOperationException(
+                    $"These resources use each other, so each would wait for the next for ever: {names}. Move what they share into a resource of its own."));
+            }
+            else
+            {
+                (user.Links.Awaits ??= []).Add(dependency);
+            }
+        }
+    }
+
+    /// <summary>The wait has ended, with a lease on <paramref name="leased"/> or with none.</summary>
+    public static void EndWait(Attempt user, IResource dependency, Attempt? leased)
+    {
+        using (Gate.Enter())
+        {
+            user.Links.Awaits!.Remove(dependency);
+            if (leased is not null)
+            {
+                (user.Links.Uses ??= []).Add(leased);
+                (leased.Links.UsedBy ??= []).Add(user);
+
+                // It may have been invalidated since the lease was granted.
+                if (leased.Links.Validity is not Validity.Valid and var validity)
+                {
+                    Gate.DeferCallback(new Cascade(Mark(user, validity)));
+                }
+            }
+        }
+    }
+
+    /// <summary>The lease is ending.</summary>
+    public static void EndUse(Attempt user, Attempt leased)
+    {
+        using (Gate.Enter())
+        {
+            user.Links.Uses!.Remove(leased);
+            if (!user.Links.Uses.Contains(leased))
+            {
+                leased.Links.UsedBy!.Remove(user);
+            }
+        }
+    }
+
+    /// <summary>Marks the attempt and all that is built on it. Needs its resource's gate, on leaving which the others are told.</summary>
+    /// <remarks>The marks come first, so that whoever hears of the invalidation is given none of these values.</remarks>
+    public static void Invalidate(Attempt attempt, Validity validity)
+    {
+        List<Attempt> marked;
+        using (Gate.Enter())
+        {
+            marked = Mark(attempt, validity);
+        }
+
+        if (marked.Count > 1)
+        {
+            attempt.Owner.Supervisor.Gate.DeferCallback(new Cascade(marked));
+        }
+    }
+
+    /// <summary>It also lists those that were marked before, since the thread that did so may not have told their resources yet.</summary>
+    private static List<Attempt> Mark(Attempt first, Validity validity)
+    {
+        List<Attempt> marked = [first];
+        HashSet<Attempt>? seen = null;
+        for (var i = 0; i < marked.Count; i++)
+        {
+            var links = marked[i].Links;
+            links.Validity = links.Validity == Validity.Valid ? validity : links.Validity;
+            if (links.UsedBy is not null)
+            {
+                marked.AddRange(links.UsedBy.Where((seen ??= [first]).Add));
+            }
+        }
+
+        return marked;
+    }
+
+    /// <summary>The attempts that lead from one to the other, both included, or null.</summary>
+    private static List<Attempt>? FindPath(Attempt? from, Attempt to)
+    {
+        if (from is null)
+        {
+            return null;
+        }
+
+        var cameFrom = new Dictionary<Attempt, Attempt?> { [from] = null };
+        for (var open = new Queue<Attempt>([from]); open.Count > 0 && !cameFrom.ContainsKey(to);)
+        {
+            var attempt = open.Dequeue();
+            foreach (var next in (attempt.Links.Awaits ?? []).Select(resource => resource.Current).Concat(attempt.Links.Uses ?? []))
+            {
+                if (next is not null && !cameFrom.ContainsKey(next))
+                {
+                    cameFrom.Add(next, attempt);
+                    open.Enqueue(next);
+                }
+            }
+        }
+
+        var path = new List<Attempt>();
+        for (var step = cameFrom.ContainsKey(to) ? to : null; step is not null; step = cameFrom[step])
+        {
+            path.Add(step);
+        }
+
+        path.Reverse();
+        return path.Count > 0 ? path : null;
+    }
+
+    /// <summary>Tells the resources one after another, so that the stack stays flat however long the chain.</summary>
+    private sealed class Cascade(List<Attempt> marked) : Node
+    {
+        public override void AfterGate()
+        {
+            foreach (var attempt in marked)
+            {
+                if (attempt.Owner.Supervisor.Gate.IsReentered)
+                {
+                    // A predicate of that resource's state began this.
+                    Dispatcher.Post(attempt.Owner.OnDependencyLost);
+                }
+                else
+                {
+                    attempt.Owner.OnDependencyLost();
+                }
+            }
+        }
+    }
+}

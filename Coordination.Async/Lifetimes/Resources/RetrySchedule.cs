@@ -1,0 +1,79 @@
+namespace Coordination.Async;
+
+/// <summary>A resource's failures in a row, and the delay that they have earned. Guarded by its gate.</summary>
+/// <param name="owner">The resource.</param>
+/// <param name="backoff">The user's code, so it is asked outside the gate.</param>
+/// <param name="onChange">Runs under the gate when a resolve may have become possible.</param>
+internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action onChange)
+{
+    private readonly Alarm _alarm = new(owner, onChange);
+    private int _failures;
+
+    // What _failures was before the last success, which counts only if its value proves sound.
+    private int _failuresBeforeSuccess;
+
+    // Rises with each reset, which voids any answer that is on its way from the backoff.
+    private long _resets;
+    private bool _isAsking;
+
+    public bool HasBackoff => backoff is not null;
+
+    public bool IsDelaying => _isAsking || _alarm.IsSet;
+
+    /// <summary>The last failure has no retry to come, so the references that stood then do not ask for another.</summary>
+    public bool HasGivenUp { get; set; }
+
+    /// <summary>The failure of the resolve in progress.</summary>
+    public Failure NextFailure => new(Backoff.Count(_failures), _resets);
+
+    public void OnResolved() => (_failuresBeforeSuccess, _failures, HasGivenUp) = (_failures, 0, false);
+
+    public void Reset()
+    {
+        _resets++;
+        (_failures, _failuresBeforeSuccess, _isAsking, HasGivenUp) = (0, 0, false, false);
+        _alarm.Cancel();
+    }
+
+    /// <summary>Runs outside the gate.</summary>
+    public Verdict Ask(Failure failure, Exception error) => new(failure, Backoff.Ask(backoff, failure.Count, error), Uninterrupted.Read(owner.Clock));
+
+    public void Apply(Verdict verdict)
+    {
+        if (verdict.Failure.Resets == _resets)
+        {
+            (_failures, _isAsking, HasGivenUp) = (verdict.Failure.Count, false, verdict.Delay is null);
+            if (verdict.Delay is { } delay)
+            {
+                _alarm.Set(verdict.Time, delay);
+            }
+        }
+    }
+
+    /// <summary>Takes the last success back. The backoff is asked once the gate is left, and no resolve begins meanwhile.</summary>
+    /// <param name="error">What the backoff is told.</param>
+    /// <param name="then">Runs under the gate, when its answer has been applied.</param>
+    public void RevokeSuccess(Exception error, Action then)
+    {
+        (_failures, _isAsking) = (_failuresBeforeSuccess, true);
+        owner.Gate.DeferCallback(new Question(this, owner.Gate, NextFailure, error, then));
+    }
+
+    public readonly record struct Failure(int Count, long Resets);
+
+    /// <summary>The backoff's answer, and the timestamp from which it counts.</summary>
+    public readonly record struct Verdict(Failure Failure, TimeSpan? Delay, long Time);
+
+    private sealed class Question(RetrySchedule schedule, Gate gate, Failure failure, Exception error, Action then) : Node
+    {
+        public override void AfterGate()
+        {
+            var verdict = schedule.Ask(failure, error);
+            using (gate.Enter())
+            {
+                schedule.Apply(verdict);
+                then();
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+namespace Coordination.Async;
+
+/// <summary>Keeps <see cref="Thread.Interrupt"/> from breaking a change off half way.</summary>
+/// <remarks>
+/// Timers, tokens and the thread pool block briefly on locks of their own, where an interrupt throws before they have done
+/// anything. The step is then tried again, and the interrupt is left pending for the thread's next blocking call.
+/// </remarks>
+internal static class Uninterrupted
+{
+    public static TResult Get<TState, TResult>(TState state, Func<TState, TResult> step)
+    {
+        var wasInterrupted = false;
+        try
+        {
+            while (true)
+            {
+                try
+                {
+                    return step(state);
+                }
+                catch (ThreadInterruptedException)
+                {
+                    wasInterrupted = true;
+                }
+            }
+        }
+        finally
+        {
+            if (wasInterrupted)
+            {
+                Thread.CurrentThread.Interrupt();
+            }
+        }
+    }
+
+    public static void Run<TState>(TState state, Action<TState> step) => Get((state, step), static call =>
+    {
+        call.step(call.state);
+        return true;
+    });
+
+    /// <summary>Reads a clock where a change is under way. A fake clock takes a lock.</summary>
+    public static long Read(TimeProvider clock) => Get(clock, static clock => clock.GetTimestamp());
+}
