@@ -35,8 +35,21 @@ internal static class ControllerHost
         using var timer = new PeriodicTimer(TimeSpan.FromSeconds(spec.Settings.Seconds), clock);
         do
         {
-            await log.WriteLineAsync($"{spec.Id} r{spec.Revision}: {spec.Settings.Observe()}", token);
+            try
+            {
+                await log.WriteLineAsync($"{spec.Id} r{spec.Revision}: {spec.Settings.Observe()}", token);
+            }
+            catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+            {
+                throw new FileProblemException(error);
+            }
         }
         while (await timer.WaitForNextTickAsync(token));
+    }
+
+    /// <summary>A missing or locked file is for the user to mend, so its failure is logged without a stack trace.</summary>
+    private sealed class FileProblemException(Exception cause) : Exception(cause.Message.OnOneLine(), cause)
+    {
+        public override string ToString() => Message;
     }
 }

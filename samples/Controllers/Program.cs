@@ -7,7 +7,7 @@ switch (args)
     case ["--demo"]:
         return await Demo.RunAsync();
 
-    case ["--check", var config]:
+    case ["--check", { Length: > 0 } config]:
         try
         {
             foreach (var spec in ConfigFile.Parse(ConfigFile.Read(config)).Values)
@@ -23,7 +23,7 @@ switch (args)
             return 1;
         }
 
-    case [var config, .. var rest] when rest.Length <= 1 && !args.Any(arg => arg.StartsWith('-')):
+    case [var config, .. var rest] when rest.Length <= 1 && !args.Any(arg => arg is "" or ['-', ..]):
         await ControllerHost.Create(new Paths(config, rest is [var log] ? log : "controllers.log")).Build().RunAsync();
         return 0;
 

@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.Json;
-using System.Text.Json.Serialization;
 
 namespace Controllers;
 
@@ -10,16 +9,6 @@ internal sealed class ConfigException(string message) : Exception(message.OnOneL
 /// <summary>Reads the config file. It is taken whole or not at all.</summary>
 internal static class ConfigFile
 {
-    private static readonly JsonSerializerOptions Json = new(JsonSerializerDefaults.Web)
-    {
-        ReadCommentHandling = JsonCommentHandling.Skip,
-        AllowTrailingCommas = true,
-        AllowDuplicateProperties = false,
-        RespectNullableAnnotations = true,
-        RespectRequiredConstructorParameters = true,
-        UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow,
-    };
-
     public static string Read(string path)
     {
         try
@@ -32,6 +21,10 @@ internal static class ConfigFile
         catch (DecoderFallbackException)
         {
             throw new ConfigException("It is not UTF-8. Save it as UTF-8.");
+        }
+        catch (UnauthorizedAccessException) when (Directory.Exists(path))
+        {
+            throw new ConfigException("It is a folder. Name the JSON file.");
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
@@ -47,7 +40,12 @@ internal static class ConfigFile
             throw new ConfigException("""It is empty. To run nothing, write {"controllers": []}.""");
         }
 
-        var specs = Bind(() => JsonSerializer.Deserialize<Root>(text, Json), "The file").Controllers.Select(ToSpec).Distinct().ToList();
+        if (JsonText.Parse(text) is not { ValueKind: JsonValueKind.Object } root)
+        {
+            throw new ConfigException("""The file must be an object, as in {"controllers": []}.""");
+        }
+
+        var specs = new Fields(root, "the file").AllowOnly("controllers").List("controllers").Select(ToSpec).Distinct().ToList();
         return specs.GroupBy(spec => spec.Id).ToDictionary(entries => entries.Key, entries =>
         {
             var newest = entries.MaxBy(spec => spec.Revision)!;
@@ -57,39 +55,24 @@ internal static class ConfigFile
         });
     }
 
-    private static ControllerSpec ToSpec(Entry? entry, int index)
+    private static ControllerSpec ToSpec(JsonElement json, int index)
     {
-        if (string.IsNullOrWhiteSpace(entry?.Id))
+        var id = json.ValueKind == JsonValueKind.Object ? new Fields(json, $"entry {index + 1}").Text("id", "").Trim() : "";
+        if (id.Length == 0)
         {
-            throw new ConfigException($"Entry {index + 1} has no id.");
+            throw new ConfigException($$"""Entry {{index + 1}} has no id. Write it as in {"id": "pulse", "kind": "heartbeat", "revision": 1}.""");
         }
 
-        if (!Settings.Kinds.TryGetValue(entry.Kind.Trim(), out var kind))
+        var name = $"'{id.Shortened()}' (entry {index + 1})";
+        var entry = new Fields(json, name).AllowOnly("id", "kind", "revision", "settings");
+        var kind = entry.Text("kind", "").Trim();
+        if (!Settings.Kinds.TryGetValue(kind, out var readSettings))
         {
-            throw new ConfigException($"'{entry.Id}' has the unknown kind '{entry.Kind}'. Use one of: {string.Join(", ", Settings.Kinds.Keys)}.");
+            var problem = kind.Length == 0 ? "no kind" : $"the unknown kind '{kind.Shortened()}'";
+            throw new ConfigException($"{name} has {problem}. Use one of: {string.Join(", ", Settings.Kinds.Keys)}.");
         }
 
-        var settings = Bind(() => (Settings?)JsonSerializer.Deserialize(entry.Settings?.GetRawText() ?? "{}", kind, Json), $"The settings of '{entry.Id}'", hasLines: false);
-        return settings.Seconds is >= 0.01 and <= 86_400
-            ? new ControllerSpec(entry.Id.Trim(), entry.Revision, settings)
-            : throw new ConfigException($"The seconds of '{entry.Id}' must be from 0.01 to 86400.");
+        var settings = entry.Object("settings");
+        return new ControllerSpec(id, entry.WholeNumber("revision"), readSettings(settings) with { Seconds = settings.Number("seconds", 1, min: 0.01, max: 86_400) });
     }
-
-    private static T Bind<T>(Func<T?> deserialize, string what, bool hasLines = true)
-    {
-        try
-        {
-            return deserialize() ?? throw new ConfigException($"{what} must be an object.");
-        }
-        catch (JsonException error)
-        {
-            // The parser's own position counts lines from 0.
-            var line = hasLines ? $", line {error.LineNumber + 1}" : "";
-            throw new ConfigException($"{what}{line}, at {error.Path}: {error.Message.Split([" Path: ", " LineNumber: "], StringSplitOptions.None)[0]}");
-        }
-    }
-
-    private sealed record Root(List<Entry?> Controllers);
-
-    private sealed record Entry(string Id, string Kind, long Revision, JsonElement? Settings = null);
 }

@@ -3,10 +3,11 @@ namespace Controllers;
 /// <summary>A kind of controller: what it is told, and the line that it logs at each turn.</summary>
 internal abstract record Settings
 {
-    public static IReadOnlyDictionary<string, Type> Kinds { get; } = new Dictionary<string, Type>(StringComparer.OrdinalIgnoreCase)
+    /// <summary>For each kind, how to read its own settings. Every kind also has "seconds".</summary>
+    public static IReadOnlyDictionary<string, Func<Fields, Settings>> Kinds { get; } = new Dictionary<string, Func<Fields, Settings>>(StringComparer.OrdinalIgnoreCase)
     {
-        ["heartbeat"] = typeof(Heartbeat),
-        ["file-size"] = typeof(FileSize),
+        ["heartbeat"] = fields => new Heartbeat(fields.AllowOnly("message", "seconds").Text("message", "alive")),
+        ["file-size"] = fields => new FileSize(fields.AllowOnly("path", "seconds").Text("path")),
     };
 
     public double Seconds { get; init; } = 1;
@@ -14,7 +15,7 @@ internal abstract record Settings
     public abstract string Observe();
 }
 
-internal sealed record Heartbeat(string Message = "alive") : Settings
+internal sealed record Heartbeat(string Message) : Settings
 {
     public override string Observe() => Message;
 }
@@ -22,5 +23,7 @@ internal sealed record Heartbeat(string Message = "alive") : Settings
 /// <summary>Fails while its file is missing, and so shows the retries.</summary>
 internal sealed record FileSize(string Path) : Settings
 {
-    public override string Observe() => $"{Path} has {new FileInfo(Path).Length} bytes";
+    public override string Observe() => File.Exists(Path)
+        ? $"{Path} has {new FileInfo(Path).Length} bytes"
+        : throw new FileNotFoundException($"Its path, '{Path}', names no file. A relative path starts at {Environment.CurrentDirectory}.");
 }
