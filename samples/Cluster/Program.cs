@@ -21,7 +21,13 @@ try
     // A node would wait for Redis to come up. Someone trying the sample would rather hear of a wrong address.
     using var probe = redis is null ? null : await ConnectionMultiplexer.ConnectAsync(redis, options => options.ConnectRetry = 1);
 }
-catch (Exception error) when (error is RedisException or ArgumentException)
+catch (ArgumentException)
+{
+    // The address is not repeated, as it may hold a password.
+    Console.Error.WriteLine("--redis takes HOST:PORT, such as 127.0.0.1:6379, with a port up to 65535. Options of StackExchange.Redis may follow, after commas.");
+    return 1;
+}
+catch (RedisException error)
 {
     Console.Error.WriteLine($"Cannot reach Redis: {error.Message}");
     return 1;

@@ -1,6 +1,7 @@
 using System.Net;
 using Coordination.Async.Rpc;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Samples;
 
 namespace RpcSample;
 
@@ -10,9 +11,9 @@ public static class App
     /// <summary>The last of the app's addresses is the one for gRPC, which without TLS needs a port that speaks only HTTP/2.</summary>
     public static WebApplication Create(string[] args, bool onFreePorts)
     {
-        var builder = WebApplication.CreateBuilder(args);
+        var builder = WebSample.CreateBuilder(args);
         var urls = builder.Configuration["urls"] ?? $"http://127.0.0.1:{(onFreePorts ? 0 : 5000)}";
-        var grpcPort = builder.Configuration.GetValue<ushort>("grpc-port");
+        var grpcPort = builder.Configuration.GetInRange("grpc-port", 0, 0, 65535, "a port from 0 to 65535");
 
         // Kestrel ignores --urls once any endpoint is configured, so they are passed on as endpoints too.
         var endpoints = urls.Split(';', StringSplitOptions.RemoveEmptyEntries).Select((url, index) => KeyValuePair.Create($"Kestrel:Endpoints:A{index}:Url", (string?)url));

@@ -26,9 +26,9 @@ internal static class Demo
         return s_wrong == 0 ? 0 : 1;
     }
 
+    /// <summary>Calls an app that is already listening, and stops it.</summary>
     public static async Task<int> RunAsync(WebApplication app)
     {
-        await app.StartAsync(Deadline);
         var address = new UriBuilder(app.Urls.First()) { Scheme = "ws", Path = "/starpc" }.Uri;
         await CallAsync(address);
 

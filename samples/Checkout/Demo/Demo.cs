@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Net;
+using Samples;
 
 namespace Checkout;
 
@@ -26,7 +27,7 @@ internal sealed class Demo(CheckoutClient client)
             return 2;
         }
 
-        await app.StartAsync();
+        await app.ListenAsync();
         Console.WriteLine($"Listening on {app.Urls.First()}");
         using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false }) { BaseAddress = new Uri(app.Urls.First()) };
         var demo = new Demo(new CheckoutClient(http));
