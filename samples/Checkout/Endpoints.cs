@@ -8,18 +8,27 @@ namespace Checkout;
 internal static class Endpoints
 {
     private const string BadTimeout = "timeout must be a number of seconds from 0 to 120.";
+    private const string BadId = "A payment needs one id that is not empty, as in /payments/order-1 or /payments?id=order-1.";
 
     public static void MapCheckout(this WebApplication app)
     {
         app.MapGet("/", () => Results.Stream(typeof(Endpoints).Assembly.GetManifestResourceStream("index.html")!, "text/html; charset=utf-8"));
         app.MapGet("/ready", WaitUntilReady);
-        app.MapGet("/payments/{id}", WaitForPayment);
-        app.MapPost("/payments/{id}", AcceptPayment);
+        app.MapGet("/payments/{id?}", WaitForPayment);
+        app.MapPost("/payments/{id?}", AcceptPayment);
+        app.MapMethods("/payments/{**rest}", ["GET", "POST"], () => BadRequest("Write a slash in an id as %2F, or use /payments?id=."));
         app.MapGet("/reviews/next", WaitForReview);
         app.MapPost("/worker/pause", (Worker worker, CancellationToken token) => worker.SetPausedAsync(true, token));
         app.MapPost("/worker/resume", (Worker worker, CancellationToken token) => worker.SetPausedAsync(false, token));
         app.MapGet("/status", (StatusBoard board, CancellationToken token) => TypedResults.ServerSentEvents(board.WatchAsync(token)));
         app.MapGet("/waiters", ListWaiters);
+
+        // The page waits on these, which leave the browser's few HTTP connections free.
+        app.MapGet("/sockets/status", (HttpContext context, StatusBoard board) => PageSockets.StreamAsync(context, board.WatchAsync));
+        app.MapGet("/sockets/payments", (HttpContext context, string? timeout, PaymentDesk desk) =>
+            PageSockets.AnswerAsync(context, token => WaitForPayment(context.Request, timeout, desk, token)));
+        app.MapGet("/sockets/reviews/next", (HttpContext context, string? min, string? timeout, PaymentDesk desk) =>
+            PageSockets.AnswerAsync(context, token => WaitForReview(min, timeout, desk, token)));
     }
 
     private static IResult ListWaiters() => Results.Ok(CoordinationDiagnostics.Snapshot().Select(
@@ -31,16 +40,23 @@ internal static class Endpoints
         return "ready";
     }
 
-    private static async Task<IResult> WaitForPayment(string id, string? timeout, PaymentDesk desk, CancellationToken token) =>
-        ParseTimeout(timeout) is { } limit ? Answer(await desk.ClaimAsync(id, limit, token)) : BadRequest(BadTimeout);
+    private static async Task<IResult> WaitForPayment(HttpRequest request, string? timeout, PaymentDesk desk, CancellationToken token) =>
+        PaymentId.Of(request) is not { } id ? BadRequest(BadId)
+        : ParseTimeout(timeout) is not { } limit ? BadRequest(BadTimeout)
+        : Answer(await desk.ClaimAsync(id, limit, token));
 
     private static async Task<IResult> WaitForReview(string? min, string? timeout, PaymentDesk desk, CancellationToken token) =>
-        ParseNumber(min ?? "0") is not { } amount ? BadRequest("min must be a number, such as 12.5.")
+        ParseNumber(min ?? "0") is not { } amount ? BadRequest("min must be an amount of up to 28 digits, such as 12.5.")
         : ParseTimeout(timeout) is not { } limit ? BadRequest(BadTimeout)
         : Answer(await desk.ReviewAsync(amount, limit, token));
 
-    private static async Task<IResult> AcceptPayment(string id, HttpRequest request, PaymentDesk desk, CancellationToken token)
+    private static async Task<IResult> AcceptPayment(HttpRequest request, PaymentDesk desk, CancellationToken token)
     {
+        if (PaymentId.Of(request) is not { } id)
+        {
+            return BadRequest(BadId);
+        }
+
         PaymentBody? body;
         try
         {
@@ -48,7 +64,7 @@ internal static class Endpoints
         }
         catch (JsonException)
         {
-            return BadRequest("""The body must be JSON with a numeric amount, such as {"amount": 12.5}.""");
+            return BadRequest("""The body must be JSON with an amount that is a number of up to 28 digits, such as {"amount": 12.5}.""");
         }
 
         return body?.Amount is not ({ } amount and > 0) ? BadRequest("The body must have an amount above 0.")
