@@ -78,6 +78,8 @@ internal struct SpinWait
 
 internal static class Thread
 {
+    public static Real.Thread CurrentThread => Real.Thread.CurrentThread;
+
     public static void Yield() => SchedulingPoint.Yield();
 
     public static void SpinWait(int iterations) => Yield();
@@ -85,5 +87,9 @@ internal static class Thread
 
 internal static class ThreadPool
 {
-    public static void UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal) => Fork(work.Execute);
+    public static bool UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal)
+    {
+        Fork(work.Execute);
+        return true;
+    }
 }

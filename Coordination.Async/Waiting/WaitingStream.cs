@@ -54,7 +54,7 @@ internal sealed class StreamStop : IDisposable
 
     public void Dispose()
     {
-        if (Interlocked.Exchange(ref _disposals, 1) == 0)
+        if (Interlocked.CompareExchange(ref _disposals, 1, 0) == 0)
         {
             _any.Cancel();
             _any.Dispose();
