@@ -8,13 +8,18 @@ internal sealed class Cells<TCell>(Func<TCell> create, Func<TCell, bool> isInUse
 
     public TResult Visit<TResult>(string name, Func<TCell, TResult> visit)
     {
-        lock (_cells)
+        using (Uninterrupted.Lock(_cells))
         {
-            var cell = _cells.Remove(name, out var known) ? known : create();
+            // A known cell stays in the table meanwhile, so that a visit that throws loses nothing.
+            var cell = _cells.TryGetValue(name, out var known) ? known : create();
             var result = visit(cell);
             if (isInUse(cell))
             {
-                _cells.Add(name, cell);
+                _cells[name] = cell;
+            }
+            else
+            {
+                _cells.Remove(name);
             }
 
             return result;

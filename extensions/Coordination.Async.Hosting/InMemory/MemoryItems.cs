@@ -18,9 +18,9 @@ internal sealed class MemoryItems(TimeProvider clock)
     /// <summary>Gives the item to a taker, stores it, or drops it if its lifetime has passed.</summary>
     public void Offer(Item item)
     {
-        var left = TimeLeft(item, clock.GetTimestamp());
+        var left = TimeLeft(item, Uninterrupted.Run(clock, static clock => clock.GetTimestamp()));
         var taken = item.Taken = left is null ? null : new Trigger(new() { TimeProvider = clock });
-        lock (_stored)
+        using (Uninterrupted.Lock(_stored))
         {
             if (left <= TimeSpan.Zero || _takers.TryAdd(item.Place, item))
             {
@@ -43,7 +43,7 @@ internal sealed class MemoryItems(TimeProvider clock)
         {
             var now = clock.GetTimestamp();
             Item? item;
-            lock (_stored)
+            using (Uninterrupted.Lock(_stored))
             {
                 item = _stored.GetValueOrDefault(place)?.Min;
                 if (item is null)
@@ -66,12 +66,12 @@ internal sealed class MemoryItems(TimeProvider clock)
     {
         // The item outlives this taker, and must not keep its AsyncLocal values.
         using var flow = ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow();
-        item.Timer = clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan);
+        item.Timer = Uninterrupted.Run(clock, clock => clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan));
     }
 
     private void BringBack(Item item)
     {
-        item.Timer?.Dispose();
+        Uninterrupted.Dispose(item.Timer);
         Offer(item);
     }
 
@@ -83,7 +83,7 @@ internal sealed class MemoryItems(TimeProvider clock)
     {
         if (!isTaken.Result)
         {
-            lock (_stored)
+            using (Uninterrupted.Lock(_stored))
             {
                 Unstore(item);
             }
