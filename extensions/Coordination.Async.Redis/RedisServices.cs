@@ -8,7 +8,7 @@ public static class RedisServices
 {
     /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> on the container's <see cref="IConnectionMultiplexer"/>.</summary>
     public static IServiceCollection AddRedisCoordinator(this IServiceCollection services, Action<RedisCoordinatorOptions>? configure = null) =>
-        Use(services, provider => provider.GetRequiredService<IConnectionMultiplexer>(), configure);
+        Use(services, (provider, options) => new RedisCoordinator(provider.GetRequiredService<IConnectionMultiplexer>(), options), configure);
 
     /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> with a connection of its own, which keeps trying while Redis is down.</summary>
     /// <param name="services">The container.</param>
@@ -23,15 +23,15 @@ public static class RedisServices
 
         // Under a key of its own, so that the container disposes it and nobody else gets it.
         var key = new object();
-        services.AddKeyedSingleton<IConnectionMultiplexer>(key, (_, _) => ConnectionMultiplexer.Connect(connection));
-        return Use(services, provider => provider.GetRequiredKeyedService<IConnectionMultiplexer>(key), configure);
+        services.AddKeyedSingleton(key, (_, _) => new OwnedConnection(ConnectionMultiplexer.Connect(connection)));
+        return Use(services, (provider, options) => provider.GetRequiredKeyedService<OwnedConnection>(key).CreateCoordinator(options), configure);
     }
 
-    private static IServiceCollection Use(IServiceCollection services, Func<IServiceProvider, IConnectionMultiplexer> connect, Action<RedisCoordinatorOptions>? configure)
+    private static IServiceCollection Use(IServiceCollection services, Func<IServiceProvider, RedisCoordinatorOptions, Coordinator> create, Action<RedisCoordinatorOptions>? configure)
     {
         ArgumentNullException.ThrowIfNull(services);
         var options = new RedisCoordinatorOptions();
         configure?.Invoke(options);
-        return services.RemoveAll<Coordinator>().AddSingleton<Coordinator>(provider => new RedisCoordinator(connect(provider), options));
+        return services.RemoveAll<Coordinator>().AddSingleton<Coordinator>(provider => create(provider, options));
     }
 }

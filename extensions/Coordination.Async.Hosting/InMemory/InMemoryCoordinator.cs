@@ -36,16 +36,21 @@ public sealed class InMemoryCoordinator : Coordinator
 
         protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken) =>
             await owner._locks.TryLockAsync(_name, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken).ConfigureAwait(false) is { } held
-                ? new Lease(held, Interlocked.Increment(ref owner._lastFencingToken), CancellationTokenSource.CreateLinkedTokenSource(owner.Disposing))
+                ? new Lease(held, Interlocked.Increment(ref owner._lastFencingToken), owner.Tokens, owner.Tokens.Add())
                 : null;
     }
 
-    private sealed class Lease(LockHandle held, long fencingToken, CancellationTokenSource lost) : SharedLockLease(fencingToken, lost.Token)
+    private sealed class Lease(LockHandle held, long fencingToken, DisposalTokens tokens, CancellationTokenSource lost) : SharedLockLease(fencingToken, lost.Token)
     {
         protected override ValueTask ReleaseCoreAsync()
         {
-            lost.Dispose();
-            held.Dispose();
+            // After disposal the lock goes to nobody, though its waiters may not have been failed yet.
+            if (!tokens.HasBegun)
+            {
+                tokens.Remove(lost);
+                held.Dispose();
+            }
+
             return default;
         }
     }

@@ -5,7 +5,7 @@ namespace Coordination.Async.Hosting;
 internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, MemoryItems items) : SharedQueue<T>(owner, name, json)
 {
     private readonly string _name = name;
-    private readonly CancellationToken _disposing = owner.Disposing;
+    private readonly DisposalTokens _disposal = owner.Tokens;
 
     protected override ValueTask AddCoreAsync(string key, ReadOnlyMemory<byte> payload, TimeSpan? lifetime, CancellationToken cancellationToken)
     {
@@ -22,7 +22,7 @@ internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInf
 
         try
         {
-            return new Loan(Deserialize(item.Payload), item, items, _disposing);
+            return new Loan(Deserialize(item.Payload), item, items, _disposal);
         }
         catch (InvalidDataException)
         {
@@ -31,13 +31,18 @@ internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInf
         }
     }
 
-    private sealed class Loan(T value, MemoryItems.Item item, MemoryItems items, CancellationToken disposing) : Delivery<T>(value)
+    private sealed class Loan(T value, MemoryItems.Item item, MemoryItems items, DisposalTokens disposal) : Delivery<T>(value)
     {
-        protected override ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken) => new(!disposing.IsCancellationRequested);
+        protected override ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken) => new(!disposal.HasBegun);
 
         protected override ValueTask ReturnCoreAsync()
         {
-            items.Offer(item);
+            // After disposal the item goes to nobody, though its takers may not have been failed yet.
+            if (!disposal.HasBegun)
+            {
+                items.Offer(item);
+            }
+
             return default;
         }
     }

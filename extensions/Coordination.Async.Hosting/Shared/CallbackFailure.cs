@@ -8,6 +8,19 @@ internal static class CallbackFailure
     /// <summary>The event belongs to the library, which raises it for a callback of this kind that throws.</summary>
     public static void Report(Exception error) => _ = new Broadcast().HoldLockMaybeAsync(_ => ExceptionDispatchInfo.Throw(error));
 
+    /// <summary>Reports the failure of work that nobody awaits.</summary>
+    public static async Task ReportAsync(Task work, bool keepsContext = false)
+    {
+        try
+        {
+            await work.ConfigureAwait(keepsContext);
+        }
+        catch (Exception error)
+        {
+            Report(error);
+        }
+    }
+
     /// <summary>Cancels a token that users hold. It is cancelled on return, and their callbacks run elsewhere.</summary>
     public static void Cancel(CancellationTokenSource source)
     {

@@ -47,13 +47,16 @@ internal sealed class Caller
 
     private async ValueTask<T?> LimitAsync<T>(Wait<T> wait, TimeSpan timeout, CancellationToken token)
     {
-        using var limit = CancellationTokenSource.CreateLinkedTokenSource(token, Coordinator.Disposing);
-        using var timer = timeout > TimeSpan.Zero ? CancelAfter(limit, timeout) : null;
+        var limit = CancellationTokenSource.CreateLinkedTokenSource(token, Coordinator.Disposing);
+        ITimer? timer = null;
         var hasBegun = !limit.IsCancellationRequested;
         try
         {
+            timer = timeout > TimeSpan.Zero ? CancelAfter(limit, timeout) : null;
             limit.Token.ThrowIfCancellationRequested();
-            return await wait(timeout == TimeSpan.Zero, limit.Token).ConfigureAwait(KeepsContext);
+            var result = await wait(timeout == TimeSpan.Zero, limit.Token).ConfigureAwait(KeepsContext);
+            (result as SharedLockLease)?.BelongTo(Coordinator);
+            return result;
         }
         catch (OperationCanceledException cancelled) when (limit.IsCancellationRequested && cancelled.CancellationToken == limit.Token)
         {
@@ -62,6 +65,12 @@ internal sealed class Caller
             token.ThrowIfCancellationRequested();
             ObjectDisposedException.ThrowIf(Coordinator.Disposing.IsCancellationRequested, Coordinator);
             return default;
+        }
+        finally
+        {
+            // An exception from here would take the place of a lease or a delivery.
+            Uninterrupted.Dispose(timer);
+            Uninterrupted.Dispose(limit);
         }
     }
 

@@ -1,16 +1,13 @@
 using System.Diagnostics.CodeAnalysis;
-using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
 
 /// <summary>Gives locks, triggers, values and queues by name. The same calls work in one process and in many.</summary>
 /// <remarks>Any text is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.</remarks>
-public abstract class Coordinator : IAsyncDisposable
+public abstract class Coordinator : IAsyncDisposable, IDisposable
 {
-    private const string NeedsReflection = "It reads and writes JSON by reflection. Use the overload that takes a JsonTypeInfo.";
-
-    private readonly CancellationTokenSource _disposing = new();
+    private readonly CancellationTokenSource _disposing;
     private readonly Lazy<Task> _disposal;
 
     /// <summary>For back ends.</summary>
@@ -18,6 +15,7 @@ public abstract class Coordinator : IAsyncDisposable
     protected Coordinator(TimeProvider? timeProvider = null)
     {
         Clock = timeProvider ?? TimeProvider.System;
+        _disposing = Tokens.Add();
         _disposal = new Lazy<Task>(DisposeOnceAsync);
     }
 
@@ -25,13 +23,18 @@ public abstract class Coordinator : IAsyncDisposable
     protected internal TimeProvider Clock { get; }
 
     /// <summary>Cancelled as disposal begins. The token that a back end is given for each operation includes it.</summary>
-    protected internal CancellationToken Disposing => _disposing.Token;
+    protected internal CancellationToken Disposing => Tokens.HasBegun && !_disposing.IsCancellationRequested ? new CancellationToken(canceled: true) : _disposing.Token;
+
+    internal DisposalTokens Tokens { get; } = new();
 
     /// <summary>Makes one node's updates of a value take turns, so that they do not make each other start again.</summary>
     internal KeyedLock<string> Updates { get; } = new();
 
     /// <summary>What the shared types give <c>ConfigureAwait</c>. True only in memory on a test's clock, where false would leave a simulation.</summary>
     internal virtual bool KeepsContext => false;
+
+    /// <summary>Whether the caller is inside a simulation, from which nothing may go to the thread pool.</summary>
+    private bool IsSimulated => KeepsContext && SynchronizationContext.Current?.GetType().Assembly.GetName().Name == "Coordination.Async.Testing";
 
     internal ConfigureAwaitOptions Yielding => ConfigureAwaitOptions.ForceYielding | (KeepsContext ? ConfigureAwaitOptions.ContinueOnCapturedContext : ConfigureAwaitOptions.None);
 
@@ -41,27 +44,36 @@ public abstract class Coordinator : IAsyncDisposable
     /// <summary>The trigger of this name.</summary>
     public SharedTrigger GetTrigger(string name) => CreateTrigger(Check(name));
 
-    /// <summary>The value of this name, which travels as JSON with the serializer's default options.</summary>
-    [RequiresUnreferencedCode(NeedsReflection)]
-    [RequiresDynamicCode(NeedsReflection)]
-    public SharedValue<T> GetValue<T>(string name) => GetValue(name, Reflect<T>());
+    /// <summary>The value of this name, which travels as JSON, public fields and members with no public setter included.</summary>
+    [RequiresUnreferencedCode(ReflectedJson.NeedsReflection)]
+    [RequiresDynamicCode(ReflectedJson.NeedsReflection)]
+    public SharedValue<T> GetValue<T>(string name) => GetValue(name, ReflectedJson.For<T>());
 
     /// <summary>The value of this name, which travels as JSON.</summary>
     public SharedValue<T> GetValue<T>(string name, JsonTypeInfo<T> json) => CreateValue(Check(name), json);
 
-    /// <summary>The queue of this name, whose items travel as JSON with the serializer's default options.</summary>
-    [RequiresUnreferencedCode(NeedsReflection)]
-    [RequiresDynamicCode(NeedsReflection)]
-    public SharedQueue<T> GetQueue<T>(string name) => GetQueue(name, Reflect<T>());
+    /// <summary>The queue of this name, whose items travel as JSON, public fields and members with no public setter included.</summary>
+    [RequiresUnreferencedCode(ReflectedJson.NeedsReflection)]
+    [RequiresDynamicCode(ReflectedJson.NeedsReflection)]
+    public SharedQueue<T> GetQueue<T>(string name) => GetQueue(name, ReflectedJson.For<T>());
 
     /// <summary>The queue of this name, whose items travel as JSON.</summary>
     public SharedQueue<T> GetQueue<T>(string name, JsonTypeInfo<T> json) => CreateQueue(Check(name), json);
 
     /// <summary>Fails every wait with <see cref="ObjectDisposedException"/>, tells lock holders that they have lost, and gives back locks and deliveries.</summary>
+    /// <remarks>When the call returns, later calls fail and <see cref="SharedLockLease.Lost"/> reads as cancelled. Tokens' callbacks run afterwards.</remarks>
     public ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
         return new ValueTask(_disposal.Value);
+    }
+
+    /// <summary>Begins what <see cref="DisposeAsync"/> does, and does not wait for it. A failure goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
+    /// <remarks>It is implemented explicitly, so that a back end may have a <c>Dispose</c> method of its own.</remarks>
+    void IDisposable.Dispose()
+    {
+        GC.SuppressFinalize(this);
+        _ = CallbackFailure.ReportAsync(_disposal.Value, KeepsContext);
     }
 
     /// <summary>Makes a handle to the lock of this name.</summary>
@@ -79,10 +91,6 @@ public abstract class Coordinator : IAsyncDisposable
     /// <summary>Runs once, after the callbacks of <see cref="Disposing"/>.</summary>
     protected virtual ValueTask DisposeCoreAsync() => default;
 
-    [RequiresUnreferencedCode(NeedsReflection)]
-    [RequiresDynamicCode(NeedsReflection)]
-    private static JsonTypeInfo<T> Reflect<T>() => (JsonTypeInfo<T>)JsonSerializerOptions.Default.GetTypeInfo(typeof(T));
-
     private string Check(string name)
     {
         ArgumentNullException.ThrowIfNull(name);
@@ -92,15 +100,27 @@ public abstract class Coordinator : IAsyncDisposable
 
     private async Task DisposeOnceAsync()
     {
-        // The token's callbacks include users', which must not run on the caller's stack.
+        // The tokens' callbacks include users', which must not run on the caller's stack. CancelAsync runs them on the pool.
+        var sources = Tokens.Begin();
+        var callbacks = IsSimulated ? null : Array.ConvertAll(sources, static source => Uninterrupted.Run(source, static source => source.CancelAsync()));
         await Task.CompletedTask.ConfigureAwait(Yielding);
-        try
+        for (var i = 0; i < sources.Length; i++)
         {
-            _disposing.Cancel();
-        }
-        catch (AggregateException error)
-        {
-            CallbackFailure.Report(error);
+            try
+            {
+                if (callbacks is null)
+                {
+                    sources[i].Cancel();
+                }
+                else
+                {
+                    await callbacks[i].ConfigureAwait(KeepsContext);
+                }
+            }
+            catch (Exception error)
+            {
+                CallbackFailure.Report(error);
+            }
         }
 
         await DisposeCoreAsync().ConfigureAwait(false);

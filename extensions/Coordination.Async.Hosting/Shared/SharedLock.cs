@@ -35,9 +35,11 @@ public abstract class SharedLock
             {
                 var lease = await LockAsync(cancellationToken).ConfigureAwait(_caller.KeepsContext);
                 await using var release = lease.ConfigureAwait(_caller.KeepsContext);
-                using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, lease.Lost);
+                var either = _caller.Coordinator.Tokens.Add();
                 try
                 {
+                    using var onCancelled = cancellationToken.UnsafeRegister(Cancel, either);
+                    using var onLost = lease.Lost.UnsafeRegister(Cancel, either);
                     await work(lease, either.Token).ConfigureAwait(_caller.KeepsContext);
                     if (!lease.Lost.IsCancellationRequested)
                     {
@@ -48,8 +50,14 @@ public abstract class SharedLock
                 {
                     // The next wait queues again, or throws with the caller's own token.
                 }
+                finally
+                {
+                    _caller.Coordinator.Tokens.Remove(either);
+                }
             }
         }
+
+        static void Cancel(object? source) => ((CancellationTokenSource)source!).Cancel();
     }
 
     /// <summary>Waits for the lock. If cancelled, it throws with that token and holds nothing.</summary>

@@ -3,23 +3,35 @@ namespace Coordination.Async.Hosting;
 /// <summary>One hold of a <see cref="SharedLock"/>. It is renewed in the background until it is disposed or lost.</summary>
 public abstract class SharedLockLease : IAsyncDisposable
 {
+    private readonly CancellationToken _lost;
     private int _isDisposed;
 
+    // Null once the lease has been released in time, as it can then no longer be lost.
+    private volatile Coordinator? _coordinator;
+
     /// <summary>For back ends.</summary>
-    protected SharedLockLease(long fencingToken, CancellationToken lost) => (FencingToken, Lost) = (fencingToken, lost);
+    protected SharedLockLease(long fencingToken, CancellationToken lost) => (FencingToken, _lost) = (fencingToken, lost);
 
     /// <summary>Grows with every grant. Give it to whatever the lock protects, and have that refuse a smaller one than it has seen.</summary>
     public long FencingToken { get; }
 
     /// <summary>Cancelled before another node can get the lock, unless this process stalls: hence the <see cref="FencingToken"/>.</summary>
-    public CancellationToken Lost { get; }
+    public CancellationToken Lost => !_lost.IsCancellationRequested && _coordinator is { Tokens.HasBegun: true } ? new CancellationToken(canceled: true) : _lost;
 
     /// <summary>Releases the lock, if this lease still holds it. It never throws, and doing so again does nothing.</summary>
     public ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
+        if (_coordinator is { Tokens.HasBegun: false })
+        {
+            _coordinator = null;
+        }
+
         return Interlocked.Exchange(ref _isDisposed, 1) == 0 ? ReleaseCoreAsync() : default;
     }
+
+    /// <summary>Makes <see cref="Lost"/> read as cancelled as soon as disposal begins, which a back end hears of only later.</summary>
+    internal void BelongTo(Coordinator coordinator) => _coordinator = coordinator;
 
     /// <summary>Runs once, and must not throw.</summary>
     protected abstract ValueTask ReleaseCoreAsync();
