@@ -14,13 +14,13 @@ internal sealed class RedisLease : SharedLockLease
     private readonly Ticket _ticket;
     private readonly TimeSpan _length;
     private readonly CancellationTokenSource _lost;
-    private readonly Timer _deadline;
+    private readonly LeaseAlarm _deadline;
 
     public RedisLease(Ticket ticket, long fencingToken, TimeSpan length, CancellationTokenSource lost)
         : base(fencingToken, lost.Token)
     {
         (_ticket, _length, _lost) = (ticket, length, lost);
-        _deadline = Timers.Create(static self => ((RedisLease)self!).OnDeadline(), this);
+        _deadline = new LeaseAlarm(OnDeadline);
     }
 
     // These three run under the line's lock.
@@ -35,18 +35,18 @@ internal sealed class RedisLease : SharedLockLease
 
     public void Lose() => CallbackFailure.Cancel(_lost);
 
-    public void StopDeadline() => _deadline.Dispose();
+    public void StopDeadline() => _deadline.Stop();
 
     protected override ValueTask ReleaseCoreAsync() => new(_ticket.Line.LeaveAsync(_ticket));
 
-    private void SetDeadline(TimeSpan left) => _deadline.Change(left > TimeSpan.Zero ? left : TimeSpan.Zero, Timeout.InfiniteTimeSpan);
+    private void SetDeadline(TimeSpan left) => _deadline.Set(left);
 
     /// <summary>A lost hold leaves when its lease is over, or a connection that came back would go on renewing it.</summary>
     private void OnDeadline()
     {
         if (Lost.IsCancellationRequested)
         {
-            _ = _ticket.Line.LeaveAsync(_ticket);
+            ThreadPool.UnsafeQueueUserWorkItem(static ticket => _ = ticket.Line.LeaveAsync(ticket), _ticket, preferLocal: false);
         }
         else
         {
