@@ -31,8 +31,14 @@ public static class CoordinationServices
         }
 
         services.AddCallbackFailureLogging();
+        services.TryAddSingleton(provider => new ShutdownLimit(provider));
         services.AddSingleton(provider => new HostedRoutines<TKey, TValue>(provider, create, run, configure));
         services.AddSingleton(provider => provider.GetRequiredService<HostedRoutines<TKey, TValue>>().Routines);
+        services.AddSingleton(provider =>
+        {
+            _ = provider.GetService<Keyed<TKey, TValue>>();
+            return new DisposalGuard<TKey, TValue>(provider.GetRequiredService<HostedRoutines<TKey, TValue>>());
+        });
         services.AddHostedService(provider => provider.GetRequiredService<HostedRoutines<TKey, TValue>>());
         return new KeyedRoutinesBuilder<TKey, TValue>(services);
     }

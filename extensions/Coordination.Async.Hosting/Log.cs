@@ -24,4 +24,7 @@ internal static partial class Log
 
     [LoggerMessage(6, LogLevel.Error, "A callback failed, with no caller to receive its exception")]
     public static partial void CallbackFailed(this ILogger logger, Exception error);
+
+    [LoggerMessage(7, LogLevel.Warning, "A value or callback of the {Routines} routines did not finish within the shutdown timeout, and was left behind")]
+    public static partial void DisposalAbandoned(this ILogger logger, string routines);
 }

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
@@ -5,7 +6,7 @@ using Microsoft.Extensions.Logging;
 namespace Coordination.Async.Hosting;
 
 /// <summary>Ties one set of keyed routines to the host's start and shutdown, and to its source of keys.</summary>
-internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IAsyncDisposable
+internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IAsyncDisposable, IDisposable
     where TKey : notnull
 {
     private readonly IServiceProvider _services;
@@ -16,7 +17,14 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
     // Fires at the host's shutdown timeout. Without it, a run that ignores its token would hang the container's disposal.
     private readonly CancellationTokenSource _outOfTime = new();
 
+    private readonly ShutdownLimit _limit;
+
+    // The keys of the runs in progress that have not been logged as abandoned. A disposed Keyed no longer lists them.
+    private readonly ConcurrentDictionary<object, TKey> _running = new();
+
     private Task _following = Task.CompletedTask;
+    private volatile bool _isGuarded;
+    private int _hasWarned;
 
     public HostedRoutines(
         IServiceProvider services,
@@ -30,16 +38,35 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         _name = options.Name ??= typeof(TValue).Name;
         _services = services;
         _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
+        _limit = services.GetRequiredService<ShutdownLimit>();
+        _limit.Begun.Token.UnsafeRegister(_ => CallbackFailure.Cancel(_stopping), null);
+        _limit.Passed.Token.UnsafeRegister(static outOfTime => ((CancellationTokenSource)outOfTime!).Cancel(), _outOfTime);
         options.AbandonOn.Register(_outOfTime.Cancel);
         options.AbandonOn = _outOfTime.Token;
-        Routines = new Keyed<TKey, TValue>(key => create(services, key), RunInScopeAsync, options.LogExits(_logger));
+        Routines = new Keyed<TKey, TValue>(Create, RunInScopeAsync, options.LogExits(_logger));
+
+        TValue Create(TKey key)
+        {
+            var value = create(services, key);
+            Guard();
+            return value;
+        }
 
         async Task RunInScopeAsync(TKey key, TValue value, CancellationToken token)
         {
-            var scope = services.CreateAsyncScope();
-            await using (scope.ConfigureAwait(false))
+            var id = new object();
+            _running[id] = key;
+            try
             {
-                await run(scope.ServiceProvider, key, value, token).ConfigureAwait(false);
+                var scope = services.CreateAsyncScope();
+                await using (scope.ConfigureAwait(false))
+                {
+                    await run(scope.ServiceProvider, key, value, token).ConfigureAwait(false);
+                }
+            }
+            finally
+            {
+                _running.TryRemove(id, out _);
             }
         }
     }
@@ -68,9 +95,11 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         var stopped = Routines.StopAsync(CancellationToken.None);
         await _stopping.CancelAsync().ConfigureAwait(false);
         await Task.WhenAll(stopped, _following).WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        foreach (var routine in Routines.Snapshot().Where(routine => routine.State == RoutineState.Running))
+        if (!stopped.IsCompleted)
         {
-            _logger.RoutineAbandoned(_name, new KeyText(routine.Key));
+            // The time is spent, whether or not the host goes on to call StoppedAsync.
+            _outOfTime.Cancel();
+            LogAbandonedRuns();
         }
     }
 
@@ -78,7 +107,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
     public async Task StoppedAsync(CancellationToken cancellationToken)
     {
         using var timeout = cancellationToken.Register(_outOfTime.Cancel);
-        await Routines.DisposeAsync().ConfigureAwait(false);
+        await DisposeRoutinesAsync().ConfigureAwait(false);
     }
 
     public Task StartingAsync(CancellationToken cancellationToken) => Task.CompletedTask;
@@ -87,10 +116,53 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
 
     public Task StoppingAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
+    /// <summary>The host may never have been stopped, as when another service fails to start, so this keeps a limit of its own.</summary>
     public async ValueTask DisposeAsync()
     {
-        await _stopping.CancelAsync().ConfigureAwait(false);
+        _limit.Begin();
+        await DisposeRoutinesAsync().ConfigureAwait(false);
+    }
+
+    public void Dispose() => _ = CallbackFailure.ReportAsync(DisposeAsync().AsTask());
+
+    private async Task DisposeRoutinesAsync()
+    {
+        var hadTime = !_outOfTime.IsCancellationRequested;
         await Routines.DisposeAsync().ConfigureAwait(false);
+        if (_outOfTime.IsCancellationRequested && !LogAbandonedRuns() && hadTime && Interlocked.Exchange(ref _hasWarned, 1) == 0)
+        {
+            _logger.DisposalAbandoned(_name);
+        }
+    }
+
+    /// <summary>False if there were none.</summary>
+    private bool LogAbandonedRuns()
+    {
+        var runs = _running.ToArray();
+        if (runs.Length > 0)
+        {
+            Volatile.Write(ref _hasWarned, 1);
+        }
+
+        foreach (var run in runs.Where(_running.TryRemove))
+        {
+            _logger.RoutineAbandoned(_name, new KeyText(run.Value));
+        }
+
+        return runs.Length > 0;
+    }
+
+    private void Guard()
+    {
+        try
+        {
+            _isGuarded = _isGuarded || _services.GetService<DisposalGuard<TKey, TValue>>() is not null;
+        }
+        catch (ObjectDisposedException)
+        {
+            // The container's disposal has begun already.
+            _limit.Begin();
+        }
     }
 
     private async Task FollowAsync(IAsyncEnumerable<Func<IEnumerable<TKey>>> changes)
