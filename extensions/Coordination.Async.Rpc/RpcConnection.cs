@@ -8,7 +8,7 @@ namespace Coordination.Async.Rpc;
 /// One end dials and the other accepts. Its limits are the given options, or else the server's. It does not reconnect: once it
 /// has ended, every call fails as <see cref="StatusCode.Unavailable"/>.
 /// </remarks>
-public sealed class RpcConnection : IAsyncDisposable
+public sealed class RpcConnection : IAsyncDisposable, IDisposable
 {
     private readonly Session _session;
     private RpcConnection? _otherEnd;
@@ -70,6 +70,9 @@ public sealed class RpcConnection : IAsyncDisposable
         await Completion.ConfigureAwait(false);
         await (_otherEnd?.Completion ?? Task.CompletedTask).ConfigureAwait(false);
     }
+
+    /// <summary>Fails the open calls and cancels the handlers, and does not wait for <see cref="Completion"/>. A handler may call this.</summary>
+    public void Dispose() => Close();
 
     internal void Close() => _session.End(new ObjectDisposedException(nameof(RpcConnection)));
 }

@@ -10,8 +10,9 @@ internal abstract class ClientCall
     private readonly Task<Wire?> _started;
     private readonly Lock _sync = new();
 
-    // Only a call with a deadline has one.
+    // Only a call with a deadline has these.
     private readonly Trigger? _ended;
+    private readonly Func<bool>? _isOverdue;
 
     // Guarded by _sync.
     private Status? _status;
@@ -24,7 +25,9 @@ internal abstract class ClientCall
         {
             var clock = limits.TimeProvider ?? TimeProvider.System;
             _ended = new Trigger(new() { TimeProvider = clock });
-            _ = ExpireAsync(_ended, deadline.ToUniversalTime() - clock.GetUtcNow().UtcDateTime);
+            var (began, left) = (clock.GetTimestamp(), deadline.ToUniversalTime() - clock.GetUtcNow().UtcDateTime);
+            _isOverdue = () => clock.GetElapsedTime(began) >= left;
+            _ = ExpireAsync(_ended, left);
         }
 
         var cancellation = CancelOn(options.CancellationToken);
@@ -66,6 +69,13 @@ internal abstract class ClientCall
             while (Ending is null)
             {
                 var packet = await wire!.ReadAsync().ConfigureAwait(false) ?? throw Errors.Closed(wire.Cause);
+                if (_isOverdue?.Invoke() == true)
+                {
+                    // The timer may be late, as it needs a pool thread.
+                    Expire();
+                    break;
+                }
+
                 var data = packet.CallData ?? throw (packet.CallCancel ? Errors.Of(StatusCode.Cancelled, "the server cancelled the call") : Errors.Protocol("expected call data"));
                 if (data.Complete || data.Error.Length > 0)
                 {
@@ -156,9 +166,11 @@ internal abstract class ClientCall
     {
         if (!await ended.TryWaitAsync(left > TimeSpan.Zero ? left : TimeSpan.Zero).ConfigureAwait(false))
         {
-            End(new Status(StatusCode.DeadlineExceeded, "the deadline has passed"));
+            Expire();
         }
     }
+
+    private void Expire() => End(new Status(StatusCode.DeadlineExceeded, "the deadline has passed"));
 
     private void End(Status status, bool isByServer = false)
     {

@@ -36,7 +36,7 @@ internal sealed class ServerCall
     /// <summary>Runs the handler, and gives the call's last packet.</summary>
     public async Task<Packet> RunAsync()
     {
-        using var link = _wire.Broken.UnsafeRegister(static source => CallbackFailure.Cancel((CancellationTokenSource)source!), _cancellation);
+        _wire.CancelWhenBroken(_cancellation);
         var reading = ReadAsync();
         try
         {

@@ -8,6 +8,7 @@ internal abstract class Wire(RpcOptions options)
     private readonly AsyncLock _writing = new();
     private volatile bool _isDeaf;
     private Exception? _cause;
+    private CancellationTokenSource? _dependant;
 
     /// <summary>Cancelled when nothing more can be sent. What has arrived can still be read.</summary>
     public CancellationToken Broken => _broken.Token;
@@ -68,6 +69,20 @@ internal abstract class Wire(RpcOptions options)
     {
         Interlocked.CompareExchange(ref _cause, cause, null);
         CallbackFailure.Cancel(_broken);
+        if (Volatile.Read(ref _dependant) is { } dependant)
+        {
+            CallbackFailure.Cancel(dependant);
+        }
+    }
+
+    /// <summary>Has <see cref="Break"/> cancel one more source before it returns. A callback on <see cref="Broken"/> would run later.</summary>
+    public void CancelWhenBroken(CancellationTokenSource dependant)
+    {
+        Interlocked.Exchange(ref _dependant, dependant);
+        if (_broken.IsCancellationRequested)
+        {
+            CallbackFailure.Cancel(dependant);
+        }
     }
 
     /// <summary>Ends the read in progress, and all later ones.</summary>

@@ -81,9 +81,11 @@ internal sealed class Session
         Outbox.Close();
         stop.CancelAfter(Linger);
         await writing.WaitAsync(stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        await transport.CloseAsync(reading, stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+
+        // A stream may ignore its token, and may hang in its own disposal.
+        await transport.CloseAsync(reading, stop.Token).WaitAsync(Linger).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await stop.CancelAsync().ConfigureAwait(false);
-        await Task.WhenAll(writing, reading).ConfigureAwait(false);
+        await Task.WhenAll(writing, reading).WaitAsync(Linger).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await _serving.WaitAsync().ConfigureAwait(false);
     }
 
