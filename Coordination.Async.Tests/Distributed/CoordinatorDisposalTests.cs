@@ -130,6 +130,6 @@ public sealed class BackEndDisposalTests
 
     private sealed class DisposableBackEnd : BackEnd, IDisposable
     {
-        public void Dispose() => Ending.SetResult();
+        public new void Dispose() => Ending.SetResult();
     }
 }

@@ -31,7 +31,7 @@ internal readonly struct TokenLink
 
     private sealed class Disposal(CancellationTokenRegistration registration) : Node
     {
-        public override void AfterGate() => Uninterrupted.Run(registration, static registration => registration.Dispose());
+        public override void AfterGate() => Uninterrupted.Dispose(registration);
     }
 #endif
 }

@@ -60,11 +60,7 @@ internal sealed class Gate(string owner)
         AssertHeld();
         if (_state == Held)
         {
-            Uninterrupted.Get(this, static gate =>
-            {
-                Monitor.Enter(gate);
-                return true;
-            });
+            _ = Uninterrupted.Lock(this);
             _hasExitWork = true;
             Volatile.Write(ref _state, HeldForUserCode);
         }

@@ -41,4 +41,19 @@ internal static class Uninterrupted
 
     /// <summary>Reads a clock where a change is under way. A fake clock takes a lock.</summary>
     public static long Read(TimeProvider clock) => Get(clock, static clock => clock.GetTimestamp());
+
+    public static void Dispose(IDisposable? disposable) => Run(disposable, static disposable => disposable?.Dispose());
+
+    /// <summary>Takes the place of a <c>lock</c> statement.</summary>
+    public static Held Lock(object sync) => Get(sync, static sync =>
+    {
+        Monitor.Enter(sync);
+        return new Held(sync);
+    });
+
+    /// <summary>A monitor that this thread holds. Disposing it leaves the monitor.</summary>
+    public readonly struct Held(object sync) : IDisposable
+    {
+        public void Dispose() => Monitor.Exit(sync);
+    }
 }

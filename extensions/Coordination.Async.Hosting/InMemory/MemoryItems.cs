@@ -18,7 +18,7 @@ internal sealed class MemoryItems(TimeProvider clock)
     /// <summary>Gives the item to a taker, stores it, or drops it if its lifetime has passed.</summary>
     public void Offer(Item item)
     {
-        var left = TimeLeft(item, Uninterrupted.Run(clock, static clock => clock.GetTimestamp()));
+        var left = TimeLeft(item, Uninterrupted.Read(clock));
         var taken = item.Taken = left is null ? null : new Trigger(new() { TimeProvider = clock });
         using (Uninterrupted.Lock(_stored))
         {
@@ -66,7 +66,7 @@ internal sealed class MemoryItems(TimeProvider clock)
     {
         // The item outlives this taker, and must not keep its AsyncLocal values.
         using var flow = ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow();
-        item.Timer = Uninterrupted.Run(clock, clock => clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan));
+        item.Timer = Uninterrupted.Get(clock, clock => clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan));
     }
 
     private void BringBack(Item item)

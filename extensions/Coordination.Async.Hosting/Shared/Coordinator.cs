@@ -69,8 +69,7 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
     }
 
     /// <summary>Begins what <see cref="DisposeAsync"/> does, and does not wait for it. A failure goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
-    /// <remarks>It is implemented explicitly, so that a back end may have a <c>Dispose</c> method of its own.</remarks>
-    void IDisposable.Dispose()
+    public void Dispose()
     {
         GC.SuppressFinalize(this);
         _ = CallbackFailure.ReportAsync(_disposal.Value, KeepsContext);
@@ -102,7 +101,7 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
     {
         // The tokens' callbacks include users', which must not run on the caller's stack. CancelAsync runs them on the pool.
         var sources = Tokens.Begin();
-        var callbacks = IsSimulated ? null : Array.ConvertAll(sources, static source => Uninterrupted.Run(source, static source => source.CancelAsync()));
+        var callbacks = IsSimulated ? null : Array.ConvertAll(sources, static source => Uninterrupted.Get(source, static source => source.CancelAsync()));
         await Task.CompletedTask.ConfigureAwait(Yielding);
         for (var i = 0; i < sources.Length; i++)
         {

@@ -27,7 +27,7 @@ internal sealed class Payloads<T>(string owner, JsonTypeInfo<T> json)
     {
         try
         {
-            return Uninterrupted.Run((Self: this, Payload: payload), static read => read.Self.Deserialize(read.Payload.Span));
+            return Uninterrupted.Get((Self: this, Payload: payload), static read => read.Self.Deserialize(read.Payload.Span));
         }
         catch (Exception error)
         {
