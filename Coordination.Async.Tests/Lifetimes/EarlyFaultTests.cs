@@ -117,10 +117,105 @@ public sealed class EarlyFaultTests
     });
 
     [Test]
+    public void Once_the_backoff_has_given_up_a_value_that_does_not_last_fails_its_users([Values("access", "dependant", "resolver")] string user) => Explore(async (sim, server) =>
+    {
+        await using var connection = server.Connect(Doubling(maxRetries: 1), hangsUp: "context");
+        await using var session = new RefCount<int>(async context =>
+        {
+            await context.UseAsync(connection);
+            await sim.DelayAsync(user == "resolver" ? Minute : TimeSpan.Zero, context.CancellationToken);
+            return 1;
+        });
+        using var reference = user == "dependant" ? session.AddRef(_ => { }) : null;
+
+        var error = user switch
+        {
+            "access" => await FailureOf(connection.AccessAsync((_, token) => sim.DelayAsync(Minute, token)).AsTask()),
+            "dependant" => (await session.State.WaitAsync(state => state.Error is not null)).Error,
+            _ => await FailureOf(session.AcquireAsync().AsTask()),
+        };
+
+        await sim.DelayAsync(60 * Minute);
+        error.Should().BeOfType<InvalidOperationException>().Which.Message.Should().Contain("HealthyAfter");
+        server.Minutes.Should().Equal(0, 1, 1);
+    });
+
+    [Test]
+    public void A_resolver_that_breaks_its_dependency_and_throws_fails_at_the_second_try([Values] bool viaContext, [Values] bool hasRetry) => Explore(async (_, server) =>
+    {
+        await using var connection = server.Connect(new());
+        await using var session = new RefCount<int>(
+            async context =>
+            {
+                var opened = await context.UseAsync(connection);
+                (viaContext ? opened.Invalidate : (Action)connection.Invalidate)();
+                throw new PlantedException();
+            },
+            hasRetry ? Doubling() : new());
+
+        (await FailureOf(session.AcquireAsync().AsTask())).Should().BeOfType<PlantedException>();
+
+        server.Minutes.Should().Equal(0, viaContext && hasRetry ? 1 : 0);
+    });
+
+    [Test]
+    public void A_caller_outlasts_one_drop_during_the_resolve([Values] bool hasRetry, [Values] bool wrapsCancellation) => Explore(async (sim, server) =>
+    {
+        await using var connection = server.Connect(new());
+        await using var session = new RefCount<int>(
+            async context =>
+            {
+                var opened = await context.UseAsync(connection);
+                (server.Minutes.Count == 1 ? opened : null)?.Invalidate();
+                await sim.DelayAsync(Tick);
+                return !context.CancellationToken.IsCancellationRequested ? 1 : throw (wrapsCancellation ? new PlantedException() : new OperationCanceledException());
+            },
+            hasRetry ? Doubling() : new());
+
+        (await session.AcquireAsync()).Dispose();
+
+        server.Minutes.Should().Equal(0, hasRetry ? 1 : 0);
+    });
+
+    [Test]
+    public void A_reference_that_comes_while_the_backoff_is_giving_up_is_served() => Explore(async (sim, server) =>
+    {
+        var backoff = new Meddling { Delay = null };
+        await using var connection = server.Connect(new() { Retry = backoff });
+        backoff.Meanwhile = () => connection.AddRef();
+
+        using (var lease = await connection.AcquireAsync())
+        {
+            lease.Value.Invalidate();
+        }
+
+        await sim.IdleAsync();
+        connection.State.Value.HasValue.Should().BeTrue();
+    });
+
+    [Test]
+    public async Task The_error_in_the_state_does_not_keep_the_value()
+    {
+        var resource = new RefCount<object>(_ => Task.FromResult(new object()), new() { Retry = Backoff.Constant(Minute), TimeProvider = new FakeTimeProvider() });
+
+        var value = await Task.Run(async () =>
+        {
+            using var lease = await resource.AcquireAsync();
+            lease.Invalidate();
+            return new WeakReference(lease.Value);
+        }).Soon();
+
+        value.ShouldBeCollected();
+        resource.State.Value.Error.Should().NotBeNull();
+    }
+
+    [Test]
     public void A_negative_HealthyAfter_is_refused() =>
         Throws<ArgumentOutOfRangeException>(() => _ = new RefCount<int>(_ => Task.FromResult(0), new() { HealthyAfter = -Minute })).Message.Should().Contain("HealthyAfter");
 
     private static RefCountOptions Doubling(int? maxRetries = null) => new() { Retry = Backoff.Exponential(Minute, 60 * Minute, jitter: 0, maxRetries: maxRetries) };
+
+    private static async Task<Exception> FailureOf(Task task) => (await FluentActions.Awaiting(() => task).Should().ThrowAsync<Exception>()).Which;
 
     private static void Explore(Func<Simulation, Server, Task> scenario) => Simulation.Explore(sim => scenario(sim, new Server(sim)), runs: 30);
 
@@ -128,10 +223,12 @@ public sealed class EarlyFaultTests
     {
         public Action Meanwhile { get; set; }
 
+        public TimeSpan? Delay { get; init; } = Minute;
+
         public override TimeSpan? NextDelay(int failures, Exception error)
         {
             Meanwhile();
-            return Minute;
+            return Delay;
         }
     }
 

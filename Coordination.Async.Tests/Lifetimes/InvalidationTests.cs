@@ -79,6 +79,22 @@ public sealed class InvalidationTests
     });
 
     [Test]
+    public Task The_callbacks_of_an_access_that_ends_at_once_still_run([Values] bool simulated) => Run(simulated, async () =>
+    {
+        var (resource, aborted) = (Counting(), new Trigger());
+
+        await resource.AccessAsync((_, token) =>
+        {
+            token.Register(aborted.Set);
+            resource.Invalidate();
+            return Task.CompletedTask;
+        });
+
+        await resource.DisposeAsync();
+        aborted.IsSet.Should().BeTrue();
+    });
+
+    [Test]
     public void Many_holders_that_find_one_value_broken_cause_one_resolve([Values] bool lookFirst) => Simulation.Explore(
         async sim =>
         {

@@ -34,6 +34,20 @@ public sealed class SharedObjectTests
     });
 
     [Test]
+    public void A_value_is_disposed_though_the_last_to_let_go_had_only_borrowed_it() => Explore(async (sim, thing) =>
+    {
+        var owner = Sharing(thing);
+        owner.SetKey(1);
+        var borrower = new RefCount<Thing>(context =>
+        {
+            context.OnRelease(() => default);
+            return Task.FromResult(thing);
+        });
+
+        await DisposeInTurnAsync(sim, thing, () => owner.RemoveKey(1), (await borrower.AcquireAsync()).Dispose);
+    });
+
+    [Test]
     public void One_value_may_serve_several_keys_and_several_sets() => Explore(async (sim, thing) =>
     {
         var (one, other) = (Sharing(thing), Sharing(thing));

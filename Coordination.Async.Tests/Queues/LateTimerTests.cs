@@ -48,6 +48,30 @@ public sealed class LateTimerTests
         (queue.TakeAsync().Now(), queue.TakeAsync().Now()).Should().Be((3, 4));
     }
 
+    [Test]
+    public void A_slow_callback_that_adds_its_item_again_does_not_grow_the_stack()
+    {
+        var (depth, deepest, drops) = (new ThreadLocal<int>(), 0, 0);
+        var options = Options();
+        CondQueue<int> queue = null;
+        options.OnDropped = item =>
+        {
+            deepest = Math.Max(deepest, ++depth.Value);
+            _clock.Now += Minute;
+            _ = Interlocked.Increment(ref drops) < 100 && queue.TryAdd(item);
+            depth.Value--;
+        };
+        queue = new CondQueue<int>(options);
+        queue.Add(1);
+        queue.Add(2);
+        _clock.Now += Minute;
+
+        queue.TryTake(out _);
+
+        Until(() => Volatile.Read(ref drops) >= 100);
+        deepest.Should().Be(1);
+    }
+
     private QueueOptions<int> Options() => new() { TimeProvider = _clock, Capacity = 2, ItemLifetime = Minute, OnDropped = _dropped.Add };
 
     private sealed class TimerlessClock : TimeProvider

@@ -35,17 +35,64 @@ public sealed class InterruptTests
     }
 
     [Test]
-    public async Task A_waker_that_is_interrupted_while_it_posts_resumes_the_waiter_on_its_own_context()
+    public async Task A_waker_that_is_interrupted_while_it_posts_resumes_the_waiter_on_its_own_context([Values] bool viaTask)
     {
         var (trigger, context, resumedOn) = (new Trigger(), new BlockingContext(), new TaskCompletionSource<SynchronizationContext>());
         var before = SynchronizationContext.Current;
         SynchronizationContext.SetSynchronizationContext(context);
-        trigger.WaitAsync().GetAwaiter().OnCompleted(() => resumedOn.SetResult(SynchronizationContext.Current));
+        (viaTask ? new ValueTask(trigger.Ready()) : trigger.WaitAsync()).GetAwaiter().OnCompleted(() => resumedOn.SetResult(SynchronizationContext.Current));
         SynchronizationContext.SetSynchronizationContext(before);
 
         var call = Interrupted(trigger.Set);
 
         (call, await resumedOn.Task.Soon()).Should().Be(("pending", context));
+    }
+
+    [Test]
+    public async Task A_waker_that_is_interrupted_while_it_queues_a_task_resumes_the_waiter_on_its_own_scheduler()
+    {
+        var (trigger, scheduler) = (new Trigger(), new BlockingScheduler());
+        var resumedOn = await Task.Factory.StartNew(WaitAsync, default, TaskCreationOptions.None, scheduler).Soon();
+
+        var call = Interrupted(trigger.Set);
+
+        (call, await resumedOn.Soon()).Should().Be(("pending", scheduler));
+
+        async Task<TaskScheduler> WaitAsync()
+        {
+            await trigger.WaitAsync();
+            return TaskScheduler.Current;
+        }
+    }
+
+    [Test]
+    [Category("Race")]
+    public async Task An_interrupted_invalidation_runs_the_callbacks_of_a_token_that_others_are_registering_on()
+    {
+        using var racers = new Racers(3);
+        await using var resource = new RefCount<int>(_ => Task.FromResult(0));
+        for (var round = 0; round < 1_000; round++)
+        {
+            using var lease = await resource.AcquireAsync().Soon();
+            var called = Task.WhenAny(Task.Delay(Timeout.Infinite, lease.Invalidated));
+
+            racers.Run(Register, Register, () =>
+            {
+                Thread.CurrentThread.Interrupt();
+                resource.Invalidate();
+                HasPendingInterrupt().Should().BeTrue();
+            });
+
+            await called.Soon();
+
+            void Register()
+            {
+                for (var i = 0; i < 10_000 && !lease.Invalidated.IsCancellationRequested; i++)
+                {
+                    lease.Invalidated.UnsafeRegister(_ => { }, null).Unregister();
+                }
+            }
+        }
     }
 
     [Test]
@@ -147,6 +194,19 @@ public sealed class InterruptTests
         {
             Block();
             return base.CreateTimer(callback, state, dueTime, period);
+        }
+    }
+
+    private sealed class BlockingScheduler : TaskScheduler
+    {
+        protected override IEnumerable<Task> GetScheduledTasks() => [];
+
+        protected override bool TryExecuteTaskInline(Task task, bool taskWasPreviouslyQueued) => false;
+
+        protected override void QueueTask(Task task)
+        {
+            Block();
+            ThreadPool.QueueUserWorkItem(_ => TryExecuteTask(task));
         }
     }
 

@@ -11,6 +11,9 @@ internal sealed class Ownership
     private readonly object _value;
     private int _owners;
 
+    // 1 once an owner that leaves the disposal to the library has gone, until the last has.
+    private int _isDisposalOwed;
+
     private Ownership(object value) => _value = value;
 
     /// <summary>Adds an owner, who must call <see cref="ReleaseAsync"/> once. Null for a value that needs no disposal.</summary>
@@ -28,10 +31,15 @@ internal sealed class Ownership
         return ownership;
     }
 
-    /// <summary>Removes an owner. The last one disposes the value if it may, asynchronously for choice. That is users' code.</summary>
-    public Task ReleaseAsync(bool mayDispose = true)
+    /// <summary>Removes an owner. The last one disposes the value if any of them asked for that, asynchronously for choice. That is users' code.</summary>
+    public Task ReleaseAsync(bool wantsDisposal = true)
     {
-        if (Interlocked.Decrement(ref _owners) == 0 && mayDispose)
+        if (wantsDisposal)
+        {
+            Volatile.Write(ref _isDisposalOwed, 1);
+        }
+
+        if (Interlocked.Decrement(ref _owners) == 0 && Interlocked.CompareExchange(ref _isDisposalOwed, 0, 1) == 1)
         {
             if (_value is IAsyncDisposable disposable)
             {

@@ -84,7 +84,7 @@ internal abstract class Supervisor : WaitQueue
     }
 
     /// <summary>Cancels a token that the library owns. <paramref name="then"/> runs under the gate, after its callbacks.</summary>
-    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Cancellation.Begin(source), then);
+    public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Job.Cancelling(source), then);
 
     /// <summary>Passes a failure that nobody else will hear of to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
     public void ReportLater(Exception error) => Spawn(static () => Task.CompletedTask, settle: _ => CoordinationDiagnostics.Report(error));

@@ -147,6 +147,7 @@ public sealed class CondQueue<T>
 
     private async IAsyncEnumerable<T> Read(Func<T, bool>? isMatch, StreamStop stop)
     {
+        using var link = stop;
         while (true)
         {
             T item;

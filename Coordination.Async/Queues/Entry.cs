@@ -3,6 +3,9 @@ namespace Coordination.Async;
 /// <summary>An item that is stored, or that a blocked add offers. Guarded by its queue's gate.</summary>
 internal sealed class Entry<T> : Node
 {
+    [ThreadStatic]
+    private static bool t_isInCallback;
+
     public T Item = default!;
     public long ExpiresAt;
 
@@ -14,6 +17,7 @@ internal sealed class Entry<T> : Node
 
     // Set when the item is dropped, to be called after the gate is left.
     public Action<T>? OnDropped;
+    public bool HasExpired;
 
     /// <summary>Gives up the item, and returns the entry to the pool.</summary>
     public T Open()
@@ -26,7 +30,21 @@ internal sealed class Entry<T> : Node
 
     public override void AfterGate()
     {
-        var onDropped = OnDropped!;
+        if (HasExpired && t_isInCallback)
+        {
+            // A callback that adds its item again may find the next one expired, and so on without end.
+            Dispatcher.Post(CallBack);
+        }
+        else
+        {
+            CallBack();
+        }
+    }
+
+    private void CallBack()
+    {
+        var (onDropped, wasInCallback) = (OnDropped!, t_isInCallback);
+        t_isInCallback = true;
         try
         {
             onDropped(Open());
@@ -35,5 +53,7 @@ internal sealed class Entry<T> : Node
         {
             CoordinationDiagnostics.Report(error);
         }
+
+        t_isInCallback = wasInCallback;
     }
 }

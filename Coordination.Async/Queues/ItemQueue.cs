@@ -86,7 +86,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
             var cleared = _count;
             while (_stored.First is { } entry)
             {
-                Drop(entry);
+                Drop(entry, hasExpired: false);
             }
 
             CountDrops(cleared, "cleared");
@@ -257,7 +257,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    private void Drop(Entry<T> entry)
+    private void Drop(Entry<T> entry, bool hasExpired)
     {
         Unindex(entry);
         Unstore(entry);
@@ -267,7 +267,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
         else
         {
-            entry.OnDropped = _onDropped;
+            (entry.OnDropped, entry.HasExpired) = (_onDropped, hasExpired);
             Gate.DeferCallback(entry);
         }
     }
@@ -317,7 +317,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         var before = _count;
         while (_stored.First is { } entry && entry.ExpiresAt <= now)
         {
-            Drop(entry);
+            Drop(entry, hasExpired: true);
         }
 
         CountDrops(before - _count, "expired");

@@ -155,6 +155,7 @@ public sealed partial class Broadcast
 
     private async IAsyncEnumerable<T> Watch<T>(Func<T> snapshot, IEqualityComparer<T> comparer, StreamStop stop)
     {
+        using var link = stop;
         var seen = -1L;
         var last = default(Maybe<T>);
         Func<BroadcastGuard, bool> hasChanged = _ =>

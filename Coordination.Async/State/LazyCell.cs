@@ -37,7 +37,7 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
         if (WaiterCount == 0 && _creation is not null && !_isAbandoned)
         {
             _isAbandoned = true;
-            Gate.Defer(new Job(Description, Cancellation.Begin(_creation), Job.ReportFailure));
+            Gate.Defer(new Job(Description, Job.Cancelling(_creation), Job.ReportFailure));
         }
     }
 

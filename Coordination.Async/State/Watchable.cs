@@ -60,6 +60,7 @@ public abstract class Watchable<T>
 
     private async IAsyncEnumerable<T> Watch(StreamStop stop)
     {
+        using var link = stop;
         var seen = -1L;
         var last = default(Maybe<T>);
         while (true)

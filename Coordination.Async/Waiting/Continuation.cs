@@ -73,7 +73,9 @@ internal readonly struct Continuation
             }
             else
             {
-                _ = Task.Factory.StartNew(Execute, work, CancellationToken.None, TaskCreationOptions.DenyChildAttach, (TaskScheduler)scheduler);
+                _ = Uninterrupted.Get(
+                    (scheduler: (TaskScheduler)scheduler, work),
+                    static post => Task.Factory.StartNew(Execute, post.work, CancellationToken.None, TaskCreationOptions.DenyChildAttach, post.scheduler));
             }
 
             return true;

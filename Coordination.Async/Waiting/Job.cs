@@ -8,6 +8,10 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
 {
     private Task? _task;
 
+    /// <summary>Cancels a token that the library owns, and gives the work of running its callbacks, which are users' code.</summary>
+    /// <remarks>It may be called under a gate. Older runtimes cancel the token only in that work, so the library never decides by such a token.</remarks>
+    public static Func<Task> Cancelling(CancellationTokenSource source) => TwoStepCancellation.Begin(source, mayUsePool: !Scheduler.IsSimulating);
+
     /// <summary>Settles work that no caller waits for.</summary>
     public static void ReportFailure(Exception? failure)
     {

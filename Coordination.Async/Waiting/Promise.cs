@@ -24,7 +24,7 @@ internal struct Promise
 
         public virtual void Keep(Gate gate) => gate.Defer(this);
 
-        public override void AfterGate() => Source.SetResult(true);
+        public override void AfterGate() => Uninterrupted.RunOnce(Source, static source => source.SetResult(true));
     }
 
     /// <summary>A task's own way to resume its awaiters elsewhere is the thread pool, so a simulation does that for it.</summary>

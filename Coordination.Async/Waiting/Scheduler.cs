@@ -27,9 +27,6 @@ internal abstract class Scheduler : SynchronizationContext
     /// <summary>A number from 0 up to, but not including, 1.</summary>
     public abstract double NextDouble();
 
-    /// <summary>Makes the token read as cancelled, and gives the step that runs its callbacks. Null if this runtime cannot.</summary>
-    public abstract Action? BeginCancelling(CancellationTokenSource source);
-
     /// <summary>Ends a task now, and has its awaiters resume in later steps.</summary>
     /// <remarks>A task's own way to do so is the thread pool. But under another context than their own, awaiters are each posted to theirs.</remarks>
     public void EndTask(Action end)

@@ -18,7 +18,7 @@ internal static class Uninterrupted
                 {
                     return step(state);
                 }
-                catch (ThreadInterruptedException)
+                catch (Exception error) when (IsInterrupt(error))
                 {
                     wasInterrupted = true;
                 }
@@ -26,10 +26,7 @@ internal static class Uninterrupted
         }
         finally
         {
-            if (wasInterrupted)
-            {
-                Thread.CurrentThread.Interrupt();
-            }
+            Restore(wasInterrupted);
         }
     }
 
@@ -38,6 +35,32 @@ internal static class Uninterrupted
         call.step(call.state);
         return true;
     });
+
+    /// <summary>For a step that cannot be tried again: a pending interrupt is held back until it is over.</summary>
+    public static void RunOnce<TState>(TState state, Action<TState> step)
+    {
+        var wasInterrupted = false;
+        try
+        {
+            Thread.CurrentThread.Join(0);
+        }
+        catch (ThreadInterruptedException)
+        {
+            wasInterrupted = true;
+        }
+
+        try
+        {
+            step(state);
+        }
+        finally
+        {
+            Restore(wasInterrupted);
+        }
+    }
+
+    /// <summary>Starting a task wraps the interrupt.</summary>
+    public static bool IsInterrupt(Exception error) => error is ThreadInterruptedException or TaskSchedulerException { InnerException: ThreadInterruptedException };
 
     /// <summary>Reads a clock where a change is under way. A fake clock takes a lock.</summary>
     public static long Read(TimeProvider clock) => Get(clock, static clock => clock.GetTimestamp());
@@ -50,6 +73,14 @@ internal static class Uninterrupted
         Monitor.Enter(sync);
         return new Held(sync);
     });
+
+    private static void Restore(bool wasInterrupted)
+    {
+        if (wasInterrupted)
+        {
+            Thread.CurrentThread.Interrupt();
+        }
+    }
 
     /// <summary>A monitor that this thread holds. Disposing it leaves the monitor.</summary>
     public readonly struct Held(object sync) : IDisposable

@@ -1,8 +1,8 @@
 namespace Coordination.Async;
 
 /// <summary>A stream whose enumerator may be disposed while it waits. That withdraws the wait, and the step gives false.</summary>
-/// <remarks>A compiler's iterator refuses such a disposal, and goes on waiting. So it is never disposed, and must have no <c>finally</c>.</remarks>
-/// <param name="read">The iterator. It gives each wait <see cref="StreamStop.Token"/>.</param>
+/// <remarks>A compiler's iterator refuses such a disposal, and goes on waiting. So it is never disposed.</remarks>
+/// <param name="read">The iterator. It gives each wait <see cref="StreamStop.Token"/>, and disposes its argument if it ends by itself.</param>
 /// <param name="token">The token that came with the call.</param>
 internal sealed class WaitingStream<T>(Func<StreamStop, IAsyncEnumerable<T>> read, CancellationToken token) : IAsyncEnumerable<T>
 {
@@ -56,8 +56,8 @@ internal sealed class StreamStop : IDisposable
     {
         if (Interlocked.CompareExchange(ref _disposals, 1, 0) == 0)
         {
-            _any.Cancel();
-            _any.Dispose();
+            Uninterrupted.RunOnce(_any, static any => any.Cancel());
+            Uninterrupted.Dispose(_any);
         }
     }
 }

@@ -110,8 +110,6 @@ internal sealed class EventLoop : Scheduler
         return ((bits ^ (bits >> 31)) >> 11) / (double)(1UL << 53);
     }
 
-    public override Action? BeginCancelling(CancellationTokenSource source) => TwoStepCancellation.Begin(source);
-
     public override WaitObserver Observe(WaitQueue queue, WaitObserver? inner) => _waits.Add(queue.Description, inner);
 
     /// <summary>False once the run has ended, and on any other thread, which also fails the run.</summary>

@@ -24,8 +24,11 @@ internal abstract class Attempt
 
     public AttemptStage Stage { get; set; }
 
-    /// <summary>Whether it was found faulty while it was resolving.</summary>
-    public bool IsSpoiled { get; set; }
+    /// <summary>Null unless the value is disposable. Written once, by the resolver's job.</summary>
+    public Ownership? Claim { get; set; }
+
+    /// <summary>What has happened to it while it was resolving. The first thing counts.</summary>
+    public Setback Setback { get; set; }
 
     /// <summary>The timestamp before which a fault in the value counts as a failure.</summary>
     public long HealthyAt { get; set; }
@@ -68,10 +71,15 @@ internal abstract class Attempt
 /// <inheritdoc/>
 internal sealed class Attempt<T>(IResource owner) : Attempt(owner)
 {
-    // Both are written once, by the resolver's job.
+    /// <summary>Written once, by the resolver's job.</summary>
     public Maybe<T> Value { get; set; }
+}
 
-    public Ownership? Claim { get; set; }
+internal enum Setback : byte
+{
+    None,
+    FoundFaulty,
+    LostDependency,
 }
 
 internal enum AttemptStage : byte

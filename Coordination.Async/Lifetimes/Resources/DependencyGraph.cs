@@ -12,7 +12,8 @@ internal static class DependencyGraph
     {
         using (Gate.Enter())
         {
-            if (FindPath(from: dependency.Current, to: user) is { } path)
+            var isNeeded = user.Owner == dependency || user.Owner.DependantsWaiting > 0 || user.Links.UsedBy is { Count: > 0 };
+            if (isNeeded && FindPath(from: dependency.Current, to: user) is { } path)
             {
                 var names = string.Join(" uses ", path.Prepend(user).Select(attempt => attempt.Owner.Label));
                 Gate.ThrowOnExit(new InvalidOperationException(
@@ -21,6 +22,7 @@ internal static class DependencyGraph
             else
             {
                 (user.Links.Awaits ??= []).Add(dependency);
+                dependency.DependantsWaiting++;
             }
         }
     }
@@ -31,6 +33,7 @@ internal static class DependencyGraph
         using (Gate.Enter())
         {
             user.Links.Awaits!.Remove(dependency);
+            dependency.DependantsWaiting--;
             if (leased is not null)
             {
                 (user.Links.Uses ??= []).Add(leased);
@@ -55,6 +58,15 @@ internal static class DependencyGraph
             {
                 leased.Links.UsedBy!.Remove(user);
             }
+        }
+    }
+
+    /// <summary>Whether one of the values that <paramref name="user"/> has leased is the object of <paramref name="claim"/>.</summary>
+    public static bool Borrows(Attempt user, Ownership claim)
+    {
+        using (Gate.Enter())
+        {
+            return user.Links.Uses?.Exists(leased => leased.Claim == claim) == true;
         }
     }
 
@@ -83,7 +95,7 @@ internal static class DependencyGraph
         {
             var links = marked[i].Links;
             links.Validity = links.Validity == Validity.Valid ? validity : links.Validity;
-            if (links.UsedBy is not null)
+            if (links is { IsTold: false, UsedBy: not null })
             {
                 marked.AddRange(links.UsedBy.Where((seen ??= [first]).Add));
             }
@@ -140,6 +152,11 @@ internal static class DependencyGraph
                 {
                     attempt.Owner.OnDependencyLost();
                 }
+            }
+
+            using (Gate.Enter())
+            {
+                marked.ForEach(static attempt => attempt.Links.IsTold = true);
             }
         }
     }

@@ -12,6 +12,9 @@ internal sealed class DependencyLinks
         set => _validity = value;
     }
 
+    /// <summary>Whether its resource, and those of all that is built on it, have acted on its invalidation.</summary>
+    public bool IsTold { get; set; }
+
     /// <summary>The resources that its <c>UseAsync</c> calls are waiting for.</summary>
     public List<IResource>? Awaits { get; set; }
 
@@ -31,4 +34,7 @@ internal enum Validity : byte
 
     /// <summary>The same, by an early fault in a resource that has no backoff. A user that has one counts it as its own failure.</summary>
     Failed,
+
+    /// <summary>The same, by an early fault in a resource whose backoff has given up. Every user counts it as its own failure.</summary>
+    GivenUp,
 }

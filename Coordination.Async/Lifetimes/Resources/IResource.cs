@@ -11,6 +11,9 @@ internal interface IResource
     /// <summary>The attempt that is being resolved or handed out. Can be read without the gate.</summary>
     Attempt? Current { get; }
 
+    /// <summary>The <c>UseAsync</c> calls that are waiting for it. Guarded by the <see cref="DependencyGraph"/>'s gate.</summary>
+    int DependantsWaiting { get; set; }
+
     /// <summary>The value has found fault with itself, or a holder has. Takes the gate.</summary>
     void Reject(Attempt attempt);
 

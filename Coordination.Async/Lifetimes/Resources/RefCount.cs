@@ -55,7 +55,8 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// <summary>Runs <paramref name="use"/> under a lease.</summary>
     /// <remarks>
     /// Invalidation cancels the token that <paramref name="use"/> gets. If it then ends cancelled, it runs again on the next
-    /// value, so it must be safe to repeat. A result or any other failure stands.
+    /// value, so it must be safe to repeat. A result or any other failure stands. Once <see cref="RefCountOptions.Retry"/> has
+    /// given up, a value that does not last ends the call with <see cref="InvalidOperationException"/>.
     /// </remarks>
     public ValueTask<TResult> AccessAsync<TResult>(Func<T, CancellationToken, Task<TResult>> use, CancellationToken cancellationToken = default)
     {
@@ -109,14 +110,21 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     {
         while (true)
         {
-            using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, CancellationToken.None);
             using var lease = await AcquireAsync(cancellationToken).ConfigureAwait(false);
+
+            // It is never disposed, since that would drop callbacks that have yet to run.
+            var either = new CancellationTokenSource();
+            using var link = cancellationToken.Register(static either => ((CancellationTokenSource)either!).Cancel(), either);
             lease.CancelOnInvalidation(either);
             try
             {
                 var task = use(lease.Value, either.Token);
                 await task.ConfigureAwait(Scheduler.IsSimulating);
                 return task;
+            }
+            catch (OperationCanceledException cancelled) when (lease.Attempt.Links.Validity == Validity.GivenUp && !cancellationToken.IsCancellationRequested)
+            {
+                throw _resource.DidNotLast(cancelled);
             }
             catch (OperationCanceledException) when (lease.Attempt.Links.Validity != Validity.Valid || cancellationToken.IsCancellationRequested)
             {

@@ -64,7 +64,7 @@ public sealed class ResolveContext
     }
 
     /// <summary>Runs outside the gate, once.</summary>
-    internal async Task ReleaseAsync(Ownership? claim)
+    internal async Task ReleaseAsync()
     {
         using (Owner.Gate.Enter())
         {
@@ -73,10 +73,11 @@ public sealed class ResolveContext
 
         // First, so that a step can wait for work that the resolver started on this token.
         CoordinationDiagnostics.Guard(Cancellation.Cancel);
-        if (claim is not null)
+        if (_attempt.Claim is { } claim)
         {
-            var mayDispose = _releases.Count == 0;
-            _releases.Push(() => new ValueTask(claim.ReleaseAsync(mayDispose)));
+            // A dependency's value is that one's to dispose.
+            var wantsDisposal = _releases.Count == 0 && !DependencyGraph.Borrows(_attempt, claim);
+            _dependencies.Push(() => new ValueTask(claim.ReleaseAsync(wantsDisposal)));
         }
 
         foreach (var step in _releases.Concat(_dependencies))

@@ -31,16 +31,21 @@ internal sealed partial class Resource<T>
             }
             else if (attempt.Stage == AttemptStage.Resolving)
             {
-                Spoil(attempt);
+                CutShort(attempt, Setback.FoundFaulty);
             }
             else
             {
+                // What this resource's backoff will not hold back is passed on to its users.
                 var isEarly = now < attempt.HealthyAt;
-                DependencyGraph.Invalidate(attempt, isEarly && !_retries.HasBackoff ? Validity.Failed : Validity.Invalid);
-                GiveUp(hasFailed: isEarly);
+                DependencyGraph.Invalidate(
+                    attempt, !isEarly ? Validity.Invalid : !_retries.HasBackoff ? Validity.Failed : _retries.WasExhausted ? Validity.GivenUp : Validity.Invalid);
+                GiveUp(hasFailed: isEarly && _retries.HasBackoff);
             }
         }
     }
+
+    public InvalidOperationException DidNotLast(Exception? cause) => new(
+        $"The value of {Description}, or one that it uses, was invalidated sooner than HealthyAfter after it was resolved, which counts as a failure.", cause);
 
     public void OnDependencyLost()
     {
@@ -56,11 +61,23 @@ internal sealed partial class Resource<T>
     private void NoticeInvalidation()
     {
         NoticeLifetime();
-        if (_current?.Links.Validity is Validity.Invalid or Validity.Failed)
+        if (_current is not { Links.Validity: not Validity.Valid } attempt)
         {
-            GiveUp(hasFailed: _current.Links.Validity == Validity.Failed);
+            return;
+        }
+
+        if (attempt.Stage == AttemptStage.Resolving)
+        {
+            CutShort(attempt, Setback.LostDependency);
+        }
+        else
+        {
+            GiveUp(InheritsFailure(attempt));
         }
     }
+
+    /// <summary>Whether the loss of a dependency counts as this resource's own failure.</summary>
+    private bool InheritsFailure(Attempt attempt) => attempt.Links.Validity == Validity.GivenUp || (attempt.Links.Validity == Validity.Failed && _retries.HasBackoff);
 
     /// <summary>Gives up the current attempt, through no fault of its own.</summary>
     private void Replace()
@@ -76,22 +93,12 @@ internal sealed partial class Resource<T>
         GiveUp(hasFailed: false);
     }
 
-    /// <summary>Call when the graph has marked the current attempt. A failure counts only where there is a backoff to earn.</summary>
+    /// <summary>Call when the graph has marked the current attempt. Only one that has a value can have failed.</summary>
     private void GiveUp(bool hasFailed)
     {
-        if (!hasFailed || !_retries.HasBackoff)
+        if (hasFailed)
         {
-            _retries.HasGivenUp = false;
-            RetireCurrent();
-        }
-        else if (_current!.Stage == AttemptStage.Resolving)
-        {
-            Spoil(_current);
-        }
-        else
-        {
-            var error = new InvalidOperationException(
-                $"The value of {Description} was invalidated sooner than HealthyAfter after it was resolved, which counts as a failure.");
+            var error = DidNotLast(cause: null);
             RetireCurrent(error);
             _retries.RevokeSuccess(error, then: () =>
             {
@@ -99,16 +106,21 @@ internal sealed partial class Resource<T>
                 Reconcile();
             });
         }
+        else
+        {
+            _retries.Revive();
+            RetireCurrent();
+        }
 
         Reconcile();
     }
 
-    /// <summary>Makes a resolve in progress fail, however its resolver ends.</summary>
-    private void Spoil(Attempt attempt)
+    /// <summary>Cancels a resolve in progress. It stays current, since what follows depends on how its resolver ends.</summary>
+    private void CutShort(Attempt attempt, Setback setback)
     {
-        if (!attempt.IsSpoiled)
+        if (attempt.Setback == Setback.None)
         {
-            attempt.IsSpoiled = true;
+            attempt.Setback = setback;
             CancelResolver(attempt);
         }
     }
@@ -129,7 +141,7 @@ internal sealed partial class Resource<T>
         }
 
         // First, since a token's callback may read the state at once, on another thread.
-        Publish(error is null ? default : new ResourceState<T>(attempt, error));
+        Publish(error is null ? default : new ResourceState<T>(error));
         if (attempt.Leases > 0)
         {
             attempt.TellHolders();

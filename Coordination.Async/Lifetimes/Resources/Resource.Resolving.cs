@@ -8,6 +8,9 @@ internal sealed partial class Resource<T>
     // The mark of the attempt whose resolver began this flow.
     private static readonly AsyncLocal<object> Resolving = new();
 
+    // Guarded by Gate. Whether a resolver has lost a dependency and thrown, since the last success or failure.
+    private bool _hasOverlookedAnError;
+
     /// <summary>Needs the gate.</summary>
     private void Resolve()
     {
@@ -40,28 +43,49 @@ internal sealed partial class Resource<T>
     private void Settle(Attempt<T> attempt, Exception? error)
     {
         var now = Uninterrupted.Read(Clock);
-        Exception? failure = null;
+        (Exception? Error, bool WaitersMayStay) failure;
         RetrySchedule.Failure next;
         using (Gate.Enter())
         {
             NoticeInvalidation();
             next = _retries.NextFailure;
-            if (attempt == _current)
-            {
-                failure = attempt.IsSpoiled && error is null or OperationCanceledException ? Spoiled(error) : error;
-            }
-
-            if (failure is null)
+            failure = attempt == _current ? Judge(attempt, error) : default;
+            if (failure.Error is null)
             {
                 OnResolved(attempt, now);
             }
         }
 
-        var isHeard = failure is not null && TryFail(attempt, failure, _retries.Ask(next, failure));
+        var isHeard = failure.Error is not null && TryFail(attempt, failure.Error, failure.WaitersMayStay, _retries.Ask(next, failure.Error));
         if (!isHeard && error is not (null or OperationCanceledException))
         {
             CoordinationDiagnostics.Report(error);
         }
+    }
+
+    /// <summary>Whether the current attempt has failed, now that its resolver has ended. One that is to begin again is retired. Needs the gate.</summary>
+    private (Exception? Error, bool WaitersMayStay) Judge(Attempt attempt, Exception? error)
+    {
+        var hasThrown = error is not (null or OperationCanceledException);
+        if (attempt.Setback != Setback.LostDependency)
+        {
+            return (attempt.Setback == Setback.FoundFaulty && !hasThrown ? Spoiled(error) : error, false);
+        }
+
+        // The first error may only be how the resolver took its cancellation. To overlook every one could go on for ever.
+        if (hasThrown && _hasOverlookedAnError)
+        {
+            return (error, false);
+        }
+
+        _hasOverlookedAnError |= hasThrown;
+        if (InheritsFailure(attempt))
+        {
+            return (hasThrown ? error : DidNotLast(error), true);
+        }
+
+        RetireCurrent();
+        return default;
     }
 
     /// <summary>Needs the gate.</summary>
@@ -71,8 +95,9 @@ internal sealed partial class Resource<T>
         if (attempt == _current)
         {
             attempt.HealthyAt = _healthyAfter == 0 ? long.MinValue : Timestamps.Add(now, _healthyAfter);
+            _hasOverlookedAnError = false;
             _retries.OnResolved();
-            Publish(new ResourceState<T>(attempt, error: null));
+            Publish(new ResourceState<T>(attempt));
             while (Oldest is Waiter<Lease<T>> waiter)
             {
                 Unlink(waiter);
@@ -84,7 +109,7 @@ internal sealed partial class Resource<T>
     }
 
     /// <summary>Takes the gate. False if everyone had left, or the attempt was given up while the backoff was asked.</summary>
-    private bool TryFail(Attempt<T> attempt, Exception error, RetrySchedule.Verdict verdict)
+    private bool TryFail(Attempt<T> attempt, Exception error, bool waitersMayStay, RetrySchedule.Verdict verdict)
     {
         var shared = ExceptionDispatchInfo.Capture(error);
         using (Gate.Enter())
@@ -97,8 +122,12 @@ internal sealed partial class Resource<T>
                 _retired.Add(attempt);
                 _retries.Apply(verdict);
                 ReportIfOnlyReferencesAreLeft(error);
-                Publish(new ResourceState<T>(attempt, error));
-                FailAll(shared);
+                Publish(new ResourceState<T>(error));
+                if (!waitersMayStay || verdict.Delay is null)
+                {
+                    _hasOverlookedAnError = false;
+                    FailAll(shared);
+                }
             }
 
             Reconcile();

@@ -36,6 +36,8 @@ internal sealed partial class Resource<T> : Supervisor, IResource
 
     Attempt? IResource.Current => _current;
 
+    int IResource.DependantsWaiting { get; set; }
+
     public Wait<Lease<T>> BeginAcquire(in Limit limit)
     {
         using (Gate.Enter())
@@ -68,7 +70,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
             }
 
             _references.Add(reference);
-            _retries.HasGivenUp = false;
+            _retries.Revive();
             Reconcile();
             return reference;
         }
@@ -176,7 +178,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
     private void Release(Attempt<T> attempt)
     {
         attempt.Stage = AttemptStage.Releasing;
-        Spawn(() => attempt.Context.ReleaseAsync(attempt.Claim), then: () =>
+        Spawn(attempt.Context.ReleaseAsync, then: () =>
         {
             _retired.Remove(attempt);
             attempt.Released?.Invoke();

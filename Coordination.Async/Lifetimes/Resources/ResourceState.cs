@@ -1,13 +1,17 @@
+using System.Runtime.CompilerServices;
+
 namespace Coordination.Async;
 
 /// <summary>What a <see cref="RefCount{T}"/> has: a value, the error of its last resolve, or neither.</summary>
 /// <typeparam name="T">The type of the resource.</typeparam>
 public readonly struct ResourceState<T>
 {
-    internal ResourceState(Attempt<T> attempt, Exception? error) => (Attempt, Error) = (attempt, error);
+    internal ResourceState(Attempt<T> attempt) => Attempt = attempt;
+
+    internal ResourceState(Exception error) => Error = error;
 
     /// <summary>Whether there is a value.</summary>
-    public bool HasValue => Attempt is not null && Error is null;
+    public bool HasValue => Attempt is not null;
 
     /// <summary>The value, or the type's default if there is none. It is not leased, so it may be released at any time.</summary>
     public T Value => HasValue ? Attempt!.Value.Value : default!;
@@ -24,6 +28,6 @@ public readonly struct ResourceState<T>
     {
         public bool Equals(ResourceState<T> x, ResourceState<T> y) => x.Attempt == y.Attempt && x.Error == y.Error;
 
-        public int GetHashCode(ResourceState<T> obj) => obj.Attempt?.GetHashCode() ?? 0;
+        public int GetHashCode(ResourceState<T> obj) => RuntimeHelpers.GetHashCode(obj.Attempt ?? (object?)obj.Error);
     }
 }

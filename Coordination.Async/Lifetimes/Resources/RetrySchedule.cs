@@ -7,31 +7,40 @@ namespace Coordination.Async;
 internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action onChange)
 {
     private readonly Alarm _alarm = new(owner, onChange);
-    private int _failures;
+
+    // The failures in a row, and whether the backoff gave no delay for the last of them.
+    private (int Count, bool IsExhausted) _failures;
 
     // What _failures was before the last success, which counts only if its value proves sound.
-    private int _failuresBeforeSuccess;
+    private (int Count, bool IsExhausted) _beforeSuccess;
 
     // Rises with each reset, which voids any answer that is on its way from the backoff.
     private long _resets;
     private bool _isAsking;
+    private bool _wasRevivedWhileAsking;
 
     public bool HasBackoff => backoff is not null;
 
     public bool IsDelaying => _isAsking || _alarm.IsSet;
 
     /// <summary>The last failure has no retry to come, so the references that stood then do not ask for another.</summary>
-    public bool HasGivenUp { get; set; }
+    public bool HasGivenUp { get; private set; }
+
+    /// <summary>Whether the backoff had given up before the last success.</summary>
+    public bool WasExhausted => _beforeSuccess.IsExhausted;
 
     /// <summary>The failure of the resolve in progress.</summary>
-    public Failure NextFailure => new(Backoff.Count(_failures), _resets);
+    public Failure NextFailure => new(Backoff.Count(_failures.Count), _resets);
 
-    public void OnResolved() => (_failuresBeforeSuccess, _failures, HasGivenUp) = (_failures, 0, false);
+    public void OnResolved() => (_beforeSuccess, _failures, HasGivenUp) = (_failures, default, false);
+
+    /// <summary>Somebody has asked anew, so references are served again whatever the backoff has said, or is about to.</summary>
+    public void Revive() => (HasGivenUp, _wasRevivedWhileAsking) = (false, _isAsking);
 
     public void Reset()
     {
         _resets++;
-        (_failures, _failuresBeforeSuccess, _isAsking, HasGivenUp) = (0, 0, false, false);
+        (_failures, _beforeSuccess, _isAsking, _wasRevivedWhileAsking, HasGivenUp) = (default, default, false, false, false);
         _alarm.Cancel();
     }
 
@@ -42,7 +51,8 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     {
         if (verdict.Failure.Resets == _resets)
         {
-            (_failures, _isAsking, HasGivenUp) = (verdict.Failure.Count, false, verdict.Delay is null);
+            _failures = (verdict.Failure.Count, verdict.Delay is null);
+            (HasGivenUp, _isAsking, _wasRevivedWhileAsking) = (verdict.Delay is null && !_wasRevivedWhileAsking, false, false);
             if (verdict.Delay is { } delay)
             {
                 _alarm.Set(verdict.Time, delay);
@@ -55,7 +65,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     /// <param name="then">Runs under the gate, when its answer has been applied.</param>
     public void RevokeSuccess(Exception error, Action then)
     {
-        (_failures, _isAsking) = (_failuresBeforeSuccess, true);
+        (_failures, _isAsking) = (_beforeSuccess, true);
         owner.Gate.DeferCallback(new Question(this, owner.Gate, NextFailure, error, then));
     }
 

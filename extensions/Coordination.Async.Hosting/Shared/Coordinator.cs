@@ -99,22 +99,14 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
 
     private async Task DisposeOnceAsync()
     {
-        // The tokens' callbacks include users', which must not run on the caller's stack. CancelAsync runs them on the pool.
-        var sources = Tokens.Begin();
-        var callbacks = IsSimulated ? null : Array.ConvertAll(sources, static source => Uninterrupted.Get(source, static source => source.CancelAsync()));
+        // The tokens' callbacks include users', which must not run on the caller's stack.
+        var callbacks = Array.ConvertAll(Tokens.Begin(), source => TwoStepCancellation.Begin(source, mayUsePool: !IsSimulated));
         await Task.CompletedTask.ConfigureAwait(Yielding);
-        for (var i = 0; i < sources.Length; i++)
+        foreach (var run in callbacks)
         {
             try
             {
-                if (callbacks is null)
-                {
-                    sources[i].Cancel();
-                }
-                else
-                {
-                    await callbacks[i].ConfigureAwait(KeepsContext);
-                }
+                await run().ConfigureAwait(KeepsContext);
             }
             catch (Exception error)
             {

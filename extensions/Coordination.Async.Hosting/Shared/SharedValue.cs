@@ -106,6 +106,7 @@ public abstract class SharedValue<T>
 
     private async IAsyncEnumerable<T> Watch(StreamStop stop)
     {
+        using var link = stop;
         Versioned<ReadOnlyMemory<byte>>? seen = null;
         var last = ReadOnlyMemory<byte>.Empty;
         while (true)
