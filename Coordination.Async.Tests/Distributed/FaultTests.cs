@@ -13,7 +13,8 @@ public sealed class FaultTests : NodeFixture
     public FaultTests(string backEnd)
         : base(backEnd) => (Lease, _proxy) = (TimeSpan.FromSeconds(3), Own(new Proxy(Port)));
 
-    [Test]
+    /// <remarks>It runs alone, as a flush reaches the whole server, and a neighbour whose replies are held back could not load its script again.</remarks>
+    [Test, NonParallelizable]
     public async Task Whatever_befalls_a_holder_and_taker_in_another_process_nothing_is_lost_or_held_twice(
         [Values("killed", "silent", "cut", "scripts flushed")] string fault)
     {
