@@ -25,8 +25,11 @@ public sealed class UnloadTests
 
     private sealed class PlugIn : IDisposable
     {
+        private static readonly List<Trigger> Kept = [];
+
         public static Task<Assembly> RunAsync() => Task.Run(async () =>
         {
+            Kept.AddRange(Enumerable.Range(0, 200).Select(_ => new Trigger(new() { Name = "kept by a plug-in" })));
             var queue = new CondQueue<PlugIn>(new() { Name = "items", ItemLifetime = TimeSpan.FromHours(1) });
             await using var resource = new RefCount<PlugIn>(_ => Task.FromResult(new PlugIn()), new() { Name = "resource" });
             await using var user = new RefCount<PlugIn>(async context => await context.UseAsync(resource));

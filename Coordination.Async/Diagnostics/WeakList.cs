@@ -1,6 +1,9 @@
+using System.Runtime.InteropServices;
+
 namespace Coordination.Async;
 
 /// <summary>A thread-safe list that keeps nothing alive, and whose size follows the number of live items.</summary>
+/// <remarks>It holds bare handles. A <see cref="WeakReference"/> for each would leave four times as much behind an item that has gone.</remarks>
 internal sealed class WeakList<T>
     where T : class
 {
@@ -8,20 +11,35 @@ internal sealed class WeakList<T>
 
     private readonly Gate _gate = new(nameof(WeakList<>));
 
-    // Guarded by _gate. Dead entries are removed whenever the list has doubled.
-    private readonly List<WeakReference<T>> _items = [];
+    // Guarded by _gate. Dead entries are removed whenever the list has doubled, and after collections while it is large.
+    private readonly List<GCHandle> _items = [];
     private int _limit = SmallestLimit;
+    private bool _hasSweeper;
+
+    /// <summary>Runs when the library is unloaded.</summary>
+    ~WeakList()
+    {
+        using (_gate.Enter())
+        {
+            _items.ForEach(static handle => handle.Free());
+            _items.Clear();
+        }
+    }
 
     public void Add(T item)
     {
-        var reference = new WeakReference<T>(item);
+        var handle = GCHandle.Alloc(item, GCHandleType.Weak);
         using (_gate.Enter())
         {
-            _items.Add(reference);
+            _items.Add(handle);
             if (_items.Count >= _limit)
             {
-                _items.RemoveAll(static entry => !entry.TryGetTarget(out _));
-                _items.Capacity = _limit = Math.Max(SmallestLimit, _items.Count * 2);
+                Sweep();
+                if (_limit > SmallestLimit && !_hasSweeper)
+                {
+                    _hasSweeper = true;
+                    _ = new Sweeper(this);
+                }
             }
         }
     }
@@ -29,12 +47,47 @@ internal sealed class WeakList<T>
     /// <summary>The live items, oldest first.</summary>
     public List<T> ToList()
     {
-        WeakReference<T>[] references;
         using (_gate.Enter())
         {
-            references = [.. _items];
+            return [.. _items.Select(static handle => handle.Target).OfType<T>()];
+        }
+    }
+
+    private static bool FreeIfDead(GCHandle handle)
+    {
+        var isDead = handle.Target is null;
+        if (isDead)
+        {
+            handle.Free();
         }
 
-        return [.. references.Select(static entry => entry.TryGetTarget(out var item) ? item : null).OfType<T>()];
+        return isDead;
+    }
+
+    /// <summary>Needs the gate.</summary>
+    private void Sweep()
+    {
+        _items.RemoveAll(FreeIfDead);
+        if (_items.Count > _limit / 2 || _items.Count < _limit / 4)
+        {
+            _items.Capacity = _limit = Math.Max(SmallestLimit, _items.Count * 2);
+        }
+    }
+
+    /// <summary>Nothing refers to it, so each collection of its generation runs its finalizer. It soon ages into the oldest.</summary>
+    private sealed class Sweeper(WeakList<T> list)
+    {
+        ~Sweeper()
+        {
+            using (list._gate.Enter())
+            {
+                list.Sweep();
+                list._hasSweeper = list._limit > SmallestLimit && !Environment.HasShutdownStarted && !AppDomain.CurrentDomain.IsFinalizingForUnload();
+                if (list._hasSweeper)
+                {
+                    GC.ReRegisterForFinalize(this);
+                }
+            }
+        }
     }
 }

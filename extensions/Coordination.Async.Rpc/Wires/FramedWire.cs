@@ -21,7 +21,17 @@ internal abstract class FramedWire(PipeReader input, RpcOptions options) : Wire(
     {
         while (true)
         {
-            var read = await input.ReadAsync().ConfigureAwait(false);
+            ReadResult read;
+            try
+            {
+                read = await input.ReadAsync().ConfigureAwait(false);
+            }
+            catch (RpcException)
+            {
+                OnRefused();
+                throw;
+            }
+
             var buffer = read.Buffer;
             var (consumed, examined) = (buffer.Start, buffer.End);
             try
@@ -73,6 +83,11 @@ internal abstract class FramedWire(PipeReader input, RpcOptions options) : Wire(
 
     /// <summary>These bytes are the start of a packet, and the reader is about to wait for more.</summary>
     protected virtual void OnStarved(long buffered)
+    {
+    }
+
+    /// <summary>The input has been cut short by a limit, and what is left of it will never be read.</summary>
+    protected virtual void OnRefused()
     {
     }
 

@@ -120,6 +120,18 @@ internal sealed class YamuxWire : FramedWire
         }
     }
 
+    /// <summary>Frees the bytes before anyone hears of the refusal, so that the next call finds room.</summary>
+    protected override void OnRefused()
+    {
+        lock (_sync)
+        {
+            _session.Budget.Add(_consumed - _received);
+            _consumed = _received;
+        }
+
+        Input.Complete();
+    }
+
     /// <summary>A reset makes some peers drop the reply that they have not read yet, so a call that ends well lets its peer finish sending.</summary>
     protected override ValueTask CloseCoreAsync(bool abort)
     {
