@@ -83,6 +83,8 @@ internal static class Thread
     public static void Yield() => SchedulingPoint.Yield();
 
     public static void SpinWait(int iterations) => Yield();
+
+    public static void Sleep(int milliseconds) => Yield();
 }
 
 internal static class ThreadPool

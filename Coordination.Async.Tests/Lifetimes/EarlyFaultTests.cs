@@ -155,7 +155,55 @@ public sealed class EarlyFaultTests
 
         (await FailureOf(session.AcquireAsync().AsTask())).Should().BeOfType<PlantedException>();
 
-        server.Minutes.Should().Equal(0, viaContext && hasRetry ? 1 : 0);
+        server.Minutes.Should().Equal(0, hasRetry ? 1 : 0);
+    });
+
+    [Test]
+    public void A_resolver_that_keeps_invalidating_its_dependency_is_paced([Values] bool dependencyHasTheBackoff) => Explore(async (sim, server) =>
+    {
+        await using var connection = server.Connect(dependencyHasTheBackoff ? Doubling() : new());
+        await using var session = new RefCount<int>(
+            async context =>
+            {
+                await context.UseAsync(connection);
+                connection.Invalidate();
+                return 1;
+            },
+            dependencyHasTheBackoff ? new() : Doubling());
+
+        (await session.TryAcquireAsync(4 * Minute)).Should().BeNull();
+
+        server.Minutes.Should().Equal(0, 1, 3);
+    });
+
+    [Test]
+    public void The_reader_of_an_old_value_cannot_kill_each_new_one_without_pause() => Explore(async (sim, server) =>
+    {
+        var resolves = 0;
+        RefCount<int> connection = null;
+        connection = new RefCount<int>(
+            async context =>
+            {
+                await sim.DelayAsync(Second);
+                _ = ReadAsync(context.CancellationToken);
+                return ++resolves;
+            },
+            Doubling());
+        using var reference = connection.AddRef();
+        await connection.State.WaitAsync(state => state.HasValue);
+
+        connection.Invalidate();
+        await sim.DelayAsync(10 * Minute);
+
+        (resolves, connection.State.Value.HasValue).Should().Be((3, true));
+        await connection.DisposeAsync();
+
+        async Task ReadAsync(CancellationToken token)
+        {
+            await Task.WhenAny(new Trigger().WaitAsync(token).AsTask());
+            await sim.DelayAsync(Second / 2, CancellationToken.None);
+            connection.Invalidate();
+        }
     });
 
     [Test]

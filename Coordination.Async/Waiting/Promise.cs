@@ -6,7 +6,12 @@ internal struct Promise
 {
     private Completion? _completion;
 
-    public Task GetTask(WaitQueue owner) => (_completion ??= Scheduler.Current is { } simulation ? new Simulated(simulation, owner) : new Completion()).Source.Task;
+    public Task GetTask(WaitQueue owner)
+    {
+        _completion ??= Scheduler.Current is { } simulation ? new Simulated(simulation, owner) : new Completion();
+        _completion.MayPostToUsersContext |= !Scheduler.IsSimulating && (SynchronizationContext.Current is not null || TaskScheduler.Current != TaskScheduler.Default);
+        return _completion.Source.Task;
+    }
 
     /// <summary>Completes the task, if anyone asked for one, when <paramref name="gate"/> is left.</summary>
     public void Keep(Gate gate)
@@ -22,9 +27,22 @@ internal struct Promise
     {
         public TaskCompletionSource<bool> Source { get; } = new(options);
 
+        /// <summary>Such a context may block, and the runtime ends the process if an interrupt makes it throw.</summary>
+        public bool MayPostToUsersContext { get; set; }
+
         public virtual void Keep(Gate gate) => gate.Defer(this);
 
-        public override void AfterGate() => Uninterrupted.RunOnce(Source, static source => source.SetResult(true));
+        public override void AfterGate()
+        {
+            if (MayPostToUsersContext)
+            {
+                Uninterrupted.RunOnce(Source, static source => source.SetResult(true));
+            }
+            else
+            {
+                Source.SetResult(true);
+            }
+        }
     }
 
     /// <summary>A task's own way to resume its awaiters elsewhere is the thread pool, so a simulation does that for it.</summary>

@@ -36,13 +36,13 @@ internal static class Uninterrupted
         return true;
     });
 
-    /// <summary>For a step that cannot be tried again: a pending interrupt is held back until it is over.</summary>
+    /// <summary>For a step that cannot be tried again: a pending interrupt is held back until it is over. It yields the processor.</summary>
     public static void RunOnce<TState>(TState state, Action<TState> step)
     {
         var wasInterrupted = false;
         try
         {
-            Thread.CurrentThread.Join(0);
+            Thread.Sleep(0);
         }
         catch (ThreadInterruptedException)
         {

@@ -56,7 +56,7 @@ internal sealed class StreamStop : IDisposable
     {
         if (Interlocked.CompareExchange(ref _disposals, 1, 0) == 0)
         {
-            Uninterrupted.RunOnce(_any, static any => any.Cancel());
+            _any.Cancel();
             Uninterrupted.Dispose(_any);
         }
     }

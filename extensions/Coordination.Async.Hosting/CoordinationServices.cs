@@ -1,5 +1,6 @@
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
+using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Hosting;
@@ -56,7 +57,13 @@ public static class CoordinationServices
     public static IServiceCollection AddCallbackFailureLogging(this IServiceCollection services)
     {
         ArgumentNullException.ThrowIfNull(services);
-        return services.AddLogging().AddHostedService<CallbackFailureLogging>();
+        if (!services.Any(service => !service.IsKeyedService && service.ImplementationType == typeof(CallbackFailureLogging)))
+        {
+            // The first to be made is the last to be disposed, so it hears of failures in the disposal of what other services use.
+            services.Insert(0, ServiceDescriptor.Singleton<IHostedService, CallbackFailureLogging>());
+        }
+
+        return services.AddLogging();
     }
 
     /// <summary>Logs each exit, before any <c>OnExit</c> that is set already: errors as errors, the rest as information.</summary>

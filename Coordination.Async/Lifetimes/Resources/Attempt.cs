@@ -8,12 +8,11 @@ internal abstract class Attempt
     // The tokens of the AccessAsync calls that are using the value.
     private HashSet<CancellationTokenSource>? _accesses;
 
-    protected Attempt(IResource owner) => (Owner, Context) = (owner, new ResolveContext(this));
+    protected Attempt(IResource owner) => (Owner, Flow, Context) = (owner, new ResolverFlow(owner.Supervisor.Gate), new ResolveContext(this));
 
     public IResource Owner { get; }
 
-    /// <summary>Marks its resolver's flow, and refers to nothing, as that flow's timers may outlive the value.</summary>
-    public object Mark { get; } = new();
+    public ResolverFlow Flow { get; }
 
     public ResolveContext Context { get; }
 

@@ -23,6 +23,7 @@ internal static class DependencyGraph
             {
                 (user.Links.Awaits ??= []).Add(dependency);
                 dependency.DependantsWaiting++;
+                user.Flow.AddDependency(dependency.Supervisor.Gate);
             }
         }
     }

@@ -5,10 +5,12 @@ internal sealed partial class Resource<T>
 {
     public void Invalidate()
     {
-        // A resolver, or work that it began, would otherwise have it started again without end, and with no backoff.
-        if (_current is { } own && Resolving.Value == own.Mark)
+        // Each new value may lead to this call again, so it counts as a fault, for a backoff to pace. With no backoff, only the
+        // resolver in progress is made to fail by it.
+        if (_current is { } current && ResolverFlow.Current is { } flow && flow.Concerns(Gate)
+            && (flow == current.Flow || _retries.HasBackoff || current.Stage != AttemptStage.Resolving))
         {
-            Reject(own);
+            Reject(current);
             return;
         }
 

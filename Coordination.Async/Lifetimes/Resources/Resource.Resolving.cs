@@ -5,9 +5,6 @@ namespace Coordination.Async;
 // One call of the resolver, and who hears of its result.
 internal sealed partial class Resource<T>
 {
-    // The mark of the attempt whose resolver began this flow.
-    private static readonly AsyncLocal<object> Resolving = new();
-
     // Guarded by Gate. Whether a resolver has lost a dependency and thrown, since the last success or failure.
     private bool _hasOverlookedAnError;
 
@@ -34,7 +31,7 @@ internal sealed partial class Resource<T>
 
         Task CallResolver()
         {
-            Resolving.Value = attempt.Mark;
+            ResolverFlow.Current = attempt.Flow;
             return task = _resolve(attempt.Context);
         }
     }

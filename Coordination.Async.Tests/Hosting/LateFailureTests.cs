@@ -1,0 +1,40 @@
+using Coordination.Async.Hosting;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
+
+namespace Coordination.Async.Tests;
+
+/// <summary>A callback that fails while the container is being disposed is still logged.</summary>
+public sealed class LateFailureTests
+{
+    [Test]
+    public async Task A_release_that_fails_is_logged_though_its_user_was_registered_before_the_logging()
+    {
+        var (builder, log) = (Host.CreateEmptyApplicationBuilder(null), new CondQueue<LogRecord>());
+        builder.Services.AddSingleton(_ => new RefCount<int>(
+            context =>
+            {
+                context.OnRelease(() => throw new PlantedException());
+                return Task.FromResult(1);
+            },
+            new() { KeepUnreferenced = true }));
+        builder.Services.AddHostedService<User>().AddCallbackFailureLogging().AddCallbackFailureLogging().AddSingleton<ILoggerProvider>(new QueueLogger(log));
+        var host = builder.Build();
+        await host.StartAsync().Soon();
+        await host.StopAsync().Soon();
+
+        await ((IAsyncDisposable)host).DisposeAsync().Soon();
+
+        (Logged(), Logged()).Should().Be((true, false));
+
+        bool Logged() => log.TryTake(record => record.Exception is PlantedException, out _);
+    }
+
+    private sealed class User(RefCount<int> resource) : IHostedService
+    {
+        public Task StartAsync(CancellationToken cancellationToken) => resource.AccessAsync((_, _) => Task.CompletedTask, cancellationToken).AsTask();
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+}
