@@ -48,6 +48,26 @@ public sealed class ShutdownTests
     }
 
     [Test]
+    public async Task An_exit_callback_that_hangs_at_shutdown_is_logged_once()
+    {
+        _builder.Services.AddKeyedRoutines<string, int>((_, _) => 0, (_, _, _, token) =>
+        {
+            _running.Set();
+            return Task.Delay(Timeout.Infinite, token);
+        }, options => options.OnExitAsync = _ => new TaskCompletionSource().Task).Follow(_ => new Watched<string>("a"), key => [key]);
+        _builder.Services.Configure<HostOptions>(options => options.ShutdownTimeout = TimeSpan.FromSeconds(1));
+        var host = _builder.Build();
+        await host.StartAsync();
+        await _running.WaitAsync().Soon();
+
+        await host.StopAsync().Soon();
+        await Task.Run(host.Dispose).Soon();
+
+        await NextLog(7);
+        _log.TryTake(record => record.Level == LogLevel.Warning, out _).Should().BeFalse();
+    }
+
+    [Test]
     public async Task A_host_that_is_disposed_with_no_stop_exits([Values] bool isStarted)
     {
         AddStubborn<int>();

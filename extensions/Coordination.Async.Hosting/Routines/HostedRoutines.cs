@@ -99,7 +99,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         {
             // The time is spent, whether or not the host goes on to call StoppedAsync.
             _outOfTime.Cancel();
-            LogAbandonedRuns();
+            LogAbandoned(wasWaiting: true);
         }
     }
 
@@ -129,27 +129,25 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
     {
         var hadTime = !_outOfTime.IsCancellationRequested;
         await Routines.DisposeAsync().ConfigureAwait(false);
-        if (_outOfTime.IsCancellationRequested && !LogAbandonedRuns() && hadTime && Interlocked.Exchange(ref _hasWarned, 1) == 0)
+        if (_outOfTime.IsCancellationRequested)
         {
-            _logger.DisposalAbandoned(_name);
+            LogAbandoned(hadTime);
         }
     }
 
-    /// <summary>False if there were none.</summary>
-    private bool LogAbandonedRuns()
+    /// <summary>Names the runs in progress. If there are none and the time ran out during a wait, a value or a callback held it up.</summary>
+    private void LogAbandoned(bool wasWaiting)
     {
         var runs = _running.ToArray();
-        if (runs.Length > 0)
+        if ((runs.Length > 0 || wasWaiting) && Interlocked.Exchange(ref _hasWarned, 1) == 0 && runs.Length == 0)
         {
-            Volatile.Write(ref _hasWarned, 1);
+            _logger.DisposalAbandoned(_name);
         }
 
         foreach (var run in runs.Where(_running.TryRemove))
         {
             _logger.RoutineAbandoned(_name, new KeyText(run.Value));
         }
-
-        return runs.Length > 0;
     }
 
     private void Guard()
