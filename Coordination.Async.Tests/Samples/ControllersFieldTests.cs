@@ -1,4 +1,5 @@
 using Controllers;
+using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Tests;
 
@@ -53,6 +54,28 @@ public sealed class ControllersFieldTests
     [TestCase("{\n'\\ud800':1}", "line 2: a \\u escape")]
     public void A_wrong_file_is_explained(string text, string cause) =>
         Throws<ConfigException>(() => ConfigFile.Parse(text.Replace('\'', '"'))).Message.Should().Contain(cause);
+
+    [Test]
+    public async Task A_mistyped_file_name_is_said_to_be_missing_and_waited_for([Values("typo.json", "typo/config.json")] string name)
+    {
+        var (folder, log) = (Directory.CreateTempSubdirectory(), new CondQueue<LogRecord>());
+        try
+        {
+            var builder = ControllerHost.Create(new Paths(Path.Combine(folder.FullName, name), Path.Combine(folder.FullName, "log")));
+            builder.Logging.ClearProviders().AddProvider(new QueueLogger(log));
+            using var host = builder.Build();
+            await host.StartAsync();
+
+            var record = await log.AwaitMatchingItemAsync(record => record.Level == LogLevel.Error).Soon();
+            await host.StopAsync().Soon();
+
+            record.Message.Should().Contain("is missing. Waiting for it").And.NotContain("broken");
+        }
+        finally
+        {
+            folder.Delete(recursive: true);
+        }
+    }
 
     /// <summary>Parses a file whose second entry has these fields.</summary>
     private static ControllerSpec Parse(string fields) =>

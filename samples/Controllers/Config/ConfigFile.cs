@@ -4,7 +4,10 @@ using System.Text.Json;
 namespace Controllers;
 
 /// <summary>Says what is wrong with the config file.</summary>
-internal sealed class ConfigException(string message) : Exception(message.OnOneLine());
+internal sealed class ConfigException(string message) : Exception(message.OnOneLine())
+{
+    public bool IsMissing { get; init; }
+}
 
 /// <summary>Reads the config file. It is taken whole or not at all.</summary>
 internal static class ConfigFile
@@ -28,7 +31,7 @@ internal static class ConfigFile
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw new ConfigException(error.Message);
+            throw new ConfigException(error.Message) { IsMissing = error is FileNotFoundException or DirectoryNotFoundException };
         }
     }
 

@@ -25,7 +25,11 @@ internal sealed partial class ConfigFollower(
             }
             catch (ConfigException error)
             {
-                if (error.Message != _lastProblem)
+                if (error.Message != _lastProblem && error.IsMissing)
+                {
+                    LogMissing(paths.Config, error.Message);
+                }
+                else if (error.Message != _lastProblem)
                 {
                     LogBroken(paths.Config, error.Message);
                 }
@@ -53,6 +57,9 @@ internal sealed partial class ConfigFollower(
 
     [LoggerMessage(LogLevel.Information, "Loaded the file: {Started} started, {Stopped} stopped, {Reset} reset, {Untouched} untouched")]
     private partial void LogLoaded(int started, int stopped, int reset, int untouched);
+
+    [LoggerMessage(LogLevel.Error, "{Path} is missing. Waiting for it, and changing nothing until it appears. {Cause}")]
+    private partial void LogMissing(string path, string cause);
 
     [LoggerMessage(LogLevel.Error, "{Path} is broken, so the running controllers stay. {Cause}")]
     private partial void LogBroken(string path, string cause);
