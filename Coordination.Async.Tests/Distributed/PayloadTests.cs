@@ -1,5 +1,7 @@
 using System.Collections.Concurrent;
 using System.Collections.Immutable;
+using System.Net;
+using System.Net.Sockets;
 using System.Numerics;
 using System.Text.Json;
 using System.Text.Json.Nodes;
@@ -160,6 +162,104 @@ public sealed class PayloadTests
         Opened<Drawing>("""{"Shapes":[{"Size":1}]}""").Shapes.Should().BeEmpty();
         Opened<Sealed>("""{"Items":[1]}""").Items.Should().BeEmpty();
         Opened<Tally>("""{"Name":"a","Total":1}""").Name.Should().Be("a");
+    }
+
+    [Test]
+    public void What_setters_and_callbacks_change_is_restored_after_them()
+    {
+        var audited = new Audited { Status = "a" };
+        audited.Status = "b";
+        audited.Rename("n");
+        audited.Accept();
+
+        Sent(audited).Should().BeEquivalentTo(audited, options => options.WithStrictOrdering());
+        Sent(new Audited { Status = "a" }).History.Should().Equal("a");
+        Sent(new Counted { Name = "a" }).Version.Should().Be(1);
+        Unchanged(new Counted { Name = "a" });
+    }
+
+    [Test]
+    public void Fields_that_cannot_travel_are_left_to_the_constructor()
+    {
+        var peer = new Peer("127.0.0.1");
+        peer.Greet();
+        _ = peer.Address.ToString();
+
+        var (copy, number) = Sent((peer, 1));
+
+        (copy.Address, copy.Greetings, number).Should().Be((IPAddress.Loopback, 1, 1));
+        copy.Root.Should().BeSameAs(copy);
+        Sent(new Encoded { Number = 1 }).Should().Match<Encoded>(sent => sent.Number == 1 && sent.Tag is string);
+        Sent(new Clashing { Name = "a" }).Name.Should().Be("a");
+    }
+
+    [Test]
+    public void Fields_are_not_left_to_a_constructor_that_would_not_bring_them_back()
+    {
+        Throws<JsonException>(() => Sent(new Peer("127.0.0.1") { Address = IPAddress.Any }));
+        Throws<JsonException>(() => Sent((new Peer("127.0.0.1"), new Point { X = 1 })));
+        Throws<JsonException>(() => Sent((new Peer("127.0.0.1"), Enumerable.Range(1, 2).Select(x => new Point { X = x }))));
+    }
+
+    [Test]
+    public void A_users_contract_may_write_what_only_another_type_reads()
+    {
+        _node.GetQueue("q", WithoutFields.Default.Misnamed).AddAsync("k", new Misnamed(2)).Now();
+
+        _node.GetQueue<Square>("q").TakeAsync("k").Now().Item.Should().Be(new Square(2));
+    }
+
+    [Test]
+    public void A_failure_to_write_names_the_type_and_keeps_the_serializers_exceptions()
+    {
+        var loop = new Cached { Name = "a" };
+        loop.Next = loop;
+
+        Throws<ArgumentException>(() => Sent(IPAddress.Loopback)).InnerException.Should().BeOfType<SocketException>();
+        Refused(new[] { new Cached() }, "Cached[][].Upper", nameof(NullReferenceException));
+        Refused(new Box<ImmutableArray<int>>(default), ".Content", "default instance");
+        Refused(new Box<Stream>(new MemoryStream()), "Box<Stream>.Content");
+        Throws<NotSupportedException>(() => Sent(new Box<Type>(typeof(int)))).Message.Should().Contain("Box<Type>.Content");
+        Throws<JsonException>(() => Sent(loop)).Should().Match<JsonException>(error => error.Message.Contains("as Cached") && error.Path.StartsWith("$.Next"));
+    }
+
+    [Test]
+    public void A_priority_queue_is_refused_and_a_stored_one_opens_empty()
+    {
+        var queue = new PriorityQueue<string, int>([("a", 1)]);
+
+        Refused(queue, "PriorityQueue<String, Int32>");
+        Opened<PriorityQueue<string, int>>(JsonSerializer.Serialize(queue)).Count.Should().Be(0);
+    }
+
+    [Test]
+    public void One_trial_serves_every_object_of_a_payload()
+    {
+        var lines = Enumerable.Range(0, 20).Select(_ => new Watchful { Name = "a" }).ToList();
+
+        _node.GetValue<List<Watchful>>("v").SetAsync(lines).Now();
+
+        lines.Should().OnlyContain(line => line.Reads() == 1);
+    }
+
+    [Test]
+    public void A_simple_value_that_would_be_read_back_as_another_is_refused()
+    {
+        var options = new JsonSerializerOptions(JsonSerializerOptions.Default) { DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull };
+        var withoutNulls = (JsonTypeInfo<Switch>)options.GetTypeInfo(typeof(Switch));
+
+        Refused(new Prefixed("a"), "Prefixed.Key", "another value");
+        Sent(new Switch(), withoutNulls).IsOn.Should().BeTrue();
+        Refused(new Switch { IsOn = false }, "Switch.IsOn");
+        Refused(new Switch { Label = null }, withoutNulls, "Switch.Label");
+    }
+
+    [Test]
+    public void A_remedy_is_one_that_the_user_can_apply()
+    {
+        Refused(new Tally().Mark(), "[JsonInclude]", "private setter");
+        Throws<ArgumentException>(() => Sent<IReadOnlySet<int>>(new HashSet<int> { 1 })).Message.Should().Contain("another type").And.NotContain("JsonConstructor");
+        Throws<ArgumentException>(() => Sent<Exception>(new InvalidOperationException("a"))).Message.Should().Contain("of your own").And.NotContain("JsonDerivedType");
     }
 
     private T Sent<T>(T item, JsonTypeInfo<T> json = null)

@@ -1,5 +1,7 @@
 using System.Collections.Immutable;
 using System.Collections.ObjectModel;
+using System.Net;
+using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 
@@ -200,9 +202,111 @@ public sealed class Point
     public int X;
 }
 
+public sealed class Counted
+{
+    public int Version { get; private set; }
+
+    public string Name
+    {
+        get;
+        set => (field, Version) = (value, Version + 1);
+    }
+}
+
+public sealed class Audited : IJsonOnDeserialized
+{
+    [JsonPropertyOrder(-1)]
+    public int Edits;
+
+    public bool IsDirty { get; private set; }
+
+    public List<string> History { get; } = [];
+
+    public string Name
+    {
+        get;
+        private set => (field, IsDirty) = (value, true);
+    }
+
+    public string Status
+    {
+        get;
+        set
+        {
+            (field, IsDirty, Edits) = (value, true, Edits + 1);
+            History.Add(value);
+        }
+    }
+
+    public void Rename(string name) => Name = name;
+
+    public void Accept() => IsDirty = false;
+
+    void IJsonOnDeserialized.OnDeserialized() => History.Add("read");
+}
+
+public sealed class Peer
+{
+    public readonly Peer Root;
+    public IPAddress Address;
+
+    public Peer(string host) => (Host, Address, Root) = (host, IPAddress.Parse(host), this);
+
+    public string Host { get; }
+
+    public int Greetings { get; private set; }
+
+    public void Greet() => Greetings++;
+}
+
+public sealed class Encoded
+{
+    public readonly Encoding Encoding = Encoding.UTF8;
+    public object Tag = "tag";
+    public int Number;
+}
+
+public sealed class Clashing
+{
+    public readonly string Kind = "kind";
+
+    [JsonPropertyName(nameof(Kind))]
+    public string Name { get; set; }
+}
+
+public sealed class Misnamed(int side)
+{
+    public int Size { get; } = side;
+}
+
+public sealed class Watchful
+{
+    private int _reads;
+
+    public string Name { get; set; }
+
+    public string Upper => ++_reads > 0 ? Name.ToUpperInvariant() : null;
+
+    public int Reads() => _reads;
+}
+
+public sealed class Prefixed(string key)
+{
+    public string Key { get; } = "p:" + key;
+}
+
+public sealed class Switch
+{
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsOn { get; set; } = true;
+
+    public string Label { get; set; } = "label";
+}
+
 [JsonSerializable(typeof(Box<(int, string)>), TypeInfoPropertyName = "Pair")]
 [JsonSerializable(typeof(Point))]
 [JsonSerializable(typeof(Money))]
+[JsonSerializable(typeof(Misnamed))]
 [JsonSerializable(typeof(Stack<int>), TypeInfoPropertyName = "Stack")]
 [JsonSerializable(typeof(Outcome))]
 [JsonSerializable(typeof(Cached))]

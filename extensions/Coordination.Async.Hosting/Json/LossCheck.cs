@@ -1,6 +1,6 @@
 using System.Collections;
-using System.Reflection;
 using System.Runtime.CompilerServices;
+using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
 
@@ -9,23 +9,84 @@ namespace Coordination.Async.Hosting;
 /// <summary>Walks a value beside its contract, and finds data that a reader would not get.</summary>
 /// <remarks>
 /// It judges the value and not the type, so a member that the constructor brings back is never refused. It trusts converters,
-/// and reads an object back only if its <see cref="Shape"/> leaves doubt.
+/// and reads the payload back, once, only if a <see cref="Shape"/> leaves doubt. An object gets a trial of its own if doubt remains.
 /// </remarks>
-internal sealed class LossCheck
+internal sealed class LossCheck(JsonTypeInfo root, byte[] payload, bool looksIntoLazy)
 {
+    // A cycle would otherwise be followed for ever in the search for what cannot be written.
+    private const int LongestPath = 8;
+
     private readonly HashSet<(object Value, JsonTypeInfo Json)> _seen = new(new ByReference());
     private bool _hasRestored;
+    private bool _hasOmitted;
+    private bool? _echoes;
 
-    public static Loss? Find<T>(T value, JsonTypeInfo<T> json)
+    /// <summary>Whether what a reader gets has the very JSON that was written.</summary>
+    private bool Echoes => _echoes ??= Trial.Read(payload, root, out _) is { } copy && Trial.Write(copy, root) is { } again && again.AsSpan().SequenceEqual(payload);
+
+    public static Loss? Find<T>(T value, JsonTypeInfo<T> json, byte[] payload)
     {
-        if (IsLeaf(json) || value is null)
+        try
+        {
+            return IsLeaf(json) || value is null ? null : new LossCheck(json, payload, looksIntoLazy: false).Run(value);
+        }
+        catch (Exception error) when (error is not ThreadInterruptedException)
+        {
+            // The value has been written, so a getter that fails when it is asked again proves no loss.
+            return null;
+        }
+    }
+
+    /// <summary>The value's JSON without its public fields. Null unless it has some, and its constructors bring them all back.</summary>
+    public static byte[]? WriteWithoutFields<T>(T value, JsonTypeInfo<T> json)
+    {
+        try
+        {
+            if (value is null || ReflectedJson.Fieldless(json) is not { } fieldless)
+            {
+                return null;
+            }
+
+            var payload = JsonSerializer.SerializeToUtf8Bytes(value, fieldless);
+            var check = new LossCheck(fieldless, payload, looksIntoLazy: true);
+            return check.Run(value) is null && check._hasOmitted && Trial.Read(payload, json, out _) is not null ? payload : null;
+        }
+        catch (Exception error) when (error is not ThreadInterruptedException)
         {
             return null;
         }
-
-        var check = new LossCheck();
-        return check.Visit(value, json, isRead: true) ?? (check._hasRestored ? Trial.CheckFallback(value, json) : null);
     }
+
+    /// <summary>The path to the member that makes writing the value fail, as far as it can be told.</summary>
+    public static string FindUnwritable(object? value, JsonTypeInfo json, int depth = 0)
+    {
+        var step = "";
+        try
+        {
+            var parts = value is null || depth == LongestPath ? []
+                : json.Kind == JsonTypeInfoKind.Object ? json.Properties.Where(member => member is { Get: not null, CustomConverter: null })
+                    .Select(member => ($".{Members.NameOf(member)}", member.PropertyType, new Func<object?>(() => member.Get!(value))))
+                : value is ICollection items && json.ElementType is { } element ? ((value as IDictionary)?.Values ?? items).Cast<object?>()
+                    .Select(item => ("[]", element, new Func<object?>(() => item)))
+                : [];
+            foreach (var (name, type, get) in parts)
+            {
+                step = name;
+                if (get() is { } part && json.Options.GetTypeInfo(type == typeof(object) ? part.GetType() : type) is var contract && Trial.Write(part, contract) is null)
+                {
+                    return step + FindUnwritable(part, contract, depth + 1);
+                }
+            }
+
+            return "";
+        }
+        catch (Exception error) when (error is not ThreadInterruptedException)
+        {
+            return step;
+        }
+    }
+
+    private Loss? Run(object value) => Visit(value, root, isRead: true) ?? (_hasRestored && !Echoes ? Trial.CheckFallback(payload, root) : null);
 
     private static bool IsLeaf(JsonTypeInfo json) => json.Kind == JsonTypeInfoKind.None && json.Type != typeof(object) && !IsConvertedStack(json);
 
@@ -83,7 +144,8 @@ internal sealed class LossCheck
             if (json.Type.IsAbstract || Members.AddsTo(type, json.Type))
             {
                 var (declared, actual) = (Members.NameOf(json.Type), Members.NameOf(type));
-                return new Loss($"It is declared as {declared} and holds a {actual}, which a reader would not get. Declare it as {actual}, or put [JsonDerivedType(typeof({actual}), \"a name\")] on {declared}.");
+                var remedy = Members.IsFramework(json.Type) ? "Send its data in a type of your own." : $"Declare it as {actual}, or put [JsonDerivedType(typeof({actual}), \"a name\")] on {declared}.";
+                return new Loss($"It is declared as {declared} and holds a {actual}, which a reader would not get. {remedy}");
             }
         }
 
@@ -95,25 +157,26 @@ internal sealed class LossCheck
     {
         var shape = Shape.Of(json);
         _hasRestored |= shape.HasRestored && isRead;
+        _hasOmitted |= shape.Omitted.Length > 0;
         foreach (var (member, isMemberRead) in shape.Nested)
         {
             if (Contract(member.PropertyType, json) is { } contract && member.Get!(value) is var part && member.ShouldSerialize?.Invoke(value, part) != false
                 && (isMemberRead || !(json.Options.IgnoreReadOnlyProperties || json.Options.IgnoreReadOnlyFields))
                 && Visit(part, contract, isRead && isMemberRead) is { } loss
-                && !(Trial.Copy(value, json, out _) is { } copy && ObjectState.AreSame(part, member.Get(copy))))
+                && !(Trial.Copy(value, json, out _) is { } copy && ObjectState.AreSame(part, member.Get(copy), value)))
             {
-                return loss.Under($".{(member.AttributeProvider as MemberInfo)?.Name ?? member.Name}");
+                return loss.Under($".{Members.NameOf(member)}");
             }
         }
 
-        var isInDoubt = isRead ? shape.NeedsTrial : shape.Omitted.Length > 0 || (shape.HasOnlyHiddenState && shape.Computed.Length == 0);
+        var isInDoubt = isRead ? IsInDoubt(shape) : shape.Omitted.Length > 0 || (shape.HasOnlyHiddenState && shape.Computed.Length == 0);
         return isInDoubt ? Trial.Run(value, json, shape) : null;
     }
 
     private Loss? VisitItems(object value, JsonTypeInfo json, bool isRead)
     {
         // A lazy sequence may do work, or give other items, when it is enumerated again.
-        if (value is IEnumerator or IQueryable || value is not IEnumerable items)
+        if ((value is IEnumerator or IQueryable && !looksIntoLazy) || value is not IEnumerable items)
         {
             return null;
         }
@@ -129,8 +192,10 @@ internal sealed class LossCheck
             }
         }
 
-        return isRead && Shape.Of(json) is { NeedsTrial: true } shape ? Trial.Run(value, json, shape) : null;
+        return isRead && Shape.Of(json) is var shape && IsInDoubt(shape) ? Trial.Run(value, json, shape) : null;
     }
+
+    private bool IsInDoubt(Shape shape) => shape.NeedsTrial || (shape.MayChange && !Echoes);
 
     private sealed class ByReference : IEqualityComparer<(object Value, JsonTypeInfo Json)>
     {

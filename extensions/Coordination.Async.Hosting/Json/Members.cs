@@ -3,6 +3,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
 
@@ -52,6 +53,15 @@ internal static class Members
         return Lineage(derived).TakeWhile(each => each != baseType).Any(each =>
             each.GetFields(Declared).Any(field => !field.IsAmong(ignored)) || each.GetMethods(Declared).Any(method => method.GetBaseDefinition().DeclaringType != each));
     }
+
+    /// <summary>Whether the type comes with .NET, so that its user cannot change it.</summary>
+    public static bool IsFramework(Type type) => type.Namespace?.Split('.')[0] is "System" or "Microsoft";
+
+    /// <summary>Whether setting the member runs code that may change other members.</summary>
+    public static bool HasCodedSetter(JsonPropertyInfo member) => member.AttributeProvider is PropertyInfo { SetMethod: { } setter } && !setter.IsDefined(typeof(CompilerGeneratedAttribute));
+
+    /// <summary>A member's name in the source, which may not be its name in the JSON.</summary>
+    public static string NameOf(JsonPropertyInfo member) => (member.AttributeProvider as MemberInfo)?.Name ?? member.Name;
 
     /// <summary>A type's name, with its type arguments.</summary>
     public static string NameOf(Type type) => type.IsGenericType ? $"{type.Name.Split('`')[0]}<{string.Join(", ", type.GenericTypeArguments.Select(NameOf))}>" : type.Name;

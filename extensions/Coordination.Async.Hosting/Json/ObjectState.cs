@@ -2,13 +2,14 @@ using System.Collections;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>Compares two objects field by field, whatever their <c>Equals</c> says.</summary>
+/// <summary>Compares two objects field by field, whatever a user's <c>Equals</c> says.</summary>
 internal static class ObjectState
 {
     // What lies deeper counts as the same, so that doubt never refuses a write.
     private const int Deepest = 32;
 
-    public static bool AreSame(object? one, object? other) => AreSame(one, other, new HashSet<object>(ReferenceEqualityComparer.Instance), 0);
+    /// <summary>Compares a member of <paramref name="owner"/> with that of a copy. A reference back to the owner is not followed.</summary>
+    public static bool AreSame(object? one, object? other, object owner) => AreSame(one, other, new HashSet<object>(ReferenceEqualityComparer.Instance) { owner }, 0);
 
     private static bool AreSame(object? one, object? other, HashSet<object> seen, int depth)
     {
@@ -27,7 +28,8 @@ internal static class ObjectState
             return one.Equals(other);
         }
 
-        return !seen.Add(one) || (one, other) switch
+        // The framework's classes may cache their text or hash code, as an IP address does.
+        return !seen.Add(one) || (one is not ValueType && Members.IsFramework(one.GetType()) && one.Equals(other)) || (one, other) switch
         {
             (Delegate first, Delegate second) => first.Method == second.Method,
 

@@ -21,13 +21,25 @@ internal static class ReflectedJson
     {
         if (Volatile.Read(ref s_contracts) is null)
         {
-            Interlocked.CompareExchange(ref s_contracts, new Contracts(Create(MemberRestorer.AddSetters), Create(static _ => { })), null);
+            var contracts = new Contracts(Create(MemberRestorer.AddSetters), Create(static _ => { }), Create(static json =>
+            {
+                RemoveFields(json, member => member.AssociatedParameter is null && !Members.IsFramework(json.Type));
+                MemberRestorer.AddSetters(json);
+            }));
+            Interlocked.CompareExchange(ref s_contracts, contracts, null);
         }
 
-        return (JsonTypeInfo<T>)s_contracts!.Whole.GetTypeInfo(typeof(T));
+        // A field can make a contract invalid, as when it has the JSON name of a property.
+        return (JsonTypeInfo<T>)(TryGet(s_contracts!.Whole, typeof(T)) ?? JsonSerializerOptions.Default.GetTypeInfo(typeof(T)));
     }
 
-    public static bool Made(JsonTypeInfo json) => json.Options == s_contracts?.Whole;
+    public static bool Made(JsonTypeInfo json) => json.Options == s_contracts?.Whole || json.Options == s_contracts?.Fieldless;
+
+    /// <summary>Whether the serializer's defaults would leave this member out.</summary>
+    public static bool IsAddedField(JsonPropertyInfo member) => member.AttributeProvider is FieldInfo field && !field.IsDefined(typeof(JsonIncludeAttribute));
+
+    /// <summary>The same contract, but it leaves the fields of users' types to their constructors. Null for a user's own contract.</summary>
+    public static JsonTypeInfo<T>? Fieldless<T>(JsonTypeInfo<T> json) => Made(json) ? (JsonTypeInfo<T>?)TryGet(s_contracts!.Fieldless, json.Type) : null;
 
     /// <summary>The same contract, but it skips members that have no public setter. Null for a user's own contract.</summary>
     /// <remarks>Stored JSON may hold such a member in a form that cannot be read, and must open all the same.</remarks>
@@ -48,28 +60,41 @@ internal static class ReflectedJson
         return options;
     }
 
+    private static JsonTypeInfo? TryGet(JsonSerializerOptions options, Type type)
+    {
+        try
+        {
+            return options.GetTypeInfo(type);
+        }
+        catch (Exception error) when (error is InvalidOperationException or NotSupportedException or ArgumentException)
+        {
+            return null;
+        }
+    }
+
+    [RequiresUnreferencedCode(NeedsReflection)]
+    [RequiresDynamicCode(NeedsReflection)]
     private static void ChooseFields(JsonTypeInfo json)
     {
         var carried = json.Properties
             .Where(member => member is { AttributeProvider: PropertyInfo, Get: not null } && (member.Set is not null || member.AssociatedParameter is not null))
             .Select(member => Members.Storage(member.AttributeProvider)).ToList();
-        foreach (var member in json.Properties.ToList())
+        RemoveFields(json, member => ((FieldInfo)member.AttributeProvider!).IsAmong(carried) || (member.CustomConverter is null && HasNoJson(member.PropertyType)));
+        foreach (var member in json.Properties.Where(IsAddedField))
         {
-            if (member.AttributeProvider is FieldInfo field && !field.IsDefined(typeof(JsonIncludeAttribute)))
-            {
-                // Stored JSON may lack the field.
-                member.IsRequired = false;
-                if (field.IsAmong(carried) || (member.CustomConverter is null && HasNoJson(field.FieldType)))
-                {
-                    json.Properties.Remove(member);
-                }
-            }
+            // Stored JSON may lack the field.
+            member.IsRequired = false;
         }
     }
 
+    private static void RemoveFields(JsonTypeInfo json, Func<JsonPropertyInfo, bool> isUnwanted) =>
+        json.Properties.Where(IsAddedField).Where(isUnwanted).ToList().ForEach(member => json.Properties.Remove(member));
+
     /// <summary>Such a field is left out, and <see cref="LossCheck"/> refuses a value only if its constructor does not bring the field back.</summary>
+    [RequiresUnreferencedCode(NeedsReflection)]
+    [RequiresDynamicCode(NeedsReflection)]
     private static bool HasNoJson(Type type) => type.IsAssignableTo(typeof(Delegate)) || type.IsAssignableTo(typeof(MemberInfo)) || type == typeof(nint) || type == typeof(nuint)
-        || type.Namespace?.StartsWith("System.Threading", StringComparison.Ordinal) == true;
+        || type.Namespace?.StartsWith("System.Threading", StringComparison.Ordinal) == true || TryGet(JsonSerializerOptions.Default, type) is null;
 
     [RequiresUnreferencedCode(NeedsReflection)]
     private static void UsePrivateConstructor(JsonTypeInfo json)
@@ -103,5 +128,5 @@ internal static class ReflectedJson
         }
     }
 
-    private sealed record Contracts(JsonSerializerOptions Whole, JsonSerializerOptions Lenient);
+    private sealed record Contracts(JsonSerializerOptions Whole, JsonSerializerOptions Lenient, JsonSerializerOptions Fieldless);
 }

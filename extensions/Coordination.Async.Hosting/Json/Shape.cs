@@ -27,7 +27,8 @@ internal sealed class Shape
             // Only the items of a collection are written. The runtime's own collections have no other data.
             MayTurnOver = !isReflected && IsStack(type);
             Omitted = [.. exposed.Concat(fields.Where(field => field.IsPublic).Select(field => (field.Name, Storage: (FieldInfo?)field)))
-                .Where(member => member.Storage!.DeclaringType!.Namespace?.Split('.')[0] is not ("System" or "Microsoft" or "Google") && member.Name is not ("Count" or "Capacity" or "Comparer"))
+                .Where(member => !Members.IsFramework(member.Storage!.DeclaringType!) && member.Storage.DeclaringType!.Namespace?.Split('.')[0] != "Google"
+                    && member.Name is not ("Count" or "Capacity" or "Comparer"))
                 .Select(member => (member.Name, member.Storage!))];
             return;
         }
@@ -42,6 +43,11 @@ internal sealed class Shape
         Nested = [.. written.Where(member => member.CustomConverter is null && (read.Contains(member) || storage[member] is not null)).Select(member => (member, read.Contains(member)))];
         Unsure = [.. unread.Where(member => storage[member] is not null || HoldsData(member)).Concat(restored.Where(member => storage[member]?.FieldType.IsAssignableFrom(member.PropertyType) == false))];
         Computed = [.. unread.Except(Unsure)];
+
+        // Only simple values are compared, since the JSON of an object or a set can differ where its data does not.
+        var mayAlterAny = json.Options.DefaultIgnoreCondition != JsonIgnoreCondition.Never || restored.Exists(Members.HasCodedSetter);
+        Alterable = [.. read.Where(member => member.CustomConverter is null && IsSimple(member.PropertyType) && !Members.IsFramework(type)
+            && (mayAlterAny || member.Set is null || (member.AttributeProvider as MemberInfo)?.GetCustomAttribute<JsonIgnoreAttribute>() is { Condition: not JsonIgnoreCondition.Never }))];
 
         // A user's contract that includes fields, and yet lacks one, leaves it out on purpose.
         Omitted = [.. fields.Where(field => field.IsPublic && !field.IsAmong(storage.Values) && !field.IsDefined(typeof(JsonIncludeAttribute)) && (isReflected || !json.Options.IncludeFields))
@@ -60,6 +66,9 @@ internal sealed class Shape
 
     /// <summary>Properties that are written, and are worked out from something else.</summary>
     public JsonPropertyInfo[] Computed { get; } = [];
+
+    /// <summary>Members that are read, but may get another value: from a constructor, from another's setter, or from an initializer if a default is not written.</summary>
+    public JsonPropertyInfo[] Alterable { get; } = [];
 
     /// <summary>Public data that is not written.</summary>
     public (string Name, FieldInfo Storage)[] Omitted { get; }
@@ -80,14 +89,19 @@ internal sealed class Shape
     /// <summary>Becomes true with the first instance that is read back.</summary>
     public bool IsKnownToBeReadable { get; set; }
 
-    /// <summary>Whether only reading an instance back can show that it arrives whole.</summary>
-    public bool NeedsTrial => !IsKnownToBeReadable || MayTurnOver || HasOnlyHiddenState || Unsure.Length + Omitted.Length > 0 || (Hidden.Length > 0 && Computed.Length > 0);
+    /// <summary>Whether only a trial of the instance itself can show that it arrives whole, as the payload's JSON would not.</summary>
+    public bool NeedsTrial => !IsKnownToBeReadable || HasOnlyHiddenState || Omitted.Length > 0;
+
+    /// <summary>Whether a copy may have other JSON because something was lost.</summary>
+    public bool MayChange => MayTurnOver || Unsure.Length + Alterable.Length > 0 || (Hidden.Length > 0 && Computed.Length > 0);
 
     public static Shape Of(JsonTypeInfo json) => Known.GetValue(json, static json => new Shape(json));
 
     /// <summary>Tells a stored property from a computed one without its field, which native AOT may have trimmed.</summary>
     private static bool HoldsData(JsonPropertyInfo member) => member.AttributeProvider is PropertyInfo property
         && (property.SetMethod is not null || property.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) == true);
+
+    private static bool IsSimple(Type type) => Type.GetTypeCode(Nullable.GetUnderlyingType(type) ?? type) != TypeCode.Object;
 
     private static bool IsStack(Type? type) => type is not null && (Stacks.Contains(type.IsGenericType ? type.GetGenericTypeDefinition() : type) || IsStack(type.BaseType));
 }

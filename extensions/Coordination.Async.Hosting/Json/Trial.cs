@@ -12,11 +12,12 @@ internal static class Trial
     public static Loss? Run(object value, JsonTypeInfo json, Shape shape)
     {
         var name = Members.NameOf(json.Type);
+        var foreign = Members.IsFramework(json.Type) ? "Send its data in another type, such as a List, a HashSet or a record of your own, or put a [JsonConverter] on the member that holds it." : null;
         if (Copy(value, json, out var error) is not { } copy)
         {
             // What users' own converters and constructors throw is for readers to hear of, as is a contract made only for writing.
             return ReflectedJson.Made(json) && IsSerializersRefusal(error)
-                ? new Loss($"{name} cannot be read back. Use a concrete type with a parameterless constructor or a [JsonConstructor] whose parameters match its members, or give it a [JsonConverter]. {error!.Message}")
+                ? new Loss($"{name} cannot be read back. " + (foreign ?? $"Use a concrete type with a parameterless constructor or a [JsonConstructor] whose parameters match its members, or give it a [JsonConverter]. {error!.Message}"))
                 : shape.Omitted.Where(member => member.Storage is { IsPublic: true, IsInitOnly: false } || json.Type.IsValueType).Select(member => Omission(json, member.Name)).FirstOrDefault();
         }
 
@@ -38,39 +39,48 @@ internal static class Trial
         Array.ForEach(shape.LeftOut, field => field.SetValue(copy, field.GetValue(value)));
         var hidden = shape.HasOnlyHiddenState || shape.Computed.Length > 0 ? Array.Find(shape.Hidden, Differs) : null;
         var differing = Array.FindAll(shape.Unsure, member => Members.Storage(member.AttributeProvider) is not { } storage || Differs(storage));
-        if (FindChanged(value, copy, json, hidden is null ? differing : [.. differing, .. shape.Computed]) is { } changed)
+        if (FindChanged(value, copy, json, [.. differing, .. shape.Alterable, .. hidden is null ? [] : shape.Computed]) is { } changed)
         {
-            var member = (changed.AttributeProvider as MemberInfo)?.Name ?? changed.Name;
-            return new Loss($"{name}.{member} is written, but cannot be read back. Give it a concrete type and a public setter or a constructor parameter, give {name} a [JsonConverter], {OrIgnore}", $".{member}");
+            var member = Members.NameOf(changed);
+            var (fault, remedy) = shape.Alterable.Contains(changed)
+                ? ("is read back with another value", "Let the constructor and setters keep what they are given, write the member even when it is null or default,")
+                : ("is written, but cannot be read back", !ReflectedJson.Made(json) ? "Give it a public setter or a constructor parameter,"
+                    : shape.Computed.Contains(changed) ? "Mark the field behind it [JsonInclude], give it a private setter,"
+                    : "Give it a concrete type and a setter or a constructor parameter,");
+            return new Loss($"{name}.{member} {fault}. {foreign ?? $"{remedy} give {name} a [JsonConverter], {OrIgnore}"}", $".{member}");
         }
 
         return shape.HasOnlyHiddenState && hidden is not null
-            ? new Loss($"{name} keeps its data in the private field {hidden.Name}. Expose the data as a public property, or give {name} a JsonConverter.")
+            ? new Loss($"{name} keeps its data in the private field {hidden.Name}. {foreign ?? $"Expose the data as a public property, or give {name} a JsonConverter."}")
             : null;
 
-        bool Differs(FieldInfo field) => !ObjectState.AreSame(field.GetValue(value), field.GetValue(copy));
+        bool Differs(FieldInfo field) => !ObjectState.AreSame(field.GetValue(value), field.GetValue(copy), value);
     }
 
     /// <summary>What a reader would get. Null if it would get an exception.</summary>
-    public static object? Copy(object value, JsonTypeInfo json, out Exception? error)
-    {
-        var copy = Copy(value, json, json, out error);
-        return copy is null && ReflectedJson.Lenient(json) is { } lenient ? Copy(value, json, lenient, out error) : copy;
-    }
+    public static object? Copy(object value, JsonTypeInfo json, out Exception? error) => Read(JsonSerializer.SerializeToUtf8Bytes(value, json), json, out error);
+
+    public static object? Read(byte[] payload, JsonTypeInfo json, out Exception? error) =>
+        Try(() => JsonSerializer.Deserialize(payload, json), out error)
+        ?? (ReflectedJson.Lenient(json) is { } lenient ? Try(() => JsonSerializer.Deserialize(payload, lenient), out error) : null);
+
+    /// <summary>Null if the value cannot be written.</summary>
+    public static byte[]? Write(object value, JsonTypeInfo json) => Try(() => JsonSerializer.SerializeToUtf8Bytes(value, json), out _);
 
     /// <summary>A reader falls back to the lenient contract if the whole one fails. That must not cost this value anything.</summary>
-    public static Loss? CheckFallback(object value, JsonTypeInfo json) =>
-        Copy(value, json, json, out var error) is null && Copy(value, json, ReflectedJson.Lenient(json)!, out _) is { } copy
-        && !JsonElement.DeepEquals(JsonSerializer.SerializeToElement(value, json), JsonSerializer.SerializeToElement(copy, json))
+    public static Loss? CheckFallback(byte[] payload, JsonTypeInfo json) =>
+        Try(() => JsonSerializer.Deserialize(payload, json), out var error) is null && Read(payload, json, out _) is { } copy
+        && !(Write(copy, json) is { } again && JsonElement.DeepEquals(JsonElement.Parse(payload), JsonElement.Parse(again)))
             ? new Loss($"A member with no public setter cannot be read back. Give it a type that can be, {OrIgnore} {error?.Message}")
             : null;
 
-    private static object? Copy(object value, JsonTypeInfo writer, JsonTypeInfo reader, out Exception? error)
+    private static T? Try<T>(Func<T?> work, out Exception? error)
+        where T : class
     {
         try
         {
             error = null;
-            return JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(value, writer), reader);
+            return work();
         }
         catch (Exception thrown) when (thrown is not ThreadInterruptedException)
         {
@@ -96,28 +106,17 @@ internal static class Trial
             return null;
         }
 
-        if (Array.Find(members, member => Throws(member, copy)) is { } broken)
-        {
-            return broken;
-        }
-
         // The value is written twice, since a property that changes by itself, as one that reads the clock does, proves nothing.
-        var (before, copied, after) = (JsonSerializer.SerializeToElement(value, json), JsonSerializer.SerializeToElement(copy, json), JsonSerializer.SerializeToElement(value, json));
-        return Array.Find(members, member => before.TryGetProperty(member.Name, out var written) && Has(after, member, written) && !Has(copied, member, written));
-
-        static bool Has(JsonElement owner, JsonPropertyInfo member, JsonElement expected) => owner.TryGetProperty(member.Name, out var found) && JsonElement.DeepEquals(found, expected);
-    }
-
-    private static bool Throws(JsonPropertyInfo member, object owner)
-    {
-        try
+        var (before, copied, after) = (JsonSerializer.SerializeToElement(value, json), Write(copy, json), JsonSerializer.SerializeToElement(value, json));
+        if (copied is null)
         {
-            member.Get!(owner);
-            return false;
+            return Array.Find(members, member => Try(() => member.Get!(copy), out var error) is null && error is not null) ?? members[0];
         }
-        catch (Exception error) when (error is not ThreadInterruptedException)
-        {
-            return true;
-        }
+
+        var arrived = JsonElement.Parse(copied);
+        return Array.Find(members, member => Agree(before, after, member.Name) && !Agree(before, arrived, member.Name));
+
+        static bool Agree(JsonElement one, JsonElement other, string name) =>
+            one.TryGetProperty(name, out var first) ? other.TryGetProperty(name, out var second) && JsonElement.DeepEquals(first, second) : !other.TryGetProperty(name, out _);
     }
 }

@@ -12,15 +12,47 @@ internal sealed class Payloads<T>(string owner, JsonTypeInfo<T> json)
 
     public byte[] Write(T value, string paramName)
     {
-        var payload = JsonSerializer.SerializeToUtf8Bytes(value, _json);
-        if (payload.Length > MostBytes)
+        Exception refusal;
+        try
         {
-            throw new ArgumentException($"This payload for {owner} is {payload.Length} bytes of JSON, above the limit of {MostBytes}. Store it elsewhere, and pass a reference.", paramName);
+            var payload = JsonSerializer.SerializeToUtf8Bytes(value, _json);
+            if (payload.Length > MostBytes)
+            {
+                refusal = new ArgumentException($"This payload for {owner} is {payload.Length} bytes of JSON, above the limit of {MostBytes}. Store it elsewhere, and pass a reference.", paramName);
+            }
+            else if (LossCheck.Find(value, _json, payload) is { } loss)
+            {
+                refusal = new ArgumentException($"{NotStored(loss.Path)} would not arrive whole. {loss.Reason}", paramName);
+            }
+            else
+            {
+                return payload;
+            }
+        }
+        catch (Exception error) when (error is not (ThreadInterruptedException or OperationCanceledException or OutOfMemoryException))
+        {
+            if (WriteWithoutFields(value) is { } payload)
+            {
+                return payload;
+            }
+
+            // Callers may catch the serializer's two exceptions by type, or by a type that their own converter derives from them.
+            if (error is JsonException or NotSupportedException && error.GetType() != typeof(JsonException) && error.GetType() != typeof(NotSupportedException))
+            {
+                throw;
+            }
+
+            var path = error is JsonException ? "" : LossCheck.FindUnwritable(value, _json);
+            var message = $"{NotStored(path)} cannot be written as JSON. {error.GetType().Name}: {error.Message}";
+            throw error switch
+            {
+                JsonException cause => new JsonException(message, cause.Path, cause.LineNumber, cause.BytePositionInLine, cause),
+                NotSupportedException => new NotSupportedException(message, error),
+                _ => new ArgumentException(message, paramName, error),
+            };
         }
 
-        return LossCheck.Find(value, _json) is { } loss
-            ? throw new ArgumentException($"This payload for {owner} was not stored, as {Members.NameOf(typeof(T))}{loss.Path} would not arrive whole. {loss.Reason}", paramName)
-            : payload;
+        return WriteWithoutFields(value) ?? throw refusal;
     }
 
     public T Read(ReadOnlyMemory<byte> payload)
@@ -35,6 +67,11 @@ internal sealed class Payloads<T>(string owner, JsonTypeInfo<T> json)
             throw new InvalidDataException($"A payload of {owner} cannot be read as {typeof(T).Name}, and has been left where it is: {error.Message}", error);
         }
     }
+
+    private string NotStored(string path) => $"This payload for {owner} was not stored, as {Members.NameOf(typeof(T))}{path}";
+
+    /// <summary>A public field is no reason to refuse a value whose constructor sets that field again.</summary>
+    private byte[]? WriteWithoutFields(T value) => LossCheck.WriteWithoutFields(value, _json) is { Length: <= MostBytes } payload ? payload : null;
 
     private T Deserialize(ReadOnlySpan<byte> payload)
     {
