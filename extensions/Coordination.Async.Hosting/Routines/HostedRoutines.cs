@@ -18,6 +18,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
     private readonly CancellationTokenSource _outOfTime = new();
 
     private readonly ShutdownLimit _limit;
+    private readonly CancellationTokenRegistration _limitLink;
 
     // The keys of the runs in progress that have not been logged as abandoned. A disposed Keyed no longer lists them.
     private readonly ConcurrentDictionary<object, TKey> _running = new();
@@ -40,7 +41,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
         _limit = services.GetRequiredService<ShutdownLimit>();
         _limit.Begun.Token.UnsafeRegister(_ => CallbackFailure.Cancel(_stopping), null);
-        _limit.Passed.Token.UnsafeRegister(static outOfTime => ((CancellationTokenSource)outOfTime!).Cancel(), _outOfTime);
+        _limitLink = _limit.Passed.Token.UnsafeRegister(static outOfTime => ((CancellationTokenSource)outOfTime!).Cancel(), _outOfTime);
         options.AbandonOn.Register(_outOfTime.Cancel);
         options.AbandonOn = _outOfTime.Token;
         Routines = new Keyed<TKey, TValue>(Create, RunInScopeAsync, options.LogExits(_logger));
@@ -121,6 +122,9 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
     {
         _limit.Begin();
         await DisposeRoutinesAsync().ConfigureAwait(false);
+
+        // The limit's timer runs on, and must not keep the container's objects, or a plug-in's types, alive.
+        _limitLink.Unregister();
     }
 
     public void Dispose() => _ = CallbackFailure.ReportAsync(DisposeAsync().AsTask());

@@ -5,8 +5,8 @@ using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Tests;
 
-/// <summary>A callback that fails while the container is being disposed is still logged.</summary>
-public sealed class LateFailureTests
+/// <summary>What is logged while the container is being disposed, and what is left afterwards.</summary>
+public sealed class ContainerDisposalTests
 {
     [Test]
     public async Task A_release_that_fails_is_logged_though_its_user_was_registered_before_the_logging()
@@ -30,6 +30,20 @@ public sealed class LateFailureTests
 
         bool Logged() => log.TryTake(record => record.Exception is PlantedException, out _);
     }
+
+    [Test]
+    public void A_host_that_has_ended_is_not_kept_until_its_shutdown_timeout() => Weakly(() =>
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.Services.Configure<HostOptions>(options => options.ShutdownTimeout = 60 * Minute);
+        builder.Services.AddKeyedRoutines<int, int>((_, key) => key, (_, _, _, token) => Task.Delay(Timeout.Infinite, token));
+        using var host = builder.Build();
+        host.Start();
+        var routines = host.Services.GetRequiredService<Keyed<int, int>>();
+        routines.SetKey(1);
+        host.StopAsync().Wait(Deadline).Should().BeTrue();
+        return routines;
+    }).ShouldBeCollected();
 
     private sealed class User(RefCount<int> resource) : IHostedService
     {
