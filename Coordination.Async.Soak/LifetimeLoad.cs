@@ -12,7 +12,13 @@ internal sealed class LifetimeLoad : Workload
     public LifetimeLoad()
     {
         _resource = new(_ => Task.FromResult(new Tracked(this)), new() { Name = "resource" });
-        _routines = new(_ => new Tracked(this), RunAsync, new() { Name = "routines", Retry = _ => Backoff.Constant(TimeSpan.FromMilliseconds(1)), ReleaseDelay = TimeSpan.FromMilliseconds(1) });
+        _routines = new(_ => new Tracked(this), RunAsync, new()
+        {
+            Name = "routines",
+            Retry = _ => Backoff.Constant(TimeSpan.FromMilliseconds(1)),
+            ReleaseDelay = TimeSpan.FromMilliseconds(1),
+            OnExit = exit => Require(exit.Error is null or TimeoutException, "A run ended with an error other than its own timeout."),
+        });
         _routines.Start();
     }
 
