@@ -14,7 +14,7 @@ public sealed class InMemoryCoordinator : Coordinator
     /// <summary>Creates a coordinator with nothing in it.</summary>
     /// <param name="timeProvider">The clock for timeouts and lifetimes.</param>
     public InMemoryCoordinator(TimeProvider? timeProvider = null)
-        : base(timeProvider) => _items = new MemoryItems(Clock);
+        : base(timeProvider) => _items = new MemoryItems(Clock, Tokens, Disposing);
 
     internal override bool KeepsContext => Clock != TimeProvider.System;
 

@@ -2,9 +2,11 @@ namespace Coordination.Async.Hosting;
 
 /// <summary>The items of all in-memory queues. One that comes back takes its old place, which is why they are not in the takers' queue.</summary>
 /// <remarks>The clock is the user's code, so it is never called under the lock.</remarks>
-internal sealed class MemoryItems(TimeProvider clock)
+internal sealed class MemoryItems(TimeProvider clock, DisposalTokens disposal, CancellationToken disposing)
 {
-    private static readonly TimeSpan TimeAside = TimeSpan.FromSeconds(15);
+    /// <summary>Deliveries never expire in memory. This is how long an unreadable item is set aside, and the most that a disposed one is delayed.</summary>
+    public static readonly TimeSpan LeaseTime = TimeSpan.FromSeconds(15);
+
     private static readonly Comparer<Item> OldestFirst = Comparer<Item>.Create(static (x, y) => x.Number.CompareTo(y.Number));
 
     // Both are guarded by _stored. A place has stored items or takers, never both, and is forgotten with neither.
@@ -62,17 +64,26 @@ internal sealed class MemoryItems(TimeProvider clock)
         }
     }
 
-    public void SetAside(Item item)
+    /// <summary>Offers the item after a delay, unless its lifetime ends or the coordinator is disposed first.</summary>
+    public void GiveBack(Item item, TimeSpan delay)
     {
-        // The item outlives this taker, and must not keep its AsyncLocal values.
-        using var flow = ExecutionContext.IsFlowSuppressed() ? default(AsyncFlowControl?) : ExecutionContext.SuppressFlow();
-        item.Timer = Uninterrupted.Get(clock, clock => clock.CreateTimer(_ => BringBack(item), null, TimeAside, Timeout.InfiniteTimeSpan));
+        if (delay == TimeSpan.Zero)
+        {
+            OfferUnlessDisposed(item);
+        }
+        else if (TimeLeft(item, Uninterrupted.Read(clock)) is not { } left || left > delay)
+        {
+            DelayedCall.Start(clock, delay, () => OfferUnlessDisposed(item), disposing);
+        }
     }
 
-    private void BringBack(Item item)
+    /// <summary>After disposal the item goes to nobody, though its takers may not have been failed yet.</summary>
+    private void OfferUnlessDisposed(Item item)
     {
-        Uninterrupted.Dispose(item.Timer);
-        Offer(item);
+        if (!disposal.HasBegun)
+        {
+            Offer(item);
+        }
     }
 
     private TimeSpan? TimeLeft(Item item, long now) => item.Lifetime - clock.GetElapsedTime(item.Added, now);
@@ -103,7 +114,7 @@ internal sealed class MemoryItems(TimeProvider clock)
         /// <summary>Ends the wait for its lifetime. New each time that it is stored.</summary>
         public Trigger? Taken { get; set; }
 
-        /// <summary>Brings it back after it was set aside.</summary>
-        public ITimer? Timer { get; set; }
+        /// <summary>How often it has been taken. Only its present taker uses this.</summary>
+        public int Attempts { get; set; }
     }
 }

@@ -20,30 +20,33 @@ internal sealed class MemoryQueue<T>(Coordinator owner, string name, JsonTypeInf
             return null;
         }
 
+        item.Attempts = int.CreateSaturating(item.Attempts + 1L);
         try
         {
             return new Loan(Deserialize(item.Payload), item, items, _disposal);
         }
         catch (InvalidDataException)
         {
-            items.SetAside(item);
+            items.GiveBack(item, MemoryItems.LeaseTime);
             throw;
         }
     }
 
-    private sealed class Loan(T value, MemoryItems.Item item, MemoryItems items, DisposalTokens disposal) : Delivery<T>(value)
+    private sealed class Loan(T value, MemoryItems.Item item, MemoryItems items, DisposalTokens disposal) : Delivery<T>(value, item.Attempts)
     {
         protected override ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken) => new(!disposal.HasBegun);
 
         protected override ValueTask ReturnCoreAsync()
         {
-            // After disposal the item goes to nobody, though its takers may not have been failed yet.
-            if (!disposal.HasBegun)
-            {
-                items.Offer(item);
-            }
-
+            items.GiveBack(item, GetReturnDelay(MemoryItems.LeaseTime));
             return default;
+        }
+
+        protected override ValueTask<bool> TryRetryCoreAsync(TimeSpan delay, CancellationToken cancellationToken)
+        {
+            var isHeld = !disposal.HasBegun;
+            items.GiveBack(item, delay);
+            return new(isHeld);
         }
     }
 }

@@ -4,7 +4,7 @@ using System.Text.Json.Serialization.Metadata;
 namespace Coordination.Async.Hosting;
 
 /// <summary>Gives locks, triggers, values and queues by name. The same calls work in one process and in many.</summary>
-/// <remarks>Any text is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.</remarks>
+/// <remarks>Any text of up to 65,536 characters is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.</remarks>
 public abstract class Coordinator : IAsyncDisposable, IDisposable
 {
     private readonly CancellationTokenSource _disposing;
@@ -92,7 +92,7 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
 
     private string Check(string name)
     {
-        ArgumentNullException.ThrowIfNull(name);
+        Names.Check(name);
         ObjectDisposedException.ThrowIf(Disposing.IsCancellationRequested, this);
         return name;
     }

@@ -15,12 +15,13 @@ internal sealed class Payloads<T>(string owner, JsonTypeInfo<T> json)
         Exception refusal;
         try
         {
-            var payload = JsonSerializer.SerializeToUtf8Bytes(value, _json);
+            var written = JsonSerializer.SerializeToUtf8Bytes(value, _json);
+            var payload = Fit(written);
             if (payload.Length > MostBytes)
             {
-                refusal = new ArgumentException($"This payload for {owner} is {payload.Length} bytes of JSON, above the limit of {MostBytes}. Store it elsewhere, and pass a reference.", paramName);
+                refusal = new ArgumentException($"This payload for {owner} is {payload.Length} bytes of JSON in UTF-8, above the limit of {MostBytes}. Store it elsewhere, and pass a reference.", paramName);
             }
-            else if (LossCheck.Find(value, _json, payload) is { } loss)
+            else if (LossCheck.Find(value, _json, written) is { } loss)
             {
                 refusal = new ArgumentException($"{NotStored(loss.Path)} would not arrive whole. {loss.Reason}", paramName);
             }
@@ -68,10 +69,13 @@ internal sealed class Payloads<T>(string owner, JsonTypeInfo<T> json)
         }
     }
 
+    /// <summary>JSON that fits stays as the serializer wrote it, as watchers compare payloads byte for byte, also those that an older node wrote.</summary>
+    private static byte[] Fit(byte[] json) => json.Length <= MostBytes ? json : Escapes.ToUtf8(json);
+
     private string NotStored(string path) => $"This payload for {owner} was not stored, as {Members.NameOf(typeof(T))}{path}";
 
     /// <summary>A public field is no reason to refuse a value whose constructor sets that field again.</summary>
-    private byte[]? WriteWithoutFields(T value) => LossCheck.WriteWithoutFields(value, _json) is { Length: <= MostBytes } payload ? payload : null;
+    private byte[]? WriteWithoutFields(T value) => LossCheck.WriteWithoutFields(value, _json) is { } json && Fit(json) is { Length: <= MostBytes } payload ? payload : null;
 
     private T Deserialize(ReadOnlySpan<byte> payload)
     {

@@ -3,7 +3,7 @@ using System.Text.Json.Serialization.Metadata;
 namespace Coordination.Async.Hosting;
 
 /// <summary>A queue for all nodes, whose takers ask for a key. Each item is delivered at least once, oldest first for its key.</summary>
-/// <remarks>An item may be 1 MiB of JSON. An add that is cancelled or fails may still have been applied.</remarks>
+/// <remarks>An item may be 1 MiB of JSON, counted as UTF-8. An add that is cancelled or fails may still have been applied.</remarks>
 /// <typeparam name="T">The type of the items.</typeparam>
 public abstract class SharedQueue<T>
 {
@@ -17,14 +17,14 @@ public abstract class SharedQueue<T>
         _payloads = new Payloads<T>(_caller.Description, json);
     }
 
-    /// <summary>Adds an item under <paramref name="key"/>, which may be any text.</summary>
+    /// <summary>Adds an item under <paramref name="key"/>, which may be any text of up to 65,536 characters.</summary>
     /// <param name="key">What its taker asks for.</param>
     /// <param name="item">The item.</param>
     /// <param name="lifetime">How long it may wait for a taker before it is dropped; for ever by default.</param>
     /// <param name="cancellationToken">Ends the waiting for an answer.</param>
     public ValueTask AddAsync(string key, T item, TimeSpan? lifetime = null, CancellationToken cancellationToken = default)
     {
-        ArgumentNullException.ThrowIfNull(key);
+        Names.Check(key);
 
         // Servers refuse expiry times that are too far off.
         lifetime = lifetime == Timeout.InfiniteTimeSpan || lifetime?.TotalDays > 36_500 ? null : lifetime;
@@ -51,8 +51,8 @@ public abstract class SharedQueue<T>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<Delivery<T>?> TryTakeAsync(string key, TimeSpan timeout, CancellationToken cancellationToken = default)
     {
-        ArgumentNullException.ThrowIfNull(key);
-        return _caller.TryWaitAsync((tryOnce, token) => TakeCoreAsync(key, tryOnce, token), timeout, cancellationToken);
+        Names.Check(key);
+        return _caller.TryWaitAsync((tryOnce, token) => TakeOwnedAsync(key, tryOnce, token), timeout, cancellationToken);
     }
 
     /// <summary>Reads an item. If this throws, let the exception through and set the item aside for a while.</summary>
@@ -66,4 +66,11 @@ public abstract class SharedQueue<T>
     /// <param name="tryOnce">Whether to give null, and not to wait, if there is no item.</param>
     /// <param name="cancellationToken">Stands for the caller's token, the timeout and disposal.</param>
     protected abstract ValueTask<Delivery<T>?> TakeCoreAsync(string key, bool tryOnce, CancellationToken cancellationToken);
+
+    private async ValueTask<Delivery<T>?> TakeOwnedAsync(string key, bool tryOnce, CancellationToken token)
+    {
+        var delivery = await TakeCoreAsync(key, tryOnce, token).ConfigureAwait(_caller.KeepsContext);
+        delivery?.BelongTo(_caller.Coordinator);
+        return delivery;
+    }
 }

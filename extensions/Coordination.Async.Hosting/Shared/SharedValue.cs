@@ -4,7 +4,7 @@ namespace Coordination.Async.Hosting;
 
 /// <summary>A versioned value for all nodes. Waiters and watchers always reach the latest one, and may skip those before it.</summary>
 /// <remarks>
-/// A value may be 1 MiB of JSON. Reading one that does not deserialize throws <see cref="InvalidDataException"/>.
+/// A value may be 1 MiB of JSON, counted as UTF-8. Reading one that does not deserialize throws <see cref="InvalidDataException"/>.
 /// A write that is cancelled or fails may still have been applied.
 /// </remarks>
 /// <typeparam name="T">The type of the value.</typeparam>
