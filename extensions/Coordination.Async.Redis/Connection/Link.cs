@@ -13,6 +13,8 @@ internal sealed class Link : IAsyncDisposable
     private readonly string _channelPrefix;
     private readonly string _node = Guid.NewGuid().ToString("N");
     private readonly Pumps<Topic> _topics;
+    private readonly Lane _ordinary = new();
+    private readonly Lane _urgent = new();
     private long _lastId;
 
     public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, CancellationToken disposing)
@@ -74,6 +76,31 @@ internal sealed class Link : IAsyncDisposable
     public IDisposable Listen(Address address, string hint, Action wake, RedisKey? evidence = null) =>
         new Topic.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence);
 
+    /// <summary>Sends a script once. Every script goes through here.</summary>
+    /// <remarks>
+    /// After <paramref name="keys"/> comes one that never exists. While a cluster slot migrates, Redis checks each command of a script
+    /// anew and undoes nothing. A missing key makes it answer TRYAGAIN before the script starts.
+    /// </remarks>
+    /// <param name="address">Whose keys they are.</param>
+    /// <param name="script">One of <see cref="Scripts"/>.</param>
+    /// <param name="keys">The script's KEYS, from 1.</param>
+    /// <param name="arguments">Its ARGV.</param>
+    /// <param name="isUrgent">Whether it keeps a lease, and so passes the calls that wait to be sent.</param>
+    /// <param name="receipt">The last of KEYS, for a script that calls <c>once</c>.</param>
+    /// <param name="token">If it fires while the call waits to be sent, the call is dropped.</param>
+    public Task<RedisResult> RunScriptAsync(
+        Address address, string script, RedisKey[] keys, RedisValue[] arguments, bool isUrgent = false, RedisKey? receipt = null, CancellationToken token = default)
+    {
+        RedisKey[] declared = receipt is { } last ? [.. keys, address["absent"], last] : [.. keys, address["absent"]];
+        var bytes = 0L;
+        foreach (var argument in arguments)
+        {
+            bytes += argument.Length();
+        }
+
+        return (isUrgent ? _urgent : _ordinary).RunAsync(() => EvaluateAsync(script, declared, arguments), bytes, token);
+    }
+
     /// <summary>Runs a command that does no harm when repeated.</summary>
     /// <param name="command">Sends it.</param>
     /// <param name="isPatient">Whether to try until the token fires, and not just for the lease time.</param>
@@ -104,7 +131,7 @@ internal sealed class Link : IAsyncDisposable
             () =>
             {
                 sends++;
-                return Database.ScriptEvaluateAsync(script, [.. keys, receipt], arguments);
+                return RunScriptAsync(address, script, keys, arguments, receipt: receipt, token: token);
             },
             isPatient: false,
             token).ConfigureAwait(false);
@@ -129,6 +156,24 @@ internal sealed class Link : IAsyncDisposable
     {
         _ = command.ContinueWith(static failed => failed.Exception, default, TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
         return command;
+    }
+
+    /// <summary>A lock's script goes by hash first, as the client would look it up by its whole text each time.</summary>
+    private async Task<RedisResult> EvaluateAsync(string script, RedisKey[] keys, RedisValue[] arguments)
+    {
+        if (ReferenceEquals(script, Scripts.Lock))
+        {
+            try
+            {
+                return await Database.ScriptEvaluateAsync(Scripts.LockHash, keys, arguments).ConfigureAwait(false);
+            }
+            catch (RedisServerException error) when (error.Message.StartsWith("NOSCRIPT", StringComparison.Ordinal))
+            {
+                // The text loads it.
+            }
+        }
+
+        return await Database.ScriptEvaluateAsync(script, keys, arguments).ConfigureAwait(false);
     }
 
     private void OnRestored(object? sender, ConnectionFailedEventArgs e) => Reconnected.Signal();

@@ -89,7 +89,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
 
     private async Task ExchangeAsync(RedisValue[] arguments)
     {
-        var call = SendAsync(arguments);
+        var call = _link.RunScriptAsync(_address, Scripts.Lock, _keys, arguments, isUrgent: true);
         await ((Task)call).ConfigureAwait(ConfigureAwaitOptions.ForceYielding | ConfigureAwaitOptions.SuppressThrowing);
         Action[] news;
         RedisValue[]? next = null;
@@ -114,19 +114,6 @@ internal sealed class LockLine : IPump, IAsyncDisposable
         // Callers may block, so only the last one gets this thread.
         Array.ForEach(news.Length > 1 ? news[..^1] : [], tell => ThreadPool.UnsafeQueueUserWorkItem(static tell => tell(), tell, preferLocal: false));
         news.LastOrDefault()?.Invoke();
-    }
-
-    /// <summary>By hash first, as the client would look the script up by its whole text each time.</summary>
-    private async Task<RedisResult> SendAsync(RedisValue[] arguments)
-    {
-        try
-        {
-            return await _link.Database.ScriptEvaluateAsync(Scripts.LockHash, _keys, arguments).ConfigureAwait(false);
-        }
-        catch (RedisServerException error) when (error.Message.StartsWith("NOSCRIPT", StringComparison.Ordinal))
-        {
-            return await _link.Database.ScriptEvaluateAsync(Scripts.Lock, _keys, arguments).ConfigureAwait(false);
-        }
     }
 
     // These need _sync, and give the time until the next call.

@@ -17,7 +17,7 @@ internal sealed class Shelf(Link link, Address address)
         while (true)
         {
             var taker = link.NewId();
-            var reply = await link.Database.ScriptEvaluateAsync(Scripts.Queue, _keys, Arguments("take", taker, link.LeaseMilliseconds)).ConfigureAwait(false);
+            var reply = await link.RunScriptAsync(address, Scripts.Queue, _keys, Arguments("take", taker, link.LeaseMilliseconds)).ConfigureAwait(false);
             if (reply.Length == 2)
             {
                 return (new Claim(this, (string)reply[0]!, taker, (byte[])reply[1]!), default);
@@ -38,7 +38,7 @@ internal sealed class Shelf(Link link, Address address)
     {
         try
         {
-            return (long)await link.Database.ScriptEvaluateAsync(Scripts.Queue, _keys, Arguments(operation, claim.Id, claim.Taker, link.LeaseMilliseconds)).ConfigureAwait(false) == 1;
+            return (long)await link.RunScriptAsync(address, Scripts.Queue, _keys, Arguments(operation, claim.Id, claim.Taker, link.LeaseMilliseconds), isUrgent: operation == "renew").ConfigureAwait(false) == 1;
         }
         catch (Exception)
         {
