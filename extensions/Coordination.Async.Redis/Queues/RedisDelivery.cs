@@ -6,9 +6,10 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     private readonly Claim _claim;
     private readonly Link _link;
     private readonly Trigger _settled = new();
+    private bool _hasReported;
 
     public RedisDelivery(T item, Claim claim, Link link)
-        : base(item)
+        : base(item, claim.Attempt)
     {
         (_claim, _link) = (claim, link);
         link.Loans.AddCount();
@@ -22,28 +23,60 @@ internal sealed class RedisDelivery<T> : Delivery<T>
         return isCompleted;
     }
 
+    protected override async ValueTask<bool> TryRetryCoreAsync(TimeSpan delay, CancellationToken cancellationToken)
+    {
+        var wasHeld = !_link.Disposing.IsCancellationRequested && await _claim.Shelf.RetryAsync(_claim, delay, cancellationToken).ConfigureAwait(false);
+        _settled.Set();
+        return wasHeld;
+    }
+
     protected override ValueTask ReturnCoreAsync()
     {
         _settled.Set();
-        return new ValueTask(_claim.ReturnAsync());
+        return new ValueTask(_claim.Shelf.ReturnAsync(_claim, GetReturnDelay(_link.Lease)));
     }
 
     private async Task KeepAsync()
     {
         try
         {
-            while (!await _settled.TryWaitAsync(_link.Heartbeat, _link.Disposing).ConfigureAwait(false) && await _claim.RenewAsync().ConfigureAwait(false))
+            TimeSpan? pause = _link.Heartbeat;
+            while (pause is not null && !await _settled.TryWaitAsync(pause.Value, _link.Disposing).ConfigureAwait(false))
             {
-                // Still ours.
+                pause = await RenewAsync().ConfigureAwait(false);
             }
         }
         catch (OperationCanceledException)
         {
-            await _claim.ReturnAsync().ConfigureAwait(false);
+            await _claim.Shelf.ReturnAsync(_claim, TimeSpan.Zero).ConfigureAwait(false);
         }
         finally
         {
             _link.Loans.Signal();
+        }
+    }
+
+    /// <summary>Gives the time until the next renewal, or null if the item is no longer this delivery's.</summary>
+    private async Task<TimeSpan?> RenewAsync()
+    {
+        try
+        {
+            return await _claim.Shelf.RenewAsync(_claim).ConfigureAwait(false) ? _link.Heartbeat : null;
+        }
+        catch (Exception error) when (Link.IsPassing(error))
+        {
+            // The lease runs on meanwhile, and may not last until the next heartbeat.
+            return _link.RetryDelay;
+        }
+        catch (Exception error)
+        {
+            if (!_hasReported)
+            {
+                _hasReported = true;
+                CallbackFailure.Report(new InvalidOperationException($"A delivery could not be renewed, so another taker may get its item: {error.Message}", error));
+            }
+
+            return _link.Heartbeat;
         }
     }
 }

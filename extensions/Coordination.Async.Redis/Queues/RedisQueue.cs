@@ -27,7 +27,7 @@ internal sealed class RedisQueue<T>(Coordinator owner, string name, JsonTypeInfo
         }
         catch (OperationCanceledException)
         {
-            _ = take.ContinueWith(static late => late.IsCompletedSuccessfully ? late.Result.Claim?.ReturnAsync() : (object?)late.Exception, TaskScheduler.Default);
+            _ = take.ContinueWith(static late => late.IsCompletedSuccessfully && late.Result.Claim is { } claim ? claim.Shelf.DeclineAsync(claim) : (object?)late.Exception, TaskScheduler.Default);
             throw;
         }
     }

@@ -5,11 +5,11 @@ internal sealed class Shelf(Link link, Address address)
 {
     private readonly RedisKey[] _keys = [address["items"], address["ready"], address["taken"], address["deadlines"]];
 
-    /// <summary>Exists exactly while there is an item, ready or taken.</summary>
+    /// <summary>Exists exactly while there is an item, ready, taken or delayed.</summary>
     public RedisKey Evidence => _keys[0];
 
     public Task AddAsync(ReadOnlyMemory<byte> payload, TimeSpan? lifetime, CancellationToken token) => link.WriteOnceAsync(
-        address, Scripts.Queue, _keys, Arguments("add", payload, lifetime is { } span ? (long)Math.Ceiling(span.TotalMilliseconds) : RedisValue.EmptyString), token);
+        address, Scripts.Queue, _keys, Arguments("add", payload, lifetime is { } span ? Milliseconds(span) : RedisValue.EmptyString), token);
 
     /// <summary>Gives the oldest item, or else the time after which one may come back. If the reply is lost, the item comes back too.</summary>
     public async Task<(Claim? Claim, TimeSpan LookAgain)> TakeAsync()
@@ -17,10 +17,10 @@ internal sealed class Shelf(Link link, Address address)
         while (true)
         {
             var taker = link.NewId();
-            var reply = await link.RunScriptAsync(address, Scripts.Queue, _keys, Arguments("take", taker, link.LeaseMilliseconds)).ConfigureAwait(false);
-            if (reply.Length == 2)
+            var reply = await link.RunScriptAsync(address, Scripts.Queue, _keys, Arguments("take", taker)).ConfigureAwait(false);
+            if (reply.Length == 3)
             {
-                return (new Claim(this, (string)reply[0]!, taker, (byte[])reply[1]!), default);
+                return (new Claim(this, (string)reply[0]!, taker, (byte[])reply[1]!, int.CreateSaturating((long)reply[2])), default);
             }
 
             if ((long)reply[0] != 0)
@@ -33,26 +33,33 @@ internal sealed class Shelf(Link link, Address address)
     public Task<bool> CompleteAsync(Claim claim, CancellationToken token) =>
         link.WriteOnceAsync(address, Scripts.Queue, _keys, Arguments("complete", claim.Id, claim.Taker), token, id: claim.Taker);
 
-    /// <summary>Tries once. False if the item is known to be no longer this claim's; after an error, its lease decides.</summary>
-    public async Task<bool> SettleAsync(string operation, Claim claim)
+    /// <summary>Its receipt is not that of a completion, which may have been applied though its caller gave up.</summary>
+    public Task<bool> RetryAsync(Claim claim, TimeSpan delay, CancellationToken token) =>
+        link.WriteOnceAsync(address, Scripts.Queue, _keys, Arguments("retry", claim.Id, claim.Taker, Milliseconds(delay)), token, id: $"{claim.Taker}.retry");
+
+    /// <summary>Tries once. False if the item is no longer this claim's.</summary>
+    public async Task<bool> RenewAsync(Claim claim) =>
+        (long)await link.RunScriptAsync(address, Scripts.Queue, _keys, Arguments("renew", claim.Id, claim.Taker), isUrgent: true).ConfigureAwait(false) == 1;
+
+    /// <summary>Gives back an item that a caller has had. It never throws.</summary>
+    public Task ReturnAsync(Claim claim, TimeSpan delay) => GiveBackAsync(Arguments("return", claim.Id, claim.Taker, Milliseconds(delay)));
+
+    /// <summary>Gives back an item that reached no caller, which counts as no attempt. It never throws.</summary>
+    public Task DeclineAsync(Claim claim) => GiveBackAsync(Arguments("decline", claim.Id, claim.Taker));
+
+    private static long Milliseconds(TimeSpan span) => (long)Math.Ceiling(span.TotalMilliseconds);
+
+    private async Task GiveBackAsync(RedisValue[] arguments)
     {
         try
         {
-            return (long)await link.RunScriptAsync(address, Scripts.Queue, _keys, Arguments(operation, claim.Id, claim.Taker, link.LeaseMilliseconds), isUrgent: operation == "renew").ConfigureAwait(false) == 1;
+            await link.RunScriptAsync(address, Scripts.Queue, _keys, arguments).ConfigureAwait(false);
         }
         catch (Exception)
         {
-            return true;
+            // The item comes back when its lease ends.
         }
     }
 
-    private RedisValue[] Arguments(string operation, params ReadOnlySpan<RedisValue> rest) => [operation, link.Channel(address), address.Key, .. rest];
-}
-
-/// <summary>An item that this node has taken.</summary>
-internal sealed record Claim(Shelf Shelf, string Id, string Taker, byte[] Payload)
-{
-    public Task<bool> RenewAsync() => Shelf.SettleAsync("renew", this);
-
-    public Task<bool> ReturnAsync() => Shelf.SettleAsync("return", this);
+    private RedisValue[] Arguments(string operation, params ReadOnlySpan<RedisValue> rest) => [operation, link.Channel(address), address.Key, link.LeaseMilliseconds, .. rest];
 }

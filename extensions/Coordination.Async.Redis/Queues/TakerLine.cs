@@ -8,14 +8,15 @@ internal sealed class TakerLine(Link link, Address address) : IPump
     private readonly Shelf _shelf = new(link, address);
     private readonly AsyncAutoResetEvent _wake = new();
 
-    // It stores nothing, so an add succeeds only by reaching a taker. A task can also carry an error.
-    private readonly CondQueue<Task<Claim>> _takers = new(new() { Capacity = 0 });
+    // It stores nothing, so an add succeeds only by reaching a taker. Each is given a claim or an error.
+    private readonly CondQueue<(Claim? Claim, Exception? Error)> _takers = new(new() { Capacity = 0 });
 
     public async Task<Claim> TakeAsync(CancellationToken token)
     {
         var turn = _takers.TakeAsync(token);
         _wake.Set();
-        return await (await turn.ConfigureAwait(false)).ConfigureAwait(false);
+        var (claim, error) = await turn.ConfigureAwait(false);
+        return claim ?? throw Errors.Copy(error!);
     }
 
     public async Task RunAsync(CancellationToken token)
@@ -42,9 +43,9 @@ internal sealed class TakerLine(Link link, Address address) : IPump
                 }
 
                 // A reply that was held up may bring an item whose lease is over.
-                if (Stopwatch.GetElapsedTime(sent) > link.Lease / 2 || !_takers.TryAdd(Task.FromResult(claim)))
+                if (Stopwatch.GetElapsedTime(sent) > link.Lease / 2 || !_takers.TryAdd((claim, null)))
                 {
-                    await claim.ReturnAsync().ConfigureAwait(false);
+                    await _shelf.DeclineAsync(claim).ConfigureAwait(false);
                 }
             }
         }
@@ -54,8 +55,7 @@ internal sealed class TakerLine(Link link, Address address) : IPump
         }
         catch (Exception error)
         {
-            var failure = Task.FromException<Claim>(error);
-            while (failure.Exception is not null && _takers.TryAdd(failure))
+            while (_takers.TryAdd((null, error)))
             {
                 // Each of them would meet the same error.
             }

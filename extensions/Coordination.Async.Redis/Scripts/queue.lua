@@ -1,11 +1,21 @@
 -- Every operation on one key of a queue. An item's id is also its place in the order. It is in `ready` or in `taken`.
+-- The fields of `items` are:
+--   last          the newest id
+--   ID            the payload
+--   ID:taker      who holds it, exactly while it is in `taken`. A delayed item is held by NOBODY until its delay ends.
+--   ID:attempts   how many of its deliveries have ended without completion; absent for none
+--   extra         how many fields there are besides this one and the first three kinds; absent for none so far
+-- Older nodes share these keys. They never touch the last two kinds, and bring a delayed item back as they do a dead taker's.
 local items, ready, taken, deadlines = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
-local operation, channel, message = ARGV[1], ARGV[2], ARGV[3]
-local BATCH = '100'
+local operation, channel, message, lease = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4])
+local BATCH, NOBODY = '100', '-'
 readClock()
 
 local function remove(id)
   redis.call('HDEL', items, id, id .. ':taker')
+  if redis.call('HDEL', items, id .. ':attempts') == 1 then
+    redis.call('HINCRBY', items, 'extra', '-1')
+  end
   redis.call('ZREM', ready, id)
   redis.call('ZREM', taken, id)
   redis.call('ZREM', deadlines, id)
@@ -17,6 +27,16 @@ local function giveBack(id)
   redis.call('ZADD', ready, id, id)
 end
 
+local function countAttempt(id)
+  if redis.call('HINCRBY', items, id .. ':attempts', '1') == 1 then
+    redis.call('HINCRBY', items, 'extra', '1')
+  end
+end
+
+local function expiresBy(id, time)
+  return (tonumber(redis.call('ZSCORE', deadlines, id) or '') or time + 1) <= time
+end
+
 local function due(key)
   return redis.call('ZRANGEBYSCORE', key, '-inf', text(now), 'LIMIT', '0', BATCH)
 end
@@ -25,31 +45,84 @@ local function latest(key)
   return tonumber(redis.call('ZRANGE', key, '-1', '-1', 'WITHSCORES')[2] or '0')
 end
 
--- Brings back the items of dead takers, and drops those that nobody took in time.
+-- Makes the keys agree after one of them was evicted. An id with no payload goes, and a payload with no place gets one.
+local function repair()
+  if redis.call('EXISTS', items) == 0 then
+    redis.call('DEL', ready, taken, deadlines)
+    return
+  end
+  for _, key in ipairs({ready, taken, deadlines}) do
+    for _, id in ipairs(redis.call('ZRANGE', key, '0', '-1')) do
+      if redis.call('HEXISTS', items, id) == 0 then
+        redis.call('ZREM', key, id)
+      end
+    end
+  end
+  for _, field in ipairs(redis.call('HKEYS', items)) do
+    local id = string.match(field, '^%d+')
+    if id and redis.call('HEXISTS', items, id) == 0 then
+      redis.call('HDEL', items, field)
+    elseif id == field and not redis.call('ZSCORE', taken, id) then
+      if redis.call('HEXISTS', items, id .. ':taker') == 1 then
+        -- Its taker may be alive, and gets a whole lease to say so.
+        redis.call('ZADD', taken, text(now + lease), id)
+      else
+        redis.call('ZADD', ready, id, id)
+      end
+    end
+  end
+  redis.call('HDEL', items, 'extra')
+  local extra = redis.call('HLEN', items) - 1 - redis.call('ZCARD', ready) - 2 * redis.call('ZCARD', taken)
+  if extra > 0 then
+    redis.call('HSET', items, 'extra', text(extra))
+  end
+  hint(channel, message)
+end
+
+-- The size of `items` follows from those of the sets, so a lost key shows without a search. Gives the sizes of `taken` and `deadlines`.
+local function check()
+  local fields, waiting = redis.call('HLEN', items), redis.call('ZCARD', ready)
+  local held, mortal = redis.call('ZCARD', taken), redis.call('ZCARD', deadlines)
+  local extra = fields - (waiting + held > 0 and 1 or 0) - waiting - 2 * held
+  if mortal > waiting + held or (extra ~= 0 and extra - 1 ~= tonumber(redis.call('HGET', items, 'extra') or '')) then
+    repair()
+    return redis.call('ZCARD', taken), redis.call('ZCARD', deadlines)
+  end
+  return held, mortal
+end
+
+local held, mortal
+
+-- Brings back delayed items and those of dead takers, and drops those that nobody took in time.
 local function sweep()
-  for _, id in ipairs(due(taken)) do
+  for _, id in ipairs(held > 0 and due(taken) or {}) do
+    if redis.call('HGET', items, id .. ':taker') ~= NOBODY then
+      countAttempt(id)
+    end
     giveBack(id)
   end
-  for _, id in ipairs(due(deadlines)) do
-    if redis.call('ZSCORE', ready, id) then
+  for _, id in ipairs(mortal > 0 and due(deadlines) or {}) do
+    if not redis.call('ZSCORE', taken, id) then
       remove(id)
     end
   end
 end
 
--- The keys go with the last item, also when that only expires.
+-- The keys go with the last item, also when that only expires. `items` expires first, so that no repair brings an expired item back.
 local function finish(result)
   local count = redis.call('ZCARD', ready) + redis.call('ZCARD', taken)
   if count == 0 then
     redis.call('DEL', items)
     return result
   end
-  local lifetime = count == redis.call('ZCARD', deadlines) and math.max(latest(deadlines), latest(taken), now) - now + 1
-  for _, key in ipairs({items, ready, taken, deadlines}) do
-    if lifetime then
-      redis.call('PEXPIRE', key, text(lifetime))
-    else
-      redis.call('PERSIST', key)
+  local lifetime = mortal > 0 and count == redis.call('ZCARD', deadlines) and math.max(latest(deadlines), latest(taken), now) - now + 1
+  if lifetime or redis.call('PTTL', items) >= 0 then
+    for _, key in ipairs({items, ready, taken, deadlines}) do
+      if lifetime then
+        redis.call('PEXPIRE', key, text(lifetime))
+      else
+        redis.call('PERSIST', key)
+      end
     end
   end
   return result
@@ -62,49 +135,71 @@ local function add(payload, lifetime)
   redis.call('ZADD', ready, id, id)
   if lifetime then
     redis.call('ZADD', deadlines, text(now + lifetime), id)
+    mortal = mortal + 1
   end
   hint(channel, message)
   return 1
 end
 
--- Gives {id, payload}, or {milliseconds until it is worth looking again, or -1 for never}.
-local function take(taker, lease)
+-- Gives {id, payload, attempt}, or {milliseconds until it is worth looking again, or -1 for never}.
+local function take(taker)
   sweep()
   local id = first(ready)
   if not id then
     local _, expiry = first(taken)
     return {expiry and math.max(0, expiry - now) or -1}
   end
-  if (tonumber(redis.call('ZSCORE', deadlines, id) or '') or now + 1) <= now then
+  local item = redis.call('HMGET', items, id, id .. ':attempts')
+  if not item[1] or (mortal > 0 and expiresBy(id, now)) then
     remove(id)
     return {0}
   end
   redis.call('ZREM', ready, id)
   redis.call('ZADD', taken, text(now + lease), id)
   redis.call('HSET', items, id .. ':taker', taker)
-  return {id, redis.call('HGET', items, id)}
+  return {id, item[1], (tonumber(item[2] or '') or 0) + 1}
 end
 
--- Gives 0 if the item is no longer this taker's.
-local function settle(id, taker, lease)
+-- Gives 0 if the item is no longer this taker's. 'decline' is for an item that no caller has seen, and counts no attempt.
+local function settle(id, taker, delay)
   if redis.call('HGET', items, id .. ':taker') ~= taker then
     return 0
-  elseif operation == 'complete' then
+  elseif operation == 'complete' or (delay > 0 and expiresBy(id, now + delay)) then
     remove(id)
   elseif operation == 'renew' then
     redis.call('ZADD', taken, text(now + lease), id)
   else
-    giveBack(id)
+    if operation ~= 'decline' then
+      countAttempt(id)
+    end
+    if delay > 0 then
+      -- `now` is rounded down, and the item must not come early.
+      redis.call('ZADD', taken, text(now + delay + 1), id)
+      redis.call('HSET', items, id .. ':taker', NOBODY)
+    else
+      giveBack(id)
+    end
+    -- After a delay too, as waiting takers must learn when to look again.
     hint(channel, message)
   end
   return 1
 end
 
-if operation == 'add' then
-  return once(function() return finish(add(ARGV[4], tonumber(ARGV[5]))) end)
-elseif operation == 'take' then
-  return finish(take(ARGV[4], tonumber(ARGV[5])))
-elseif operation == 'complete' then
-  return once(function() return finish(settle(ARGV[4], ARGV[5])) end)
+local function run()
+  if operation ~= 'add' then
+    -- With its memory full, Redis refuses a script only if the first write can add data. This one changes nothing, and lets takers drain the queue.
+    redis.call('ZREM', taken, NOBODY)
+  end
+  held, mortal = check()
+  if operation == 'add' then
+    return finish(add(ARGV[5], tonumber(ARGV[6])))
+  elseif operation == 'take' then
+    return finish(take(ARGV[5]))
+  end
+  return finish(settle(ARGV[5], ARGV[6], tonumber(ARGV[7] or '0')))
 end
-return finish(settle(ARGV[4], ARGV[5], tonumber(ARGV[6])))
+
+if operation == 'add' or operation == 'complete' or operation == 'retry' then
+  return once(run)
+end
+return run()
