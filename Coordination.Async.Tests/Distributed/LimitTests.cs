@@ -14,8 +14,8 @@ public sealed partial class LimitTests(string backEnd) : NodeFixture(backEnd)
     {
         var letter = new Letter(new string('Ж', 200_000));
 
-        await (hasOwnContract ? A.GetQueue("q", Json.Default.Letter) : A.GetQueue<Letter>("q")).AddAsync("k", letter).Soon();
-        await (hasOwnContract ? A.GetValue("v", Json.Default.Letter) : A.GetValue<Letter>("v")).SetAsync(letter).Soon();
+        await (hasOwnContract ? A.GetQueue("q", LetterJson.Default.Letter) : A.GetQueue<Letter>("q")).AddAsync("k", letter).Soon();
+        await (hasOwnContract ? A.GetValue("v", LetterJson.Default.Letter) : A.GetValue<Letter>("v")).SetAsync(letter).Soon();
         await B.GetValue<Letter>("v").UpdateAsync(old => new(old.Text + "!")).Soon();
 
         (await Take(B.GetQueue<Letter>("q")) == letter).Should().BeTrue();
@@ -66,7 +66,7 @@ public sealed partial class LimitTests(string backEnd) : NodeFixture(backEnd)
         await watcher.MoveNextAsync().Soon();
 
         // The watcher looks next when this is the stored value.
-        await A.GetValue("v", Json.Default.Letter).SetAsync(large).Soon();
+        await A.GetValue("v", LetterJson.Default.Letter).SetAsync(large).Soon();
         var next = watcher.MoveNextAsync();
         UntilSubscribed("value", "v");
         await A.GetValue<Letter>("v").SetAsync(new("small")).Soon();
@@ -98,5 +98,5 @@ public sealed partial class LimitTests(string backEnd) : NodeFixture(backEnd)
     public sealed record Letter(string Text);
 
     [JsonSerializable(typeof(Letter))]
-    private sealed partial class Json : JsonSerializerContext;
+    private sealed partial class LetterJson : JsonSerializerContext;
 }

@@ -9,12 +9,10 @@ namespace Coordination.Async.Tests.Distributed;
 [TestFixtureSource(nameof(WithRedis))]
 public sealed class QueueRefusalTests : NodeFixture
 {
-    private readonly RedisProcess _server;
-
     public QueueRefusalTests(string backEnd)
-        : base(backEnd) => _server = Own(new RedisProcess());
+        : base(backEnd) => Port = Own(new RedisProcess()).Port;
 
-    protected override int Port => _server.Port;
+    protected override int Port { get; }
 
     private static IEnumerable<string> WithRedis => Servers.Standalone.Where(server => server == "redis");
 

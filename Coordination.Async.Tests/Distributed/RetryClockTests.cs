@@ -18,8 +18,9 @@ public sealed class RetryClockTests
         var queue = node.GetQueue<int>("q");
         await queue.AddAsync("k", 1);
         var delivery = queue.TakeAsync("k").Now();
+        int[] delays = [0, 0, 0, 100, 200, 400, 800, 1_600, 3_200, 6_400, 12_800, .. Enumerable.Repeat(15_000, 1_100)];
 
-        foreach (var delay in new[] { 0, 0, 0, 100, 200, 400, 800, 1_600, 3_200, 6_400, 12_800 }.Concat(Enumerable.Repeat(15_000, 1_100)))
+        foreach (var delay in delays)
         {
             delivery.DisposeAsync().Now();
             if (delay > 0)
