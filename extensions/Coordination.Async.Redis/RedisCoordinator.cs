@@ -1,4 +1,6 @@
 using System.Text.Json.Serialization.Metadata;
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Coordination.Async.Redis;
 
@@ -7,21 +9,30 @@ namespace Coordination.Async.Redis;
 public sealed class RedisCoordinator : Coordinator
 {
     private readonly Link _link;
+    private readonly Renewals _renewals;
     private readonly Pumps<LockLine> _locks;
     private readonly Pumps<Follower> _followers;
     private readonly Pumps<TakerLine> _takers;
 
     /// <summary>Creates a node. It does no I/O yet, and never disposes <paramref name="redis"/>.</summary>
     public RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions? options = null)
+        : this(redis, options ?? new RedisCoordinatorOptions(), fallback: null)
+    {
+    }
+
+    internal RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILoggerFactory? fallback)
     {
         ArgumentNullException.ThrowIfNull(redis);
-        _link = new Link(redis, options ?? new RedisCoordinatorOptions(), Disposing);
-        _locks = new Pumps<LockLine>(address => new LockLine(_link, address));
+        _link = new Link(redis, options, (options.LoggerFactory ?? fallback ?? NullLoggerFactory.Instance).CreateLogger<RedisCoordinator>(), Disposing);
+        _renewals = new Renewals(_link);
+        _locks = new Pumps<LockLine>(address => new LockLine(_link, address, _renewals));
         _followers = new Pumps<Follower>(address => new Follower(_link, address));
 
         // A queue's key is often one request's id, which will not come again.
         _takers = new Pumps<TakerLine>(address => new TakerLine(_link, address), lingers: false);
     }
+
+    internal IConnectionMultiplexer Redis => _link.Redis;
 
     /// <inheritdoc/>
     protected override SharedLock CreateLock(string name) => new RedisLock(this, name, _link.Address("lock", name), _locks);
@@ -39,6 +50,7 @@ public sealed class RedisCoordinator : Coordinator
     protected override async ValueTask DisposeCoreAsync()
     {
         await Task.WhenAll(_locks.DisposeAsync().AsTask(), _followers.DisposeAsync().AsTask(), _takers.DisposeAsync().AsTask()).ConfigureAwait(false);
+        _renewals.Dispose();
         await _link.DisposeAsync().ConfigureAwait(false);
         await base.DisposeCoreAsync().ConfigureAwait(false);
     }

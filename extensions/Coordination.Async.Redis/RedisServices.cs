@@ -1,5 +1,6 @@
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
+using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Redis;
 
@@ -8,7 +9,7 @@ public static class RedisServices
 {
     /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> on the container's <see cref="IConnectionMultiplexer"/>.</summary>
     public static IServiceCollection AddRedisCoordinator(this IServiceCollection services, Action<RedisCoordinatorOptions>? configure = null) =>
-        Use(services, (provider, options) => new RedisCoordinator(provider.GetRequiredService<IConnectionMultiplexer>(), options), configure);
+        Use(services, (provider, options) => new RedisCoordinator(provider.GetRequiredService<IConnectionMultiplexer>(), options, provider.GetService<ILoggerFactory>()), configure);
 
     /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> with a connection of its own, which keeps trying while Redis is down.</summary>
     /// <param name="services">The container.</param>
@@ -24,7 +25,7 @@ public static class RedisServices
         // Under a key of its own, so that the container disposes it and nobody else gets it.
         var key = new object();
         services.AddKeyedSingleton(key, (_, _) => new OwnedConnection(ConnectionMultiplexer.Connect(connection)));
-        return Use(services, (provider, options) => provider.GetRequiredKeyedService<OwnedConnection>(key).CreateCoordinator(options), configure);
+        return Use(services, (provider, options) => provider.GetRequiredKeyedService<OwnedConnection>(key).CreateCoordinator(options, provider.GetService<ILoggerFactory>()), configure);
     }
 
     private static IServiceCollection Use(IServiceCollection services, Func<IServiceProvider, RedisCoordinatorOptions, Coordinator> create, Action<RedisCoordinatorOptions>? configure)

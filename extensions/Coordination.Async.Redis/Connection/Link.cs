@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Redis;
 
@@ -7,7 +8,7 @@ internal sealed class Link : IAsyncDisposable
 {
     // Far shorter than the hour for which a receipt is kept.
     private static readonly TimeSpan LongestRetrying = TimeSpan.FromMinutes(1);
-    private static readonly string[] PassingErrors = ["LOADING", "BUSY", "TRYAGAIN", "CLUSTERDOWN", "MASTERDOWN", "READONLY", "NOREPLICAS", "NOSCRIPT", "MOVED", "ASK"];
+    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(1);
 
     private readonly string _prefix;
     private readonly string _channelPrefix;
@@ -15,9 +16,14 @@ internal sealed class Link : IAsyncDisposable
     private readonly Pumps<Topic> _topics;
     private readonly Lane _ordinary = new();
     private readonly Lane _urgent = new();
-    private long _lastId;
 
-    public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, CancellationToken disposing)
+    // For joining locks and subscribing, which should neither wait behind a flood of writes nor hold up renewals.
+    private readonly Lane _joining = new();
+    private readonly PrimarySearch _primary;
+    private long _lastId;
+    private long _breaks;
+
+    public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILogger logger, CancellationToken disposing)
     {
         (_prefix, Lease) = (options.KeyPrefix, options.LeaseTime);
         if (_prefix is null || _prefix.AsSpan().ContainsAny('{', '}'))
@@ -31,8 +37,10 @@ internal sealed class Link : IAsyncDisposable
         }
 
         (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
-        _channelPrefix = ConfigurationOptions.Parse(redis.Configuration, ignoreUnknown: true).ChannelPrefix is { IsNullOrEmpty: false } given ? given.ToString() : "";
+        (_channelPrefix, Log) = (ChannelPrefix.Of(redis), new FaultLog(logger));
+        _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
         _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
+        redis.ConnectionFailed += OnBroken;
         redis.ConnectionRestored += OnRestored;
     }
 
@@ -41,6 +49,11 @@ internal sealed class Link : IAsyncDisposable
     public IDatabase Database { get; }
 
     public CancellationToken Disposing { get; }
+
+    public FaultLog Log { get; }
+
+    /// <summary>Grows whenever the server may have been replaced by one with other data.</summary>
+    public long Breaks => Interlocked.Read(ref _breaks);
 
     public TimeSpan Lease { get; }
 
@@ -56,10 +69,8 @@ internal sealed class Link : IAsyncDisposable
     /// <summary>Counts the deliveries that disposal has to see returned.</summary>
     public AsyncCountdownEvent Loans { get; } = new();
 
-    /// <summary>Whether the same command may yet succeed. It may also have been applied.</summary>
-    public static bool IsPassing(Exception error) => error
-        is RedisConnectionException { FailureType: not ConnectionFailureType.AuthenticationFailure } or RedisTimeoutException or TaskCanceledException
-        || (error is RedisServerException && PassingErrors.Any(code => error.Message.StartsWith(code, StringComparison.Ordinal)));
+    /// <inheritdoc cref="Errors.IsPassing"/>
+    public static bool IsPassing(Exception error) => Errors.IsPassing(error);
 
     public Address Address(string kind, string name) => Async.Redis.Address.Of(_prefix, kind, name);
 
@@ -73,13 +84,14 @@ internal sealed class Link : IAsyncDisposable
     /// <param name="hint">The message.</param>
     /// <param name="wake">Starts a look, and returns at once.</param>
     /// <param name="evidence">A key without which there is nothing to miss.</param>
-    public IDisposable Listen(Address address, string hint, Action wake, RedisKey? evidence = null) =>
-        new Topic.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence);
+    /// <param name="hasOwnTimer">Whether it looks at each heartbeat by itself.</param>
+    public IDisposable Listen(Address address, string hint, Action wake, RedisKey? evidence = null, bool hasOwnTimer = false) =>
+        new Topic.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence, hasOwnTimer);
 
-    /// <summary>Sends a script once. Every script goes through here.</summary>
+    /// <summary>Runs a script at most once, on the primary. Every script goes through here.</summary>
     /// <remarks>
     /// After <paramref name="keys"/> comes one that never exists. While a cluster slot migrates, Redis checks each command of a script
-    /// anew and undoes nothing. A missing key makes it answer TRYAGAIN before the script starts.
+    /// anew and undoes nothing. A missing key makes it answer TRYAGAIN before the script starts, and the call waits for the slot to arrive.
     /// </remarks>
     /// <param name="address">Whose keys they are.</param>
     /// <param name="script">One of <see cref="Scripts"/>.</param>
@@ -88,7 +100,7 @@ internal sealed class Link : IAsyncDisposable
     /// <param name="isUrgent">Whether it keeps a lease, and so passes the calls that wait to be sent.</param>
     /// <param name="receipt">The last of KEYS, for a script that calls <c>once</c>.</param>
     /// <param name="token">If it fires while the call waits to be sent, the call is dropped.</param>
-    public Task<RedisResult> RunScriptAsync(
+    public async Task<RedisResult> RunScriptAsync(
         Address address, string script, RedisKey[] keys, RedisValue[] arguments, bool isUrgent = false, RedisKey? receipt = null, CancellationToken token = default)
     {
         RedisKey[] declared = receipt is { } last ? [.. keys, address["absent"], last] : [.. keys, address["absent"]];
@@ -98,7 +110,83 @@ internal sealed class Link : IAsyncDisposable
             bytes += argument.Length();
         }
 
-        return (isUrgent ? _urgent : _ordinary).RunAsync(() => EvaluateAsync(script, declared, arguments), bytes, token);
+        var (lane, start) = (isUrgent ? _urgent : ReferenceEquals(script, Scripts.Lock) ? _joining : _ordinary, Stopwatch.GetTimestamp());
+        for (var pause = 2; ; pause = Math.Min(2 * pause, (int)RetryDelay.TotalMilliseconds))
+        {
+            try
+            {
+                var result = await lane.RunAsync(() => EvaluateAsync(script, declared, arguments), bytes, token).ConfigureAwait(false);
+                Log.OnSuccess();
+                return result;
+            }
+            catch (Exception error) when (Errors.IsRedirect(error) && HasTimeLeft(start) && (!Disposing.IsCancellationRequested || Stopwatch.GetElapsedTime(start) < LongestPause))
+            {
+                // A slot that moves promptly is not worth a warning.
+                if (Stopwatch.GetElapsedTime(start) > Heartbeat)
+                {
+                    Log.OnFailure(error);
+                }
+
+                await Task.Delay(pause, token).ConfigureAwait(false);
+            }
+            catch (Exception error) when (!token.IsCancellationRequested)
+            {
+                OnFailure(error);
+                throw;
+            }
+        }
+    }
+
+    /// <summary>Sends a read once, in order with the writes, and gives its result only if the primary answered.</summary>
+    /// <remarks>A primary that has been demoted goes on answering reads. A write that changes nothing finds it out, in the same round trip.</remarks>
+    public async Task<T> ReadAsync<T>(Address address, Func<IDatabase, CommandFlags, Task<T>> read, CancellationToken token)
+    {
+        try
+        {
+            var result = await _ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
+            Log.OnSuccess();
+            return result;
+        }
+        catch (Exception error) when (!token.IsCancellationRequested)
+        {
+            OnFailure(error);
+            throw;
+        }
+
+        async Task<T> SendAsync()
+        {
+            var reply = Observed(read(Database, CommandFlags.DemandMaster));
+            try
+            {
+                await Database.KeyDeleteAsync(address["absent"]).ConfigureAwait(false);
+            }
+            catch (RedisServerException error) when (!Errors.IsNotPrimary(error))
+            {
+                // A primary that cannot write, as its disk is full, still has the newest data.
+            }
+
+            return await reply.ConfigureAwait(false);
+        }
+    }
+
+    /// <summary>Sends a command that only serves hints. A failure is logged, and gives false.</summary>
+    public async Task<bool> TrySendAsync(Func<Task> command)
+    {
+        try
+        {
+            return await _joining.RunAsync(SendAsync, bytes: 0, default).ConfigureAwait(false);
+        }
+        catch (Exception error)
+        {
+            OnFailure(error);
+            return false;
+        }
+
+        async Task<bool> SendAsync()
+        {
+            await command().ConfigureAwait(false);
+            return true;
+        }
     }
 
     /// <summary>Runs a command that does no harm when repeated.</summary>
@@ -114,13 +202,11 @@ internal sealed class Link : IAsyncDisposable
             {
                 return await Observed(command()).WaitAsync(token).ConfigureAwait(false);
             }
-            catch (Exception error) when (!token.IsCancellationRequested && IsPassing(error) && (isPatient || HasTimeLeft()))
+            catch (Exception error) when (!token.IsCancellationRequested && IsPassing(error) && (isPatient || HasTimeLeft(start)))
             {
                 await Reconnected.TryWaitAsync(RetryDelay, token).ConfigureAwait(false);
             }
         }
-
-        bool HasTimeLeft() => Stopwatch.GetElapsedTime(start) is var spent && spent < Lease && spent < LongestRetrying;
     }
 
     /// <summary>Runs a script that calls <c>once</c>: its receipt keeps a repeat from being applied, and gives it the first result.</summary>
@@ -146,6 +232,7 @@ internal sealed class Link : IAsyncDisposable
 
     public async ValueTask DisposeAsync()
     {
+        Redis.ConnectionFailed -= OnBroken;
         Redis.ConnectionRestored -= OnRestored;
         await Loans.WaitAsync().ConfigureAwait(false);
         await _topics.DisposeAsync().ConfigureAwait(false);
@@ -165,7 +252,7 @@ internal sealed class Link : IAsyncDisposable
         {
             try
             {
-                return await Database.ScriptEvaluateAsync(Scripts.LockHash, keys, arguments).ConfigureAwait(false);
+                return await Database.ScriptEvaluateAsync(Scripts.LockHash, keys, arguments, CommandFlags.DemandMaster).ConfigureAwait(false);
             }
             catch (RedisServerException error) when (error.Message.StartsWith("NOSCRIPT", StringComparison.Ordinal))
             {
@@ -173,8 +260,22 @@ internal sealed class Link : IAsyncDisposable
             }
         }
 
-        return await Database.ScriptEvaluateAsync(script, keys, arguments).ConfigureAwait(false);
+        return await Database.ScriptEvaluateAsync(script, keys, arguments, CommandFlags.DemandMaster).ConfigureAwait(false);
     }
+
+    private bool HasTimeLeft(long start) => Stopwatch.GetElapsedTime(start) is var spent && spent < Lease && spent < LongestRetrying;
+
+    private void OnFailure(Exception error)
+    {
+        Log.OnFailure(error);
+        if (Errors.MayBeWrongServer(error) && !Disposing.IsCancellationRequested)
+        {
+            Interlocked.Increment(ref _breaks);
+            _primary.Start();
+        }
+    }
+
+    private void OnBroken(object? sender, ConnectionFailedEventArgs e) => Interlocked.Increment(ref _breaks);
 
     private void OnRestored(object? sender, ConnectionFailedEventArgs e) => Reconnected.Signal();
 }

@@ -1,3 +1,5 @@
+using Microsoft.Extensions.Logging;
+
 namespace Coordination.Async.Redis;
 
 /// <summary>A connection that was opened for one coordinator. It stays open until that has given back its locks and deliveries.</summary>
@@ -5,7 +7,7 @@ internal sealed class OwnedConnection(IConnectionMultiplexer redis) : IAsyncDisp
 {
     private Coordinator? _user;
 
-    public Coordinator CreateCoordinator(RedisCoordinatorOptions options) => _user = new RedisCoordinator(redis, options);
+    public Coordinator CreateCoordinator(RedisCoordinatorOptions options, ILoggerFactory? loggers) => _user = new RedisCoordinator(redis, options, loggers);
 
     public async ValueTask DisposeAsync()
     {

@@ -7,6 +7,7 @@ namespace Coordination.Async.Redis;
 internal static class Scripts
 {
     public static readonly string Lock = Load("lock");
+    public static readonly string Renewal = Load("renewal");
     public static readonly string Trigger = Load("trigger");
     public static readonly string Value = Load("value");
     public static readonly string Queue = Load("queue");

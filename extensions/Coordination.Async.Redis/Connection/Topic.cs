@@ -20,18 +20,19 @@ internal sealed class Topic(Link link, string channel) : IPump
             {
                 // Started first, so that a reconnection during the work below is not missed.
                 var reconnected = link.Reconnected.TryWaitAsync(link.Heartbeat, token).AsTask();
+                var wasSubscribed = isSubscribed;
                 if (!isSubscribed)
                 {
-                    isSubscribed = await SucceedsAsync(() => subscriber.SubscribeAsync(name, onMessage)).ConfigureAwait(false);
+                    isSubscribed = await link.TrySendAsync(() => subscriber.SubscribeAsync(name, onMessage)).ConfigureAwait(false);
                     _ = isSubscribed ? null : Unsubscribe();
                 }
                 else if (hasReconnected)
                 {
                     // The client subscribes again by itself, and this answer comes after that.
-                    await SucceedsAsync(() => subscriber.PingAsync()).ConfigureAwait(false);
+                    await link.TrySendAsync(() => subscriber.PingAsync()).ConfigureAwait(false);
                 }
 
-                await SweepAsync().ConfigureAwait(false);
+                await SweepAsync(isAfterGap: hasReconnected || isSubscribed != wasSubscribed).ConfigureAwait(false);
                 hasReconnected = await reconnected.ConfigureAwait(false);
             }
         }
@@ -57,9 +58,9 @@ internal sealed class Topic(Link link, string channel) : IPump
         }
     }
 
-    private async Task SweepAsync()
+    private async Task SweepAsync(bool isAfterGap)
     {
-        var listeners = _listeners.Values.ToLookup(listener => listener.Evidence is null);
+        var listeners = _listeners.Values.Where(listener => isAfterGap || !listener.HasOwnTimer).ToLookup(listener => listener.Evidence is null);
         foreach (var listener in listeners[true])
         {
             listener.Wake();
@@ -71,7 +72,8 @@ internal sealed class Topic(Link link, string channel) : IPump
     /// <summary>One command clears a thousand idle keys. Only a batch with a find is split.</summary>
     private async Task WakeWhereFoundAsync(ArraySegment<Listener> batch)
     {
-        var found = await link.Database.KeyExistsAsync([.. batch.Select(listener => listener.Evidence!.Value)]).ConfigureAwait(false);
+        RedisKey[] keys = [.. batch.Select(listener => listener.Evidence!.Value)];
+        var found = await link.ReadAsync(new Address(channel), (database, flags) => database.KeyExistsAsync(keys, flags), default).ConfigureAwait(false);
         if (found == batch.Count)
         {
             Array.ForEach([.. batch], listener => listener.Wake());
@@ -88,15 +90,17 @@ internal sealed class Topic(Link link, string channel) : IPump
         private readonly KeyedRef<Topic> _topic;
         private readonly string _hint;
 
-        public Listener(KeyedRef<Topic> topic, string hint, Action wake, RedisKey? evidence)
+        public Listener(KeyedRef<Topic> topic, string hint, Action wake, RedisKey? evidence, bool hasOwnTimer)
         {
-            (_topic, _hint, Wake, Evidence) = (topic, hint, wake, evidence);
+            (_topic, _hint, Wake, Evidence, HasOwnTimer) = (topic, hint, wake, evidence, hasOwnTimer);
             topic.Value._listeners[hint] = this;
         }
 
         public Action Wake { get; }
 
         public RedisKey? Evidence { get; }
+
+        public bool HasOwnTimer { get; }
 
         public void Dispose()
         {

@@ -1,11 +1,11 @@
 namespace Coordination.Async.Redis;
 
-/// <summary>Makes a <see cref="LockSession"/>'s calls, one at a time: after each change, hint and heartbeat.</summary>
+/// <summary>Makes a <see cref="LockSession"/>'s calls, one at a time: after each change, hint and heartbeat. A heartbeat with nothing to tell goes through <see cref="Renewals"/>.</summary>
 /// <remarks>A call is sent from the thread that needs it, and its caller resumes on the thread of the reply, as a hop costs a tenth of a round trip.</remarks>
 internal sealed class LockLine : IPump, IAsyncDisposable
 {
     private readonly Link _link;
-    private readonly Address _address;
+    private readonly Renewals _renewals;
     private readonly RedisKey[] _keys;
     private readonly RedisValue _channel;
     private readonly Timer _nextCall;
@@ -20,12 +20,14 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     private bool _mustCallAgain;
     private bool _isClosed;
 
-    public LockLine(Link link, Address address)
+    public LockLine(Link link, Address address, Renewals renewals)
     {
-        (_link, _address, _channel, _session) = (link, address, link.Channel(address), new LockSession(link));
+        (_link, Address, _renewals, _channel, _session) = (link, address, renewals, link.Channel(address), new LockSession(link));
         _keys = [address["line"], address["sessions"], address["counter"]];
-        _nextCall = Timers.Create(static self => ((LockLine)self!).Call(), this);
+        _nextCall = Timers.Create(static self => ((LockLine)self!).OnTimer(), this);
     }
+
+    public Address Address { get; }
 
     /// <summary>It needs no loop of its own.</summary>
     public Task RunAsync(CancellationToken token) => Task.CompletedTask;
@@ -69,9 +71,66 @@ internal sealed class LockLine : IPump, IAsyncDisposable
         await _calls.WaitAsync().ConfigureAwait(false);
     }
 
+    public void LogLoss(long fencingToken)
+    {
+        if (!_link.Disposing.IsCancellationRequested)
+        {
+            _link.Log.OnLost(Address, fencingToken);
+        }
+    }
+
+    /// <summary>Starts a call that <see cref="EndRenewal"/> must end. Null if the line has more to tell, which it then does itself.</summary>
+    public Renewal? BeginRenewal()
+    {
+        lock (_sync)
+        {
+            if (_calls.CurrentCount > 0)
+            {
+                return null;
+            }
+
+            if (_session.IsQuiet)
+            {
+                _calls.AddCount();
+                _mustCallAgain = false;
+                return new Renewal(this, _keys[0], _keys[1], _session.BeginRenewal(), _session.IsHolding);
+            }
+        }
+
+        Call();
+        return null;
+    }
+
+    /// <param name="left">The line's result of renewal.lua.</param>
+    /// <param name="error">A passing error, in place of that.</param>
+    public void EndRenewal(long left, Exception? error) => EndCall(() =>
+    {
+        var pause = error is null ? _session.OnRenewal(left) : OnFailure(error);
+        return _mustCallAgain ? TimeSpan.Zero : pause;
+    }, mayBlock: false);
+
+    private void OnTimer()
+    {
+        bool isQuiet;
+        lock (_sync)
+        {
+            isQuiet = _session.IsQuiet;
+        }
+
+        if (isQuiet)
+        {
+            _renewals.Add(this);
+        }
+        else
+        {
+            Call();
+        }
+    }
+
     private void Call()
     {
         RedisValue[] arguments;
+        bool isHolding;
         lock (_sync)
         {
             _mustCallAgain = _calls.CurrentCount > 0;
@@ -81,21 +140,30 @@ internal sealed class LockLine : IPump, IAsyncDisposable
             }
 
             _calls.AddCount();
-            arguments = _session.BeginCall(_channel);
+            (arguments, isHolding) = (_session.BeginCall(_channel), _session.IsHolding);
         }
 
-        _ = ExchangeAsync(arguments);
+        _ = ExchangeAsync(arguments, isHolding);
     }
 
-    private async Task ExchangeAsync(RedisValue[] arguments)
+    private async Task ExchangeAsync(RedisValue[] arguments, bool isHolding)
     {
-        var call = _link.RunScriptAsync(_address, Scripts.Lock, _keys, arguments, isUrgent: true);
+        var call = _link.RunScriptAsync(Address, Scripts.Lock, _keys, arguments, isUrgent: isHolding);
         await ((Task)call).ConfigureAwait(ConfigureAwaitOptions.ForceYielding | ConfigureAwaitOptions.SuppressThrowing);
+        EndCall(() => call.IsCompletedSuccessfully ? OnReply(call.Result) : OnFailure(call.Exception?.InnerException ?? new TaskCanceledException()), mayBlock: true);
+    }
+
+    /// <param name="apply">Tells the session how the call went, under the lock, and gives the time until the next.</param>
+    /// <param name="mayBlock">Whether a caller may resume on this thread.</param>
+    private void EndCall(Func<TimeSpan> apply, bool mayBlock)
+    {
         Action[] news;
+        bool isHolding;
         RedisValue[]? next = null;
         lock (_sync)
         {
-            var pause = call.IsCompletedSuccessfully ? OnReply(call.Result) : OnFailure(call.Exception?.InnerException ?? new TaskCanceledException());
+            var pause = apply();
+            isHolding = _session.IsHolding;
             news = [.. _session.News];
             _session.News.Clear();
             if (pause == TimeSpan.Zero && !_session.IsEmpty)
@@ -109,11 +177,12 @@ internal sealed class LockLine : IPump, IAsyncDisposable
             }
         }
 
-        _ = next is null ? null : ExchangeAsync(next);
+        _ = next is null ? null : ExchangeAsync(next, isHolding);
 
         // Callers may block, so only the last one gets this thread.
-        Array.ForEach(news.Length > 1 ? news[..^1] : [], tell => ThreadPool.UnsafeQueueUserWorkItem(static tell => tell(), tell, preferLocal: false));
-        news.LastOrDefault()?.Invoke();
+        var last = mayBlock ? news.LastOrDefault() : null;
+        Array.ForEach(last is null ? news : news[..^1], tell => ThreadPool.UnsafeQueueUserWorkItem(static tell => tell(), tell, preferLocal: false));
+        last?.Invoke();
     }
 
     // These need _sync, and give the time until the next call.
@@ -125,7 +194,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
         {
             // The turn may have been announced just before.
             _listening?.Listener.Dispose();
-            (_listening, _mustCallAgain) = ((_session.Id, _link.Listen(_address, _session.Id, Call)), true);
+            (_listening, _mustCallAgain) = ((_session.Id, _link.Listen(Address, _session.Id, Call, hasOwnTimer: true)), true);
         }
 
         return _mustCallAgain ? TimeSpan.Zero : pause;

@@ -11,6 +11,9 @@ internal sealed class LockSession(Link link)
 {
     private const int ChangesPerCall = 500;
 
+    // Only lock.lua prolongs the keys themselves.
+    private static readonly TimeSpan LongestWithoutCall = TimeSpan.FromHours(1);
+
     // Each is oldest first. A leaver with no ticket is an entry of an older session, or one that a late command brought back.
     private readonly LinkedList<Ticket> _joining = [];
     private readonly LinkedList<Ticket> _joined = [];
@@ -18,10 +21,17 @@ internal sealed class LockSession(Link link)
     private long _lastEntry;
     private long? _failingSince;
 
+    // The link's count of breaks when the entries got their scores.
+    private long _scoredAt;
+
+    // What lock.lua last answered, and when. Null if that cannot be built on.
+    private (string Head, long Token, long At)? _seen;
+
     // The call in progress.
     private readonly List<Ticket> _sentJoins = [];
     private int _sentLeaves;
     private long _sentAt;
+    private long? _sentDoubt;
 
     public string Id { get; private set; } = link.NewId();
 
@@ -31,6 +41,11 @@ internal sealed class LockSession(Link link)
     public bool IsEmpty => _joining.Count + _joined.Count + _leaving.Count == 0;
 
     public bool IsWaitingForAnother { get; private set; }
+
+    public bool IsHolding => _joined.First?.Value.Lease is not null;
+
+    /// <summary>Whether there is nothing to tell, so that renewal.lua will do.</summary>
+    public bool IsQuiet => _joining.Count + _leaving.Count == 0 && _joined.Count > 0 && _seen is { } seen && Stopwatch.GetElapsedTime(seen.At) < LongestWithoutCall;
 
     public void Join(Ticket ticket) => _joining.AddLast(ticket.Place);
 
@@ -60,7 +75,10 @@ internal sealed class LockSession(Link link)
     public RedisValue[] BeginCall(RedisValue channel)
     {
         (_sentLeaves, _sentAt) = (Math.Min(_leaving.Count, ChangesPerCall), Stopwatch.GetTimestamp());
-        List<RedisValue> arguments = [channel, Id, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? ""];
+        var breaks = link.Breaks;
+        _scoredAt = _joined.Count == 0 && _joining.First?.Value.Entry is null ? breaks : _scoredAt;
+        (_sentDoubt, _seen) = (_scoredAt != breaks && !IsHolding ? breaks : null, null);
+        List<RedisValue> arguments = [channel, Id, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? "", _sentDoubt is not null];
         using var leavers = _leaving.GetEnumerator();
         for (var i = 0; i < _sentLeaves && leavers.MoveNext(); i++)
         {
@@ -91,9 +109,26 @@ internal sealed class LockSession(Link link)
         }
 
         _sentJoins.Clear();
-        return reply.Length > 0 && _joining.Count + _leaving.Count == 0
-            ? TimeSpan.FromMilliseconds(Math.Clamp((link.Heartbeat - Stopwatch.GetElapsedTime(_sentAt)).TotalMilliseconds, 0, (long)reply[2]))
-            : TimeSpan.Zero;
+        return _seen is not null && _joining.Count + _leaving.Count == 0 ? Pause((long)reply[2]) : TimeSpan.Zero;
+    }
+
+    /// <summary>This session's arguments of renewal.lua. It must be quiet.</summary>
+    public RedisValue[] BeginRenewal()
+    {
+        _sentAt = Stopwatch.GetTimestamp();
+        return [Id, _seen!.Value.Head, _seen.Value.Token];
+    }
+
+    /// <summary>Takes this session's result of renewal.lua, and gives the time until the next call is due.</summary>
+    public TimeSpan OnRenewal(long left)
+    {
+        if (left > 0)
+        {
+            _failingSince = null;
+            _joined.First?.Value.Lease?.Renew(_sentAt);
+        }
+
+        return Pause(left);
     }
 
     public void OnFailure(Exception error)
@@ -101,7 +136,7 @@ internal sealed class LockSession(Link link)
         _sentJoins.Clear();
         foreach (var ticket in _joined.Concat(_joining).Where(ticket => ticket.Lease is null && (ticket.TriesOnce || !Link.IsPassing(error))).ToList())
         {
-            News.Add(() => _ = ticket.Granted.TrySetException(error) ? ticket.Granted.Task.Exception : null);
+            News.Add(() => _ = ticket.Granted.TrySetException(Errors.Copy(error)) ? ticket.Granted.Task.Exception : null);
             Leave(ticket);
         }
 
@@ -115,8 +150,11 @@ internal sealed class LockSession(Link link)
         }
     }
 
+    private TimeSpan Pause(long left) => TimeSpan.FromMilliseconds(Math.Clamp((link.Heartbeat - Stopwatch.GetElapsedTime(_sentAt)).TotalMilliseconds, 0, left));
+
     private void OnHead(string head, long fencingToken)
     {
+        _seen = (head, fencingToken, _sentAt);
         foreach (var ticket in _sentJoins.Where(ticket => ticket.Place.List == _joining))
         {
             _joining.Remove(ticket.Place);
@@ -133,6 +171,7 @@ internal sealed class LockSession(Link link)
         var isOurs = head.StartsWith($"{Id}/", StringComparison.Ordinal);
         var first = isOurs ? _joined.FirstOrDefault(ticket => ticket.Entry == head) : null;
         IsWaitingForAnother = !isOurs && _joined.Count > 0;
+        _scoredAt = isOurs ? _sentDoubt ?? _scoredAt : _scoredAt;
         if (_joined.First?.Value is { Lease: { } lease } holder && (holder != first || lease.FencingToken != fencingToken))
         {
             Evict(holder);
@@ -140,6 +179,11 @@ internal sealed class LockSession(Link link)
         else if (first is { Lease: null } && Stopwatch.GetElapsedTime(_sentAt) > link.Lease / 2)
         {
             GiveWay(first);
+        }
+        else if (first is { Lease: null } && _scoredAt != link.Breaks)
+        {
+            // The break came during this call. The next one asks for a new token.
+            _seen = null;
         }
         else if (first is not null)
         {
@@ -200,7 +244,7 @@ internal sealed class LockSession(Link link)
             ticket.Entry = null;
         }
 
-        (Id, IsWaitingForAnother) = (link.NewId(), false);
+        (Id, IsWaitingForAnother, _seen) = (link.NewId(), false, null);
     }
 
     private void Evict(Ticket ticket)

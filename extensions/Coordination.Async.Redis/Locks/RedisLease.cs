@@ -33,7 +33,15 @@ internal sealed class RedisLease : SharedLockLease
         }
     }
 
-    public void Lose() => CallbackFailure.Cancel(_lost);
+    public void Lose()
+    {
+        var isNews = !_lost.IsCancellationRequested;
+        CallbackFailure.Cancel(_lost);
+        if (isNews)
+        {
+            _ticket.Line.LogLoss(FencingToken);
+        }
+    }
 
     public void StopDeadline() => _deadline.Stop();
 

@@ -37,3 +37,9 @@ end
 local function hint(channel, message)
   redis.pcall('PUBLISH', channel, message)
 end
+
+-- A write that changes nothing, to the key that never exists. A replica refuses it, and so gives no answer from old data.
+-- A full server refuses only a script's first write, and not this one, so what follows can keep or end a lease.
+local function beginWriting(absent)
+  redis.call('DEL', absent)
+end

@@ -1,5 +1,3 @@
-using System.Runtime.ExceptionServices;
-
 namespace Coordination.Async.Redis;
 
 /// <summary>Keeps a node's copy of a trigger's or value's hash fresh, for all who wait on it.</summary>
@@ -11,7 +9,8 @@ internal sealed class Follower(Link link, Address address) : IPump
 
     public static async Task<Fields> ReadAsync(Link link, Address address, bool isPatient, CancellationToken token)
     {
-        var fields = await link.RetryAsync(() => link.Database.HashGetAsync(address["state"], ["active", "edge", "version", "json"]), isPatient, token).ConfigureAwait(false);
+        var fields = await link.RetryAsync(
+            () => link.ReadAsync(address, (database, flags) => database.HashGetAsync(address["state"], ["active", "edge", "version", "json"], flags), token), isPatient, token).ConfigureAwait(false);
         return new Fields(fields[0] == "1", (long)fields[1], (long)fields[2], fields[3]);
     }
 
@@ -28,8 +27,7 @@ internal sealed class Follower(Link link, Address address) : IPump
             reading = await fresh.ConfigureAwait(false);
         }
 
-        reading!.Error?.Throw();
-        return reading.Fields;
+        return reading!.Error is { } error ? throw Errors.Copy(error) : reading.Fields;
 
         bool Ends(Reading? copy) => copy is not null && (copy.Error is not null || accepts(copy.Fields));
     }
@@ -47,7 +45,7 @@ internal sealed class Follower(Link link, Address address) : IPump
             }
             catch (Exception error) when (!token.IsCancellationRequested)
             {
-                _latest.Set(new Reading(number, default, ExceptionDispatchInfo.Capture(error)));
+                _latest.Set(new Reading(number, default, error));
             }
 
             await _wake.WaitAsync(token).ConfigureAwait(false);
@@ -57,5 +55,5 @@ internal sealed class Follower(Link link, Address address) : IPump
     /// <summary>A trigger has the first two, and a value the last two.</summary>
     public readonly record struct Fields(bool IsActive, long Edge, long Version, ReadOnlyMemory<byte> Json);
 
-    private sealed record Reading(long Number, Fields Fields, ExceptionDispatchInfo? Error);
+    private sealed record Reading(long Number, Fields Fields, Exception? Error);
 }
