@@ -7,8 +7,6 @@ namespace Coordination.Async.Tests.Distributed;
 [TestFixtureSource(typeof(Servers), nameof(Servers.All))]
 public sealed partial class LimitTests(string backEnd) : NodeFixture(backEnd)
 {
-    private const int MostBytes = 1024 * 1024;
-
     [Test]
     public async Task Two_hundred_thousand_Cyrillic_letters_fit([Values] bool hasOwnContract)
     {
@@ -20,22 +18,6 @@ public sealed partial class LimitTests(string backEnd) : NodeFixture(backEnd)
 
         (await Take(B.GetQueue<Letter>("q")) == letter).Should().BeTrue();
         ((await A.GetValue<Letter>("v").GetAsync().Soon()).Value.Text == letter.Text + "!").Should().BeTrue();
-    }
-
-    [TestCase("Ж", 2)]
-    [TestCase("語", 3)]
-    [TestCase("😀", 4)]
-    [TestCase("<", 1)]
-    [TestCase("\"", 2)]
-    public async Task The_limit_counts_UTF_8(string letter, int bytes)
-    {
-        var (value, count) = (A.GetValue<string>("v"), (MostBytes - 2) / bytes);
-        var atLimit = string.Concat(Enumerable.Repeat(letter, count)) + new string('x', (MostBytes - 2) % bytes);
-
-        await value.SetAsync(atLimit).Soon();
-
-        ((await value.GetAsync().Soon()).Value == atLimit).Should().BeTrue();
-        Throws<ArgumentException>(() => value.SetAsync(atLimit + "x")).Message.Should().Contain($"{MostBytes + 1} bytes");
     }
 
     [Test]

@@ -1,6 +1,8 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
 using Coordination.Async.Hosting;
+using Coordination.Async.Redis;
+using Microsoft.Extensions.Logging;
 using StackExchange.Redis;
 
 namespace Coordination.Async.Tests.Distributed;
@@ -87,16 +89,18 @@ public sealed class QueueRefusalTests : NodeFixture
     }
 
     [Test]
-    public async Task A_renewal_that_meets_a_lasting_error_is_reported()
+    public async Task A_renewal_that_fails_is_logged()
     {
-        Lease = TimeSpan.FromSeconds(2);
-        using var failures = new Failures();
-        await Queue.AddAsync("k", 1).Soon();
-        await Queue.TakeAsync("k").Soon();
+        var records = new CondQueue<LogRecord>();
+        var logging = Own(LoggerFactory.Create(builder => builder.AddProvider(new QueueLogger(records))));
+        var queue = Own(new RedisCoordinator(Connect(), new() { KeyPrefix = Prefix, LeaseTime = TimeSpan.FromSeconds(2), LoggerFactory = logging })).GetQueue<int>("q");
+        await queue.AddAsync("k", 1).Soon();
+        await queue.TakeAsync("k", TimeSpan.Zero).Soon();
 
         Cli("set", $"{Prefix}:v1:{{queue:q}}:k:taken", "someone else's");
 
-        Until(() => failures.Seen.Any(error => error.Message.Contains("could not be renewed", StringComparison.Ordinal) && error.InnerException is RedisServerException));
+        var record = await records.TakeAsync().Soon();
+        (record.Level, record.Exception is RedisServerException).Should().Be((LogLevel.Error, true));
     }
 
     /// <summary>A snapshot cannot take the place of a folder.</summary>

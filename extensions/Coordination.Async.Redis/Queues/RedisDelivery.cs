@@ -6,7 +6,6 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     private readonly Claim _claim;
     private readonly Link _link;
     private readonly Trigger _settled = new();
-    private bool _hasReported;
 
     public RedisDelivery(T item, Claim claim, Link link)
         : base(item, claim.Attempt)
@@ -63,20 +62,10 @@ internal sealed class RedisDelivery<T> : Delivery<T>
         {
             return await _claim.Shelf.RenewAsync(_claim).ConfigureAwait(false) ? _link.Heartbeat : null;
         }
-        catch (Exception error) when (Link.IsPassing(error))
-        {
-            // The lease runs on meanwhile, and may not last until the next heartbeat.
-            return _link.RetryDelay;
-        }
         catch (Exception error)
         {
-            if (!_hasReported)
-            {
-                _hasReported = true;
-                CallbackFailure.Report(new InvalidOperationException($"A delivery could not be renewed, so another taker may get its item: {error.Message}", error));
-            }
-
-            return _link.Heartbeat;
+            // The link has logged it. The lease runs on meanwhile, and may not last until the next heartbeat.
+            return Link.IsPassing(error) ? _link.RetryDelay : _link.Heartbeat;
         }
     }
 }

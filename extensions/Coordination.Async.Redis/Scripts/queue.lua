@@ -187,8 +187,8 @@ end
 
 local function run()
   if operation ~= 'add' then
-    -- With its memory full, Redis refuses a script only if the first write can add data. This one changes nothing, and lets takers drain the queue.
-    redis.call('ZREM', taken, NOBODY)
+    -- A full server refuses adds, and still lets takers keep their items and drain the queue.
+    beginWriting(KEYS[5])
   end
   held, mortal = check()
   if operation == 'add' then
