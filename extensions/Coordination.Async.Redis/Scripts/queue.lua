@@ -11,6 +11,9 @@ local operation, channel, message, lease = ARGV[1], ARGV[2], ARGV[3], tonumber(A
 local BATCH, NOBODY = '100', '-'
 readClock()
 
+-- The sizes of `taken` and `deadlines` before any removal. They let the script skip commands on an empty set.
+local held, mortal
+
 local function remove(id)
   redis.call('HDEL', items, id, id .. ':taker')
   if redis.call('HDEL', items, id .. ':attempts') == 1 then
@@ -18,7 +21,9 @@ local function remove(id)
   end
   redis.call('ZREM', ready, id)
   redis.call('ZREM', taken, id)
-  redis.call('ZREM', deadlines, id)
+  if mortal > 0 then
+    redis.call('ZREM', deadlines, id)
+  end
 end
 
 local function giveBack(id)
@@ -79,19 +84,16 @@ local function repair()
   hint(channel, message)
 end
 
--- The size of `items` follows from those of the sets, so a lost key shows without a search. Gives the sizes of `taken` and `deadlines`.
+-- The size of `items` follows from those of the sets, so a lost key shows without a search.
 local function check()
   local fields, waiting = redis.call('HLEN', items), redis.call('ZCARD', ready)
-  local held, mortal = redis.call('ZCARD', taken), redis.call('ZCARD', deadlines)
+  held, mortal = redis.call('ZCARD', taken), redis.call('ZCARD', deadlines)
   local extra = fields - (waiting + held > 0 and 1 or 0) - waiting - 2 * held
   if mortal > waiting + held or (extra ~= 0 and extra - 1 ~= tonumber(redis.call('HGET', items, 'extra') or '')) then
     repair()
-    return redis.call('ZCARD', taken), redis.call('ZCARD', deadlines)
+    held, mortal = redis.call('ZCARD', taken), redis.call('ZCARD', deadlines)
   end
-  return held, mortal
 end
-
-local held, mortal
 
 -- Brings back delayed items and those of dead takers, and drops those that nobody took in time.
 local function sweep()
@@ -109,8 +111,8 @@ local function sweep()
 end
 
 -- The keys go with the last item, also when that only expires. `items` expires first, so that no repair brings an expired item back.
-local function finish(result)
-  local count = redis.call('ZCARD', ready) + redis.call('ZCARD', taken)
+local function finish(result, hasItem)
+  local count = (mortal > 0 or not hasItem) and redis.call('ZCARD', ready) + redis.call('ZCARD', taken)
   if count == 0 then
     redis.call('DEL', items)
     return result
@@ -190,11 +192,12 @@ local function run()
     -- A full server refuses adds, and still lets takers keep their items and drain the queue.
     beginWriting(KEYS[5])
   end
-  held, mortal = check()
+  check()
   if operation == 'add' then
-    return finish(add(ARGV[5], tonumber(ARGV[6])))
+    return finish(add(ARGV[5], tonumber(ARGV[6])), true)
   elseif operation == 'take' then
-    return finish(take(ARGV[5]))
+    local reply = take(ARGV[5])
+    return finish(reply, #reply > 1)
   end
   return finish(settle(ARGV[5], ARGV[6], tonumber(ARGV[7] or '0')))
 end
