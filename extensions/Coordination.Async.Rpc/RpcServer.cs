@@ -3,7 +3,7 @@ using System.Collections.Concurrent;
 namespace Coordination.Async.Rpc;
 
 /// <summary>A set of services. Add one with its generated <c>BindService(server, implementation)</c>.</summary>
-/// <remarks>One instance of a service handles all calls, at the same time. Of what it throws, only an <see cref="RpcException"/>'s text reaches the peer.</remarks>
+/// <remarks>One instance of a service handles all calls, at the same time. Of what it throws, only an <see cref="RpcException"/>'s code and text reach the peer.</remarks>
 public sealed class RpcServer : ServiceBinderBase
 {
     private readonly ConcurrentDictionary<(string Service, string Method), Handler> _handlers = new();
@@ -84,7 +84,7 @@ public sealed class RpcServer : ServiceBinderBase
     {
         ArgumentNullException.ThrowIfNull(method);
         ArgumentNullException.ThrowIfNull(handler);
-        if (!_handlers.TryAdd((method.ServiceName, method.Name), new Handler(method, new Access(handler), call => run(new(call, method), call.Context))))
+        if (!_handlers.TryAdd((method.ServiceName, method.Name), new Handler(method, new Access(method, handler), call => run(new(call, method), call.Context))))
         {
             throw new InvalidOperationException($"This server has a handler for {method.FullName} already. Bind each service once.");
         }

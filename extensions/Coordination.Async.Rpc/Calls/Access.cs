@@ -10,10 +10,9 @@ internal sealed class Access
     private readonly IAuthorizeData[] _policies;
     private readonly IAuthorizationRequirement[] _requirements;
 
-    public Access(Delegate handler)
+    public Access(IMethod method, Delegate handler)
     {
-        object[] attributes = [.. handler.Target?.GetType().GetCustomAttributes(inherit: true) ?? [], .. handler.Method.GetCustomAttributes(inherit: true)];
-        attributes = attributes.OfType<IAllowAnonymous>().Any() ? [] : attributes;
+        var attributes = Protection.Find(method, handler).Distinct().ToList();
         _policies = [.. attributes.OfType<IAuthorizeData>()];
         _requirements = [.. attributes.OfType<IAuthorizationRequirementData>().SelectMany(data => data.GetRequirements())];
     }
