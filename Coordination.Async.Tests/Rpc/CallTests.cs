@@ -65,7 +65,7 @@ public sealed class CallTests(string transport) : RpcFixture
 
         (await call.ResponseStream.MoveNext().Soon()).Should().BeTrue();
 
-        (await Fails(call.ResponseStream.MoveNext())).Should().Be(new Status(StatusCode.Unknown, kind switch { "secret" => "the handler failed", "blank" => "NotFound", _ => "no such order" }));
+        (await Fails(call.ResponseStream.MoveNext())).Should().Be(new Status(kind == "secret" ? StatusCode.Unknown : StatusCode.NotFound, kind switch { "secret" => "the handler failed", "blank" => "NotFound", _ => "no such order" }));
         failures.Seen.Should().HaveCount(kind == "secret" ? 1 : 0);
     }
 

@@ -23,6 +23,8 @@ public abstract class RpcFixture
 
     protected Func<IAsyncStreamReader<EchoMsg>, IServerStreamWriter<EchoMsg>, ServerCallContext, Task> OnBidi { get; set; }
 
+    protected Func<IAsyncStreamReader<EchoMsg>, ServerCallContext, Task<EchoMsg>> OnClientStream { get; set; }
+
     protected Func<IServerStreamWriter<EchoMsg>, ServerCallContext, Task> OnServerStream { get; set; }
 
     protected Func<IAsyncStreamReader<RpcStreamPacket>, IServerStreamWriter<RpcStreamPacket>, ServerCallContext, Task> OnRpcStream { get; set; }
@@ -83,6 +85,8 @@ public abstract class RpcFixture
         public override Task<EchoMsg> Echo(EchoMsg request, ServerCallContext context) => (test.OnUnary ?? base.Echo)(request, context);
 
         public override Task EchoServerStream(EchoMsg request, IServerStreamWriter<EchoMsg> responseStream, ServerCallContext context) => test.OnServerStream(responseStream, context);
+
+        public override Task<EchoMsg> EchoClientStream(IAsyncStreamReader<EchoMsg> requestStream, ServerCallContext context) => (test.OnClientStream ?? base.EchoClientStream)(requestStream, context);
 
         public override Task EchoBidiStream(IAsyncStreamReader<EchoMsg> requestStream, IServerStreamWriter<EchoMsg> responseStream, ServerCallContext context) =>
             (test.OnBidi ?? base.EchoBidiStream)(requestStream, responseStream, context);

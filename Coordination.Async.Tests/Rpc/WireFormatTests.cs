@@ -52,7 +52,7 @@ public sealed class WireFormatTests
                 break;
             case "call_data_error":
                 (await Answered([frame])).Should().Be("Unknown: failed");
-                (await Reply(() => throw new RpcException(new Status(StatusCode.Aborted, "failed")))).Should().Equal(frame);
+                (await Reply(() => throw new RpcException(new Status(StatusCode.Unknown, "failed")))).Should().Equal(frame);
                 break;
             default:
                 // Three of these have no bytes in the file.

@@ -18,7 +18,7 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
         var services = server ?? new RpcServer();
         var session = _session = new Session(
             transport, isDialler, RpcOptions.Copy(options ?? services.Options), (wire, budget) => services.ServeAsync(wire, new Caller(budget, http), CancellationToken.None));
-        Invoker = new Invoker(_ => new ValueTask<Wire>(session.Open()), session.Options);
+        Invoker = new Invoker(session.OpenAsync, session.Options);
     }
 
     /// <summary>Calls the peer. Give it to a generated client's constructor.</summary>
@@ -30,7 +30,8 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
     /// <summary>Opens a WebSocket to <paramref name="address"/>. For headers or cookies, open one yourself and dial that.</summary>
     public static async Task<RpcConnection> ConnectAsync(Uri address, RpcServer? server = null, RpcOptions? options = null, CancellationToken cancellationToken = default)
     {
-        var socket = new ClientWebSocket { Options = { KeepAliveInterval = Transport.KeepAlive, KeepAliveTimeout = Transport.KeepAlive } };
+        var keepAlive = (options ?? server?.Options ?? new()).KeepAliveInterval;
+        var socket = new ClientWebSocket { Options = { KeepAliveInterval = keepAlive, KeepAliveTimeout = keepAlive } };
         await socket.ConnectAsync(address, cancellationToken).ConfigureAwait(false);
         return Dial(socket, server, options);
     }
@@ -73,6 +74,8 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
 
     /// <summary>Fails the open calls and cancels the handlers, and does not wait for <see cref="Completion"/>. A handler may call this.</summary>
     public void Dispose() => Close();
+
+    internal Task DrainAsync(TimeSpan timeout) => _session.DrainAsync(timeout);
 
     internal void Close() => _session.End(new ObjectDisposedException(nameof(RpcConnection)));
 }

@@ -4,13 +4,14 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Options;
 
 namespace Coordination.Async.Rpc;
 
 /// <summary>Serves starpc from ASP.NET Core.</summary>
 public static class RpcEndpoints
 {
-    /// <summary>Serves <paramref name="server"/> over a WebSocket, within its options' limits. The connection ends at shutdown.</summary>
+    /// <summary>Serves <paramref name="server"/> over a WebSocket, within its options' limits. At shutdown, unary calls have the host's shutdown timeout to finish, and streams are cancelled.</summary>
     /// <remarks>A page from another origin gets 403, unless it is in <see cref="RpcOptions.AllowedOrigins"/>.</remarks>
     /// <param name="endpoints">The app.</param>
     /// <param name="pattern">The route.</param>
@@ -35,11 +36,13 @@ public static class RpcEndpoints
             return;
         }
 
-        var socket = await http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext { KeepAliveInterval = Transport.KeepAlive, KeepAliveTimeout = Transport.KeepAlive }).ConfigureAwait(false);
+        var keepAlive = server.Options.KeepAliveInterval;
+        var socket = await http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext { KeepAliveInterval = keepAlive, KeepAliveTimeout = keepAlive }).ConfigureAwait(false);
         var connection = new RpcConnection(Transport.Over(socket), isDialler: false, server, options: null, http);
         await using (connection.ConfigureAwait(false))
         {
-            using var stopping = http.RequestServices.GetRequiredService<IHostApplicationLifetime>().ApplicationStopping.Register(connection.Close);
+            var timeout = http.RequestServices.GetRequiredService<IOptions<HostOptions>>().Value.ShutdownTimeout;
+            using var stopping = http.RequestServices.GetRequiredService<IHostApplicationLifetime>().ApplicationStopping.Register(() => _ = connection.DrainAsync(timeout));
             await (onConnected?.Invoke(connection, http) ?? Task.CompletedTask).ConfigureAwait(false);
             await connection.Completion.ConfigureAwait(false);
         }

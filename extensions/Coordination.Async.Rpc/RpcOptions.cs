@@ -1,6 +1,6 @@
 namespace Coordination.Async.Rpc;
 
-/// <summary>Limits for one server, connection or client. A call that would pass one is refused, and the others go on.</summary>
+/// <summary>Limits for one server, connection or client. A call that would pass one waits or is refused, and the others go on.</summary>
 /// <remarks>They are read once, when that is created.</remarks>
 public sealed class RpcOptions
 {
@@ -12,7 +12,8 @@ public sealed class RpcOptions
     /// <summary>The most calls that a peer may have running over one connection; 1,000 by default.</summary>
     public int MaxStreams { get; set => field = InRange(value, 1, int.MaxValue, nameof(MaxStreams)); } = 1_000;
 
-    /// <summary>The most bytes that one connection holds which have arrived and not been read; 64 MiB by default.</summary>
+    /// <summary>The most unread bytes that one connection holds beyond each call's window of 256 KiB; 64 MiB by default.</summary>
+    /// <remarks>A packet that is larger than the window waits for room. It is refused only if it is larger than this limit.</remarks>
     public int MaxBufferedBytes { get; set => field = InRange(value, 1_024, int.MaxValue, nameof(MaxBufferedBytes)); } = 64 * 1024 * 1024;
 
     /// <summary>Inside how many other calls a server may be reached; 4 by default.</summary>
@@ -21,7 +22,17 @@ public sealed class RpcOptions
     /// <summary>Origins of other sites, such as <c>https://app.example.com</c>, whose pages may open a WebSocket to an endpoint.</summary>
     public IReadOnlyList<string> AllowedOrigins { get; set => field = [.. value.Select(CheckOrigin)]; } = [];
 
-    /// <summary>The clock that a client's deadlines follow.</summary>
+    /// <summary>How long a connection's peer may be silent before it is pinged, and then before the connection ends; 30 seconds by default.</summary>
+    /// <remarks>From a millisecond to a day, or <see cref="Timeout.InfiniteTimeSpan"/> for no pings.</remarks>
+    public TimeSpan KeepAliveInterval
+    {
+        get;
+        set => field = value == Timeout.InfiniteTimeSpan || (value >= TimeSpan.FromMilliseconds(1) && value <= TimeSpan.FromDays(1))
+            ? value
+            : throw new ArgumentOutOfRangeException(nameof(KeepAliveInterval), value, "KeepAliveInterval must be from a millisecond to a day, or Timeout.InfiniteTimeSpan for no pings.");
+    } = TimeSpan.FromSeconds(30);
+
+    /// <summary>The clock that a client's deadlines and a connection's timers follow.</summary>
     public TimeProvider? TimeProvider { get; set; }
 
     internal static RpcOptions Copy(RpcOptions? options) => (RpcOptions?)options?.MemberwiseClone() ?? new();

@@ -81,11 +81,11 @@ public static class RpcStreams
         var caller = Caller.Inside(outer, server.Options);
         if (caller.Nesting > server.Options.MaxNesting)
         {
-            await tunnel.AcknowledgeAsync(Errors.ForPeer(Errors.Limit("calls are nested too deeply", nameof(RpcOptions.MaxNesting), server.Options.MaxNesting))).ConfigureAwait(false);
+            await tunnel.RefuseAsync(Errors.Limit("calls are nested too deeply", nameof(RpcOptions.MaxNesting), server.Options.MaxNesting)).ConfigureAwait(false);
             return;
         }
 
         await tunnel.AcknowledgeAsync().ConfigureAwait(false);
-        await server.ServeAsync(new NestedWire(tunnel, server.Options), caller, token).ConfigureAwait(false);
+        await server.ServeAsync(new NestedWire(tunnel, server.Options, (outer as CallContext)?.Wire), caller, token).ConfigureAwait(false);
     }
 }

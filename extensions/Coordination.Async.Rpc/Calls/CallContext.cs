@@ -15,9 +15,11 @@ internal sealed record Caller(Budget Budget, HttpContext? Http, int Nesting = 0)
 }
 
 /// <summary>What a service sees of its call. The wire has no headers, trailers or deadlines.</summary>
-internal sealed class CallContext(string method, Caller caller, CancellationToken token) : ServerCallContext
+internal sealed class CallContext(string method, Caller caller, Wire wire, CancellationToken token) : ServerCallContext
 {
     private Dictionary<object, object>? _userState;
+
+    public Wire Wire => wire;
 
     protected override string MethodCore => method;
 

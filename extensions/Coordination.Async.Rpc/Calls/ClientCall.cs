@@ -79,7 +79,7 @@ internal abstract class ClientCall
                 var data = packet.CallData ?? throw (packet.CallCancel ? Errors.Of(StatusCode.Cancelled, "the server cancelled the call") : Errors.Protocol("expected call data"));
                 if (data.Complete || data.Error.Length > 0)
                 {
-                    End(data.Error.Length > 0 ? Errors.FromPeer(data.Error).Status : Status.DefaultSuccess, isByServer: true);
+                    End(data.Error.Length > 0 ? Errors.FromPeer(data.Error, data.StatusCode).Status : Status.DefaultSuccess, isByServer: true);
                 }
 
                 if (Packets.Message(data.Data, data.DataIsZero) is { } message)

@@ -5,6 +5,9 @@ internal sealed class ServerCall
 {
     private const int ReadAhead = 64 * 1024;
 
+    // Where only reading finds a cancellation, it goes as far as a yamux stream's window would let a client send.
+    private const int FarReadAhead = ReadAhead + Frame.Window;
+
     // What a message costs beyond its bytes, so that empty ones cannot pile up.
     private const int Overhead = 64;
 
@@ -24,14 +27,25 @@ internal sealed class ServerCall
     public ServerCall(Wire wire, Caller caller, Handler handler, CallStart start)
     {
         (_wire, _caller, _handler) = (wire, caller, handler);
-        Context = new CallContext(handler.Method.FullName, caller, _cancellation.Token);
+        Context = new CallContext(handler.Method.FullName, caller, wire, _cancellation.Token);
         Offer(start.Data, start.DataIsZero);
 
         // A packet stays within reach of the code that read it, and must not keep a large message alive.
         start.Data = ByteString.Empty;
+        if (handler.Method.Type == MethodType.Unary)
+        {
+            wire.LetFinish();
+        }
     }
 
     public CallContext Context { get; }
+
+    /// <summary>Whether the token has fired only because the client closed its side. The requests that it sent can still be read, and a response sent.</summary>
+    private bool IsHalfClosed => _wire.HasPeerClosed && !_wire.Broken.IsCancellationRequested && _refusal is null && !_hasReturned;
+
+    private bool IsFarEnoughAhead => _wire.SeesCancelOnArrival
+        ? (Interlocked.Read(ref _queuedBytes) > ReadAhead && _requests.Count > 1) || (_caller.Budget.IsFull && _requests.Count > 0)
+        : Interlocked.Read(ref _queuedBytes) > FarReadAhead && _requests.Count > 1;
 
     /// <summary>Runs the handler, and gives the call's last packet.</summary>
     public async Task<Packet> RunAsync()
@@ -69,11 +83,23 @@ internal sealed class ServerCall
     public async ValueTask<ByteString?> TakeAsync(CancellationToken token)
     {
         token.ThrowIfCancellationRequested();
-        Context.CancellationToken.ThrowIfCancellationRequested();
+        if (Context.CancellationToken.IsCancellationRequested && !IsHalfClosed)
+        {
+            throw new OperationCanceledException(Context.CancellationToken);
+        }
+
         if (!_requests.TryTake(out var request))
         {
             using var either = token.CanBeCanceled && token != Context.CancellationToken ? CancellationTokenSource.CreateLinkedTokenSource(token, Context.CancellationToken) : null;
-            request = await _requests.TakeAsync(either?.Token ?? Context.CancellationToken).ConfigureAwait(false);
+            try
+            {
+                request = await _requests.TakeAsync(either?.Token ?? Context.CancellationToken).ConfigureAwait(false);
+            }
+            catch (OperationCanceledException) when (!token.IsCancellationRequested && IsHalfClosed)
+            {
+                // The input has ended, so the reader soon gives a request or the end, or breaks the wire.
+                request = await _requests.TakeAsync(_wire.Broken).ConfigureAwait(false);
+            }
         }
 
         if (request is null)
@@ -126,6 +152,10 @@ internal sealed class ServerCall
         {
             _refusal = error;
             CallbackFailure.Cancel(_cancellation);
+            if (_wire.HasPeerClosed)
+            {
+                _wire.Break();
+            }
         }
     }
 
@@ -147,9 +177,13 @@ internal sealed class ServerCall
             {
                 (_wantsMore, isComplete) = (false, true);
                 _requests.Add(null);
+                if (_handler.Method.Type == MethodType.ClientStreaming)
+                {
+                    _wire.LetFinish();
+                }
             }
 
-            while (Interlocked.Read(ref _queuedBytes) > ReadAhead && _requests.Count > 1 && _wantsMore && !_hasReturned)
+            while (_wantsMore && IsFarEnoughAhead && !_hasReturned)
             {
                 await _taken.WaitAsync().ConfigureAwait(false);
             }
@@ -167,6 +201,8 @@ internal sealed class ServerCall
             _requests.Add(request);
             _wantsMore = _handler.Method.Type is MethodType.ClientStreaming or MethodType.DuplexStreaming;
         }
+
+        _wire.ReleasePacket();
     }
 
     private void Count(int bytes)

@@ -1,9 +1,11 @@
 namespace Coordination.Async.Rpc;
 
 /// <summary>A call inside a call: each chunk is one whole packet.</summary>
-internal sealed class NestedWire(Tunnel tunnel, RpcOptions options) : Wire(options)
+internal sealed class NestedWire(Tunnel tunnel, RpcOptions options, Wire? outer = null) : Wire(options)
 {
     private readonly CancellationTokenSource _stopReading = new();
+
+    public override void LetFinish() => outer?.LetFinish();
 
     protected override async ValueTask<Packet?> ReadCoreAsync()
     {

@@ -40,6 +40,12 @@ internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncS
 
     public Task AcknowledgeAsync(string error = "") => writer.WriteAsync(new RpcStreamPacket { Ack = new RpcAck { Error = error } });
 
+    /// <summary>The code travels as a field that <see cref="RpcAck"/> does not know, and keeps.</summary>
+    public Task RefuseAsync(RpcException error) => writer.WriteAsync(new RpcStreamPacket
+    {
+        Ack = RpcAck.Parser.ParseFrom(new CodedAck { Error = Errors.ForPeer(error), StatusCode = Errors.CodeForPeer(error) }.ToByteString()),
+    });
+
     /// <summary>Null at the end. An ack that nobody waited for is checked here.</summary>
     public async ValueTask<ByteString?> ReadAsync(CancellationToken token)
     {
@@ -80,7 +86,7 @@ internal sealed class Tunnel(IAsyncStreamReader<RpcStreamPacket> reader, IAsyncS
     {
         if (ack is { Error.Length: > 0 })
         {
-            throw Errors.Of(ack.Error == NoComponent ? StatusCode.NotFound : StatusCode.Unknown, ack.Error);
+            throw ack.Error == NoComponent ? Errors.Of(StatusCode.NotFound, ack.Error) : Errors.FromPeer(ack.Error, CodedAck.Parser.ParseFrom(ack.ToByteString()).StatusCode);
         }
     }
 

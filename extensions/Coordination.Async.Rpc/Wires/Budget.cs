@@ -1,22 +1,104 @@
 namespace Coordination.Async.Rpc;
 
-/// <summary>The bytes that have arrived over one connection, and that no call has read yet.</summary>
+/// <summary>The bytes that one connection holds beyond its calls' windows: large packets on their way in, and requests that no handler has read.</summary>
+/// <remarks>A large packet reserves all of its size at once, in FIFO order. If each took a part, they could fill the budget with none complete.</remarks>
 internal sealed class Budget(int limit)
 {
+    // Guarded by itself.
+    private readonly LinkedList<Reservation> _waiting = [];
+    private int _waitingCount;
     private long _used;
 
-    /// <summary>Negative to give bytes back.</summary>
-    public void Add(long bytes) => Interlocked.Add(ref _used, bytes);
+    public bool IsFull => Interlocked.Read(ref _used) >= limit;
 
-    /// <summary>Null if the bytes fit, and are now counted.</summary>
-    public RpcException? Admit(long bytes, bool isOwed)
+    /// <summary>Counts bytes that have arrived already. Negative to give bytes back.</summary>
+    public void Add(long bytes)
     {
-        if (Interlocked.Add(ref _used, bytes) <= limit || isOwed)
+        Interlocked.Add(ref _used, bytes);
+        if (bytes < 0 && Volatile.Read(ref _waitingCount) > 0)
         {
-            return null;
+            Admit();
+        }
+    }
+
+    /// <summary>Calls <paramref name="onHeld"/>, now or later and under no lock, when the bytes fit.</summary>
+    /// <exception cref="RpcException">They could never fit.</exception>
+    public Reservation Reserve(int bytes, Action onHeld)
+    {
+        if (bytes > limit)
+        {
+            throw Errors.Limit(FormattableString.Invariant($"a packet of {bytes} bytes is too large to buffer"), nameof(RpcOptions.MaxBufferedBytes), limit);
         }
 
-        Add(-bytes);
-        return Errors.Limit("too many bytes are waiting to be read", nameof(RpcOptions.MaxBufferedBytes), limit);
+        var reservation = new Reservation(bytes, onHeld);
+        lock (_waiting)
+        {
+            _waiting.AddLast(reservation.Node);
+            Interlocked.Increment(ref _waitingCount);
+        }
+
+        Admit();
+        return reservation;
+    }
+
+    /// <summary>Gives the bytes back, or stops waiting for them. Call it once.</summary>
+    public void Release(Reservation reservation)
+    {
+        lock (_waiting)
+        {
+            if (reservation.IsHeld)
+            {
+                Interlocked.Add(ref _used, -reservation.Bytes);
+            }
+            else
+            {
+                Remove(reservation);
+            }
+        }
+
+        Admit();
+    }
+
+    private void Admit()
+    {
+        while (TakeNext() is { } next)
+        {
+            next.OnHeld();
+        }
+    }
+
+    private Reservation? TakeNext()
+    {
+        lock (_waiting)
+        {
+            if (_waiting.First?.Value is not { } next || Interlocked.Read(ref _used) + next.Bytes > limit)
+            {
+                return null;
+            }
+
+            Remove(next);
+            Interlocked.Add(ref _used, next.Bytes);
+            next.IsHeld = true;
+            return next;
+        }
+    }
+
+    private void Remove(Reservation reservation)
+    {
+        _waiting.Remove(reservation.Node);
+        Interlocked.Decrement(ref _waitingCount);
+    }
+
+    internal sealed class Reservation(int bytes, Action onHeld)
+    {
+        private volatile bool _isHeld;
+
+        public int Bytes => bytes;
+
+        public Action OnHeld => onHeld;
+
+        public LinkedListNode<Reservation> Node => field ??= new(this);
+
+        public bool IsHeld { get => _isHeld; set => _isHeld = value; }
     }
 }

@@ -11,8 +11,14 @@ internal static class Errors
 
     public static RpcException Protocol(string what, Exception? cause = null) => Of(StatusCode.Internal, $"protocol error: {what}", cause);
 
-    /// <summary>The wire has text and no status codes.</summary>
-    public static RpcException FromPeer(string text) => Of(text == Unimplemented ? StatusCode.Unimplemented : StatusCode.Unknown, text);
+    public static RpcException Stopping() => Of(StatusCode.Unavailable, "the server is shutting down");
+
+    /// <summary>Other implementations send only text, and then <paramref name="code"/> is 0.</summary>
+    public static RpcException FromPeer(string text, int code) =>
+        Of(code is > 0 and <= (int)StatusCode.Unauthenticated ? (StatusCode)code : text == Unimplemented ? StatusCode.Unimplemented : StatusCode.Unknown, text);
+
+    /// <summary>0, which is not sent, for an error that has no code to tell.</summary>
+    public static int CodeForPeer(RpcException error) => error.StatusCode == StatusCode.Unknown ? 0 : (int)error.StatusCode;
 
     /// <summary>Never empty, as that would mean success, and short enough for the smallest packet limit.</summary>
     public static string ForPeer(RpcException error) =>

@@ -21,17 +21,7 @@ internal abstract class FramedWire(PipeReader input, RpcOptions options) : Wire(
     {
         while (true)
         {
-            ReadResult read;
-            try
-            {
-                read = await input.ReadAsync().ConfigureAwait(false);
-            }
-            catch (RpcException)
-            {
-                OnRefused();
-                throw;
-            }
-
+            var read = await input.ReadAsync().ConfigureAwait(false);
             var buffer = read.Buffer;
             var (consumed, examined) = (buffer.Start, buffer.End);
             try
@@ -41,7 +31,8 @@ internal abstract class FramedWire(PipeReader input, RpcOptions options) : Wire(
                     return null;
                 }
 
-                if (ReadLength(buffer) is { } length && buffer.Length >= PrefixSize + length)
+                var announced = ReadLength(buffer);
+                if (announced is { } length && buffer.Length >= PrefixSize + length)
                 {
                     var body = buffer.Slice(PrefixSize, length);
                     consumed = examined = body.End;
@@ -54,7 +45,7 @@ internal abstract class FramedWire(PipeReader input, RpcOptions options) : Wire(
                     throw Errors.Of(StatusCode.Unavailable, "the stream closed in the middle of a packet", Cause);
                 }
 
-                OnStarved(buffer.Length);
+                OnStarved(buffer.Length, announced ?? 0);
             }
             finally
             {
@@ -81,13 +72,10 @@ internal abstract class FramedWire(PipeReader input, RpcOptions options) : Wire(
     {
     }
 
-    /// <summary>These bytes are the start of a packet, and the reader is about to wait for more.</summary>
-    protected virtual void OnStarved(long buffered)
-    {
-    }
-
-    /// <summary>The input has been cut short by a limit, and what is left of it will never be read.</summary>
-    protected virtual void OnRefused()
+    /// <summary>The reader has the start of a packet, and is about to wait for more.</summary>
+    /// <param name="buffered">The bytes that it has.</param>
+    /// <param name="length">The packet's length, or 0 if that has not arrived.</param>
+    protected virtual void OnStarved(long buffered, int length)
     {
     }
 

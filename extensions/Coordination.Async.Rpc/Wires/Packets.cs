@@ -15,7 +15,7 @@ internal static class Packets
         CallData = new CallData { Data = message ?? ByteString.Empty, DataIsZero = message is { IsEmpty: true }, Complete = isLast },
     };
 
-    public static Packet Failure(RpcException error) => new() { CallData = new CallData { Complete = true, Error = Errors.ForPeer(error) } };
+    public static Packet Failure(RpcException error) => new() { CallData = new CallData { Complete = true, Error = Errors.ForPeer(error), StatusCode = Errors.CodeForPeer(error) } };
 
     /// <summary>Null if the packet carries no message.</summary>
     public static ByteString? Message(ByteString data, bool isZero) => isZero ? ByteString.Empty : data.IsEmpty ? null : data;

@@ -7,6 +7,7 @@ internal abstract class Wire(RpcOptions options)
     private readonly AsyncLock _reading = new();
     private readonly AsyncLock _writing = new();
     private volatile bool _isDeaf;
+    private volatile bool _hasPeerClosed;
     private Exception? _cause;
     private CancellationTokenSource? _dependant;
 
@@ -14,6 +15,12 @@ internal abstract class Wire(RpcOptions options)
     public CancellationToken Broken => _broken.Token;
 
     public Exception? Cause => _cause;
+
+    /// <summary>Whether the caller has closed its side in the way that cancels a call, though it may still be reading.</summary>
+    public bool HasPeerClosed => _hasPeerClosed;
+
+    /// <summary>Whether a cancellation is seen on arrival, even behind packets that have not been read.</summary>
+    public virtual bool SeesCancelOnArrival => false;
 
     protected RpcOptions Options => options;
 
@@ -69,20 +76,27 @@ internal abstract class Wire(RpcOptions options)
     {
         Interlocked.CompareExchange(ref _cause, cause, null);
         CallbackFailure.Cancel(_broken);
-        if (Volatile.Read(ref _dependant) is { } dependant)
+        CancelDependant();
+    }
+
+    /// <summary>Has <see cref="Break"/> and <see cref="OnPeerClosed"/> cancel one more source before they return. A callback on <see cref="Broken"/> would run later.</summary>
+    public void CancelWhenBroken(CancellationTokenSource dependant)
+    {
+        Interlocked.Exchange(ref _dependant, dependant);
+        if (_broken.IsCancellationRequested || _hasPeerClosed)
         {
             CallbackFailure.Cancel(dependant);
         }
     }
 
-    /// <summary>Has <see cref="Break"/> cancel one more source before it returns. A callback on <see cref="Broken"/> would run later.</summary>
-    public void CancelWhenBroken(CancellationTokenSource dependant)
+    /// <summary>Says that the served call will end by itself, so that a server that is stopping waits for it.</summary>
+    public virtual void LetFinish()
     {
-        Interlocked.Exchange(ref _dependant, dependant);
-        if (_broken.IsCancellationRequested)
-        {
-            CallbackFailure.Cancel(dependant);
-        }
+    }
+
+    /// <summary>Gives back the room that was reserved for the last packet. A server calls it once it has counted the request itself.</summary>
+    public virtual void ReleasePacket()
+    {
     }
 
     /// <summary>Ends the read in progress, and all later ones.</summary>
@@ -122,6 +136,13 @@ internal abstract class Wire(RpcOptions options)
         }
     }
 
+    protected void OnPeerClosed()
+    {
+        _hasPeerClosed = true;
+        Interlocked.MemoryBarrier();
+        CancelDependant();
+    }
+
     protected void CheckSize(long size)
     {
         if (size > options.MaxMessageSize)
@@ -140,4 +161,12 @@ internal abstract class Wire(RpcOptions options)
 
     /// <summary>No read or write is in progress.</summary>
     protected abstract ValueTask CloseCoreAsync(bool abort);
+
+    private void CancelDependant()
+    {
+        if (Volatile.Read(ref _dependant) is { } dependant)
+        {
+            CallbackFailure.Cancel(dependant);
+        }
+    }
 }

@@ -26,7 +26,7 @@ internal readonly record struct Frame(FrameType Type, Marks Marks, uint StreamId
 {
     public const int Size = 12;
 
-    /// <summary>Every stream's window at the start, and the most that this end ever grants.</summary>
+    /// <summary>Every stream's window at the start, and the most that this end lets a peer have in flight.</summary>
     public const int Window = 256 * 1024;
 
     /// <summary>Takes one whole frame off <paramref name="buffer"/>. False if more bytes are needed.</summary>

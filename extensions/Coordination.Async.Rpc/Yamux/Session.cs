@@ -13,21 +13,29 @@ internal sealed class Session
     private readonly uint _ownParity;
     private readonly Trigger _ending = new();
     private readonly AsyncCountdownEvent _serving = new();
+    private readonly OpenLimit _openLimit;
+    private readonly Acknowledger _acknowledger;
+    private readonly KeepAlive? _keepAlive;
 
     // Guarded by _wires.
     private readonly Dictionary<uint, YamuxWire> _wires = [];
     private long _nextId;
     private Exception? _cause;
     private bool _isPeerLeaving;
+    private volatile Drain? _drain;
 
     public Session(Transport transport, bool isDialler, RpcOptions options, Func<Wire, Budget, Task> serve)
     {
         (_serve, Options, Budget) = (serve, options, new Budget(options.MaxBufferedBytes));
         (_ownParity, _nextId) = (isDialler ? 1u : 0u, isDialler ? 1 : 2);
+        (_openLimit, _acknowledger) = (new OpenLimit(Outbox, Clock), new Acknowledger(Clock));
+        _keepAlive = transport.CanVanish && options.KeepAliveInterval != Timeout.InfiniteTimeSpan ? new KeepAlive(this) : null;
         Completion = Task.Run(() => RunAsync(transport));
     }
 
     public RpcOptions Options { get; }
+
+    public TimeProvider Clock => Options.TimeProvider ?? TimeProvider.System;
 
     public Budget Budget { get; }
 
@@ -35,27 +43,55 @@ internal sealed class Session
 
     public Task Completion { get; }
 
-    public Wire Open()
+    public async ValueTask<Wire> OpenAsync(CancellationToken token)
+    {
+        await _openLimit.WaitAsync(token).ConfigureAwait(false);
+        YamuxWire? wire = null;
+        lock (_wires)
+        {
+            if (_cause is null && !_isPeerLeaving && _nextId <= uint.MaxValue)
+            {
+                _wires[(uint)_nextId] = wire = new YamuxWire(this, (uint)_nextId, Marks.Open);
+                _nextId += 2;
+            }
+        }
+
+        if (wire is null)
+        {
+            _openLimit.GiveBack();
+            throw Errors.Of(StatusCode.Unavailable, "the connection is closed, or takes no more calls", _cause);
+        }
+
+        _openLimit.Add(wire.Id);
+        return wire;
+    }
+
+    public void Forget(YamuxWire wire)
     {
         lock (_wires)
         {
-            if (_cause is not null || _isPeerLeaving || _nextId > uint.MaxValue)
-            {
-                throw Errors.Of(StatusCode.Unavailable, "the connection is closed, or takes no more calls", _cause);
-            }
+            _wires.Remove(wire.Id);
+        }
 
-            var id = (uint)_nextId;
-            _nextId += 2;
-            return _wires[id] = new YamuxWire(this, id, Marks.Open);
+        if (wire.IsCaller)
+        {
+            _openLimit.Remove(wire.Id);
         }
     }
 
-    public void Forget(uint id)
+    /// <summary>Refuses new calls, lets those finish that will, and then ends the session. Call it once.</summary>
+    public async Task DrainAsync(TimeSpan timeout)
     {
+        using var stop = new CancellationTokenSource(timeout.TotalMilliseconds > int.MaxValue ? Timeout.InfiniteTimeSpan : timeout, Clock);
+        Drain drain;
         lock (_wires)
         {
-            _wires.Remove(id);
+            _drain = drain = new Drain([.. _wires.Values.Where(wire => !wire.IsCaller)]);
         }
+
+        await Task.WhenAny(drain.RunAsync(Clock, stop.Token), _ending.Ready()).ConfigureAwait(false);
+        End(Errors.Stopping());
+        await stop.CancelAsync().ConfigureAwait(false);
     }
 
     /// <summary>Fails every open call. Only the first cause counts.</summary>
@@ -68,6 +104,7 @@ internal sealed class Session
         }
 
         Array.ForEach(wires, wire => wire.Drop(cause));
+        _openLimit.Close();
         _ending.Set();
     }
 
@@ -76,6 +113,8 @@ internal sealed class Session
         using var stop = new CancellationTokenSource();
         var (writing, reading) = (EndAfterAsync(Outbox.CopyToAsync(transport.Output, stop.Token)), EndAfterAsync(ReadAsync(transport.Input, stop.Token)));
         await _ending.WaitAsync().ConfigureAwait(false);
+        _keepAlive?.Dispose();
+        _acknowledger.Dispose();
 
         Outbox.Send(new Frame(FrameType.GoAway, Marks.None, 0, _cause is InvalidDataException ? ProtocolError : 0));
         Outbox.Close();
@@ -111,6 +150,7 @@ internal sealed class Session
         for (var isLast = false; !isLast;)
         {
             var read = await input.ReadAsync(token).ConfigureAwait(false);
+            _keepAlive?.OnHeard();
             var buffer = read.Buffer;
             while (Frame.TryRead(ref buffer, out var frame, out var data))
             {
@@ -132,7 +172,14 @@ internal sealed class Session
     {
         if (frame.Type == FrameType.Ping)
         {
-            _ = frame.Marks.HasFlag(Marks.Open) && Outbox.Send(frame with { Marks = Marks.Acknowledge });
+            if (frame.Marks.HasFlag(Marks.Open))
+            {
+                Outbox.Send(frame with { Marks = Marks.Acknowledge });
+            }
+            else if (frame.Length == OpenLimit.PingValue)
+            {
+                _openLimit.OnPingAnswered();
+            }
         }
         else if (frame.Type == FrameType.GoAway)
         {
@@ -140,8 +187,23 @@ internal sealed class Session
             {
                 _isPeerLeaving = frame.Length == 0 ? true : throw new IOException($"The peer ended the connection with yamux error {frame.Length}.");
             }
+
+            _openLimit.Close();
         }
-        else if ((frame.Marks.HasFlag(Marks.Open) ? Accept(frame.StreamId) : Find(frame.StreamId)) is { } wire)
+        else
+        {
+            ReceiveForStream(frame, data);
+        }
+    }
+
+    private void ReceiveForStream(Frame frame, in ReadOnlySequence<byte> data)
+    {
+        if (frame.Marks.HasFlag(Marks.Acknowledge))
+        {
+            _openLimit.OnAcknowledged(frame);
+        }
+
+        if ((frame.Marks.HasFlag(Marks.Open) ? Accept(frame.StreamId) : Find(frame.StreamId)) is { } wire)
         {
             wire.Receive(frame, data);
         }
@@ -149,6 +211,13 @@ internal sealed class Session
         {
             // Its call has ended here. The peer may not know that yet, and must not get stuck on its window.
             Outbox.Send(new Frame(FrameType.WindowUpdate, Marks.None, frame.StreamId, frame.Length));
+        }
+
+        if ((frame.Marks & (Marks.Finish | Marks.Reset)) != 0)
+        {
+            // A stream that was rejected is never acknowledged, and its call may not be reading.
+            _openLimit.Remove(frame.StreamId);
+            _drain?.OnClosedByPeer(frame.StreamId);
         }
     }
 
@@ -171,9 +240,9 @@ internal sealed class Session
             }
 
             // Handlers count until they have returned, so resetting streams does not get a peer more of them.
-            if (_cause is not null || _serving.CurrentCount >= Options.MaxStreams)
+            if (_cause is not null || _drain is not null || _serving.CurrentCount >= Options.MaxStreams)
             {
-                Refuse(id, _cause is null ? Errors.Limit("too many open calls", nameof(Options.MaxStreams), Options.MaxStreams) : Errors.Closed());
+                Refuse(id, _cause is not null ? Errors.Closed() : _drain is not null ? Errors.Stopping() : Errors.Limit("too many open calls", nameof(Options.MaxStreams), Options.MaxStreams));
                 return null;
             }
 
@@ -181,6 +250,7 @@ internal sealed class Session
             _wires[id] = wire = new YamuxWire(this, id, Marks.Acknowledge);
         }
 
+        _acknowledger.Add(wire);
         ThreadPool.UnsafeQueueUserWorkItem(static call => _ = call.Session.ServeAsync(call.Wire), (Session: this, Wire: wire), preferLocal: true);
         return wire;
     }

@@ -6,12 +6,12 @@ namespace Coordination.Async.Rpc;
 /// <summary>The bytes under a connection, which owns them.</summary>
 internal class Transport(Stream input, Stream output)
 {
-    // A WebSocket peer that has vanished is dropped after the interval and the timeout together.
-    public static readonly TimeSpan KeepAlive = TimeSpan.FromSeconds(30);
-
     public Stream Input => input;
 
     public Stream Output => output;
+
+    /// <summary>Whether the peer can go away without closing the stream.</summary>
+    public bool CanVanish => this is not Memory;
 
     public static Transport Over(Stream stream)
     {

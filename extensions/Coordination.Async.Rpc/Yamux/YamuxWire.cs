@@ -6,8 +6,8 @@ namespace Coordination.Async.Rpc;
 /// <summary>One call's stream on a <see cref="Session"/>, with a window for each direction.</summary>
 internal sealed class YamuxWire : FramedWire
 {
-    // Each call may have this much unread whatever its neighbours hold, so that stalled calls cannot shut out small ones.
-    private const int Allowance = 4 * 1024;
+    // How long a response waits for window from a caller that has closed its side. One that has gone never grants any.
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(5);
 
     // The window holds the sender back, so the session never waits for a reader.
     private static readonly PipeOptions Unbounded = new(pauseWriterThreshold: 0, useSynchronizationContext: false);
@@ -17,17 +17,23 @@ internal sealed class YamuxWire : FramedWire
     private readonly bool _isCaller;
     private readonly PipeWriter _arrivals;
     private readonly Lock _sync = new();
+    private volatile bool _mayFinish;
+
+    // The room for the packet that is being read, if that is larger than the window. Only the reader and the closing touch it, in turn.
+    private Budget.Reservation? _reservation;
 
     // Guarded by _sync. The first three count bytes from the start of the incoming stream.
     private long _consumed;
     private long _received;
     private long _granted = Frame.Window;
     private bool _hasInputEnded;
+    private bool _isReset;
+    private CancelScanner _scanner;
     private long _sendWindow = Frame.Window;
     private AsyncAutoResetEvent? _windowGrew;
 
     // Rides on the first frame that goes out.
-    private Marks _greeting;
+    private volatile Marks _greeting;
 
     public YamuxWire(Session session, uint id, Marks greeting)
         : this(new Pipe(Unbounded), session) => (_id, _greeting, _isCaller) = (id, greeting, greeting == Marks.Open);
@@ -35,9 +41,38 @@ internal sealed class YamuxWire : FramedWire
     private YamuxWire(Pipe pipe, Session session)
         : base(pipe.Reader, session.Options) => (_session, _arrivals) = (session, pipe.Writer);
 
+    public uint Id => _id;
+
+    public bool IsCaller => _isCaller;
+
+    public bool MayFinish => _mayFinish;
+
+    public bool OwesAcknowledgement => _greeting == Marks.Acknowledge;
+
+    public override bool SeesCancelOnArrival => true;
+
+    public bool HasInputEnded
+    {
+        get
+        {
+            lock (_sync)
+            {
+                return _hasInputEnded;
+            }
+        }
+    }
+
     /// <summary>Runs on the session's reader, and never waits.</summary>
     public void Receive(Frame frame, in ReadOnlySequence<byte> data)
     {
+        // Go cancels a call with a FIN of its own. A FIN on the last data is a half-close.
+        var isClosedByCaller = !_isCaller && frame.Marks.HasFlag(Marks.Finish) && data.IsEmpty;
+        if (isClosedByCaller)
+        {
+            OnPeerClosed();
+        }
+
+        var isCancelled = false;
         lock (_sync)
         {
             if (frame.Type == FrameType.WindowUpdate)
@@ -47,12 +82,13 @@ internal sealed class YamuxWire : FramedWire
             }
             else if (!_hasInputEnded)
             {
-                Accept(data);
+                isCancelled = Accept(data);
             }
 
             if (frame.Marks.HasFlag(Marks.Finish))
             {
-                EndInput(null);
+                EndInput();
+                _windowGrew?.Set();
             }
         }
 
@@ -60,9 +96,9 @@ internal sealed class YamuxWire : FramedWire
         {
             Drop(new IOException("The peer reset the stream."));
         }
-        else if (_isCaller && frame.Marks.HasFlag(Marks.Finish))
+        else if (isCancelled || (_isCaller && frame.Marks.HasFlag(Marks.Finish)))
         {
-            // The server has ended the call, and would throw away whatever is still sent.
+            // The peer has ended the call, and would throw away whatever is still sent.
             Break();
         }
     }
@@ -72,7 +108,42 @@ internal sealed class YamuxWire : FramedWire
         Break(cause);
         lock (_sync)
         {
-            EndInput(null);
+            EndInput();
+        }
+    }
+
+    /// <summary>Ends the call, and tells the peer now, without waiting for the handler to return.</summary>
+    public void Reset(Exception cause)
+    {
+        lock (_sync)
+        {
+            Send(Marks.Reset, 0);
+            _isReset = true;
+        }
+
+        Drop(cause);
+    }
+
+    /// <summary>Sends the ACK, unless another frame has carried it.</summary>
+    public void Acknowledge()
+    {
+        lock (_sync)
+        {
+            if (OwesAcknowledgement)
+            {
+                Send(Marks.None, 0);
+            }
+        }
+    }
+
+    public override void LetFinish() => _mayFinish = true;
+
+    public override void ReleasePacket()
+    {
+        if (_reservation is { } reservation)
+        {
+            _reservation = null;
+            _session.Budget.Release(reservation);
         }
     }
 
@@ -81,12 +152,18 @@ internal sealed class YamuxWire : FramedWire
         while (!frame.IsEmpty)
         {
             ValueTask wait = default;
+            var isInDoubt = false;
             lock (_sync)
             {
                 var size = (int)Math.Min(Math.Min(frame.Length, Outbox.LargestData), _sendWindow);
-                if (size == 0)
+                if (_isReset)
+                {
+                    throw new IOException("The stream has been reset.");
+                }
+                else if (size == 0)
                 {
                     wait = (_windowGrew ??= new AsyncAutoResetEvent()).WaitAsync(Broken);
+                    isInDoubt = HasPeerClosed;
                 }
                 else if (_session.Outbox.Send(new Frame(FrameType.Data, _greeting, _id, (uint)size), frame.Span[..size], mayWait: true))
                 {
@@ -98,48 +175,45 @@ internal sealed class YamuxWire : FramedWire
                 }
             }
 
-            await wait.ConfigureAwait(false);
+            await (isInDoubt ? new ValueTask(wait.AsTask().WaitAsync(Patience, _session.Clock)) : wait).ConfigureAwait(false);
         }
     }
 
     protected override void OnConsumed(int bytes)
     {
-        _session.Budget.Add(-bytes);
+        if (_isCaller)
+        {
+            ReleasePacket();
+        }
+
         lock (_sync)
         {
             GrantFrom(_consumed += bytes);
         }
     }
 
-    protected override void OnStarved(long buffered)
+    /// <summary>A packet that is larger than the window gets no more of it until the connection has room for the whole packet.</summary>
+    protected override void OnStarved(long buffered, int length)
     {
+        if (length > Frame.Window && !(_reservation ??= _session.Budget.Reserve(length, OnReserved)).IsHeld)
+        {
+            return;
+        }
+
         lock (_sync)
         {
-            // A packet may be larger than the window.
             GrantFrom(_consumed + buffered);
         }
-    }
-
-    /// <summary>Frees the bytes before anyone hears of the refusal, so that the next call finds room.</summary>
-    protected override void OnRefused()
-    {
-        lock (_sync)
-        {
-            _session.Budget.Add(_consumed - _received);
-            _consumed = _received;
-        }
-
-        Input.Complete();
     }
 
     /// <summary>A reset makes some peers drop the reply that they have not read yet, so a call that ends well lets its peer finish sending.</summary>
     protected override ValueTask CloseCoreAsync(bool abort)
     {
-        _session.Forget(_id);
+        _session.Forget(this);
+        ReleasePacket();
         lock (_sync)
         {
-            EndInput(null);
-            _session.Budget.Add(_consumed - _received);
+            EndInput();
             if (_greeting != Marks.Open)
             {
                 Send(abort ? Marks.Reset : Marks.Finish, abort ? 0 : Frame.Window);
@@ -149,42 +223,49 @@ internal sealed class YamuxWire : FramedWire
         return Input.CompleteAsync();
     }
 
+    /// <summary>Grants the window that was withheld. The reader grants the rest as the packet arrives.</summary>
+    private void OnReserved()
+    {
+        lock (_sync)
+        {
+            GrantFrom(Math.Min(_received, _consumed + Frame.Window));
+        }
+    }
+
     // Everything below needs _sync.
 
-    private void Accept(in ReadOnlySequence<byte> data)
+    /// <summary>True if the caller has cancelled. Bytes within the window were invited, and are never refused.</summary>
+    private bool Accept(in ReadOnlySequence<byte> data)
     {
         if (_received + data.Length > _granted)
         {
             throw new InvalidDataException("The peer sent more than its yamux window allows.");
         }
 
-        if (_session.Budget.Admit(data.Length, isOwed: _received + data.Length - _consumed <= Allowance) is { } refusal)
-        {
-            EndInput(refusal);
-            return;
-        }
-
+        var isCancelled = false;
         _received += data.Length;
         foreach (var segment in data)
         {
             _arrivals.Write(segment.Span);
+            isCancelled |= !_isCaller && _scanner.Scan(segment.Span);
         }
 
         Outbox.Flush(_arrivals);
+        return isCancelled;
     }
 
-    private void EndInput(Exception? error)
+    private void EndInput()
     {
         if (!_hasInputEnded)
         {
             _hasInputEnded = true;
-            _arrivals.Complete(error);
+            _arrivals.Complete();
         }
     }
 
     private void GrantFrom(long position)
     {
-        if (position + Frame.Window - _granted is var more and >= Frame.Window / 2)
+        if (!_hasInputEnded && position + Frame.Window - _granted is var more and >= Frame.Window / 2)
         {
             _granted += more;
             Send(Marks.None, more);
@@ -193,7 +274,10 @@ internal sealed class YamuxWire : FramedWire
 
     private void Send(Marks marks, long window)
     {
-        _session.Outbox.Send(new Frame(FrameType.WindowUpdate, marks | _greeting, _id, (uint)window));
-        _greeting = Marks.None;
+        if (!_isReset)
+        {
+            _session.Outbox.Send(new Frame(FrameType.WindowUpdate, marks | _greeting, _id, (uint)window));
+            _greeting = Marks.None;
+        }
     }
 }

@@ -1,0 +1,39 @@
+namespace Coordination.Async.Rpc;
+
+/// <summary>The calls that a stopping server lets finish.</summary>
+/// <remarks>Go's yamux ends its session at GoAway and may drop replies that it has not read, so this also waits for the peer to close each stream.</remarks>
+internal sealed class Drain(YamuxWire[] wires)
+{
+    // How long a peer has to close its streams after the last reply.
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
+
+    private readonly Dictionary<uint, TaskCompletionSource> _closedByPeer = wires.ToDictionary(wire => wire.Id, _ => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously));
+
+    public void OnClosedByPeer(uint id) => _closedByPeer.GetValueOrDefault(id)?.TrySetResult();
+
+    /// <summary>Resets the calls that would not end by themselves, and waits for the others.</summary>
+    public async Task RunAsync(TimeProvider clock, CancellationToken token)
+    {
+        var finishing = new List<Task>();
+        foreach (var wire in wires)
+        {
+            var mayFinish = wire.MayFinish;
+            if (mayFinish)
+            {
+                finishing.Add(Task.Delay(Timeout.Infinite, wire.Broken));
+            }
+            else
+            {
+                wire.Reset(Errors.Stopping());
+            }
+
+            if (!mayFinish || wire.HasInputEnded)
+            {
+                OnClosedByPeer(wire.Id);
+            }
+        }
+
+        await Task.WhenAll(finishing).WaitAsync(token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Task.WhenAll(_closedByPeer.Values.Select(closed => closed.Task)).WaitAsync(Linger, clock, token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    }
+}
