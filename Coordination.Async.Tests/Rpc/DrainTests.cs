@@ -43,6 +43,21 @@ public sealed class DrainTests : PeerFixture
     }
 
     [Test]
+    public async Task A_call_whose_start_is_still_arriving_finishes_if_it_is_unary([Values("Echo", "EchoBidiStream")] string method)
+    {
+        var (peer, start) = (await Host(), Start(method, "slow"));
+        var id = await peer.Call(start[..10]);
+        await peer.RoundTrip();
+        _release.Set();
+
+        BeginStopping();
+        await peer.Write(id, start.AsMemory(10));
+
+        Until(() => peer.Saw(id, Fin | Rst));
+        (peer.Text(id).Contains("slow", StringComparison.Ordinal), peer.Saw(id, Rst)).Should().Be((method == "Echo", method != "Echo"));
+    }
+
+    [Test]
     public async Task A_call_that_outlasts_the_shutdown_timeout_is_cancelled()
     {
         Limits.KeepAliveInterval = Timeout.InfiniteTimeSpan;
@@ -51,7 +66,7 @@ public sealed class DrainTests : PeerFixture
         await peer.Call(Start("Echo", "a"));
         await Started.WaitAsync().Soon();
 
-        _app.Lifetime.StopApplication();
+        BeginStopping();
         Clock.Advance(TimeSpan.FromSeconds(29));
         await peer.RoundTrip();
         Stopped.IsSet.Should().BeFalse();
@@ -63,13 +78,13 @@ public sealed class DrainTests : PeerFixture
     [Test]
     public async Task A_nested_unary_call_and_a_completed_upload_finish_too([Values] bool isNested)
     {
-        await Host();
+        await Listen();
         OnClientStream = async (requests, context) => await OnUnary(await requests.ReadAllAsync().SingleAsync(), context);
         var client = new Echoer.EchoerClient(Own(await RpcConnection.ConnectAsync(Address, options: Limits)).Invoker);
         var reply = isNested ? new Echoer.EchoerClient(RpcStreams.CreateInvoker(client.RpcStream, "any")).EchoAsync(Hello).ResponseAsync : Upload();
         await Started.WaitAsync().Soon();
 
-        _app.Lifetime.StopApplication();
+        BeginStopping();
         (await Fails(client.EchoAsync(Hello).ResponseAsync)).StatusCode.Should().Be(StatusCode.Unavailable);
         _release.Set();
 
@@ -85,7 +100,14 @@ public sealed class DrainTests : PeerFixture
         }
     }
 
-    private async Task<YamuxPeer> Host()
+    /// <summary>Returns when the drain has set its timer for the host's shutdown timeout.</summary>
+    private void BeginStopping()
+    {
+        _app.Lifetime.StopApplication();
+        Until(() => Clock.HasCreated(TimeSpan.FromSeconds(30)));
+    }
+
+    private async Task Listen()
     {
         OnUnary = async (request, context) =>
         {
@@ -98,6 +120,11 @@ public sealed class DrainTests : PeerFixture
         builder.Logging.ClearProviders();
         (_app = Own(builder.Build())).MapStarpc("/starpc", Server);
         await _app.StartAsync().Soon();
+    }
+
+    private async Task<YamuxPeer> Host()
+    {
+        await Listen();
         var socket = Own(new ClientWebSocket { Options = { Proxy = null } });
         await socket.ConnectAsync(Address, default).Soon();
         return Own(new YamuxPeer(WebSocketStream.Create(socket, WebSocketMessageType.Binary)));

@@ -13,6 +13,9 @@ using ProtoBuf.Grpc;
 using ProtoBuf.Grpc.Configuration;
 using RpcSample;
 
+// protobuf-net's analyzer cannot tell that a Google.Protobuf message has a marshaller.
+#pragma warning disable PBN2008
+
 namespace Coordination.Async.Tests;
 
 /// <summary>A service's attributes hold when its handler is not the service's own method.</summary>

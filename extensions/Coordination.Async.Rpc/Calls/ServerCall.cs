@@ -36,6 +36,8 @@ internal sealed class ServerCall
         {
             wire.LetFinish();
         }
+
+        wire.OnCallStarted();
     }
 
     public CallContext Context { get; }
@@ -176,11 +178,12 @@ internal sealed class ServerCall
             if (data.Complete && !isComplete)
             {
                 (_wantsMore, isComplete) = (false, true);
-                _requests.Add(null);
                 if (_handler.Method.Type == MethodType.ClientStreaming)
                 {
                     _wire.LetFinish();
                 }
+
+                _requests.Add(null);
             }
 
             while (_wantsMore && IsFarEnoughAhead && !_hasReturned)

@@ -89,6 +89,11 @@ internal abstract class Wire(RpcOptions options)
         }
     }
 
+    /// <summary>Says that the served call's method is known. From here on, a server that is stopping waits for it only after <see cref="LetFinish"/>.</summary>
+    public virtual void OnCallStarted()
+    {
+    }
+
     /// <summary>Says that the served call will end by itself, so that a server that is stopping waits for it.</summary>
     public virtual void LetFinish()
     {

@@ -11,28 +11,26 @@ internal sealed class Drain(YamuxWire[] wires)
 
     public void OnClosedByPeer(uint id) => _closedByPeer.GetValueOrDefault(id)?.TrySetResult();
 
-    /// <summary>Resets the calls that would not end by themselves, and waits for the others.</summary>
-    public async Task RunAsync(TimeProvider clock, CancellationToken token)
+    /// <summary>Resets the call if it would not end by itself.</summary>
+    public void Review(YamuxWire wire)
     {
-        var finishing = new List<Task>();
-        foreach (var wire in wires)
+        if (!wire.MayFinish)
         {
-            var mayFinish = wire.MayFinish;
-            if (mayFinish)
-            {
-                finishing.Add(Task.Delay(Timeout.Infinite, wire.Broken));
-            }
-            else
-            {
-                wire.Reset(Errors.Stopping());
-            }
-
-            if (!mayFinish || wire.HasInputEnded)
-            {
-                OnClosedByPeer(wire.Id);
-            }
+            wire.Reset(Errors.Stopping());
         }
 
+        if (wire.HasInputEnded)
+        {
+            OnClosedByPeer(wire.Id);
+        }
+    }
+
+    public async Task RunAsync(TimeProvider clock, CancellationToken token)
+    {
+        Array.ForEach(wires, Review);
+
+        // A wire is broken once it has been reset or closed.
+        var finishing = wires.Select(wire => Task.Delay(Timeout.Infinite, wire.Broken));
         await Task.WhenAll(finishing).WaitAsync(token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await Task.WhenAll(_closedByPeer.Values.Select(closed => closed.Task)).WaitAsync(Linger, clock, token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }

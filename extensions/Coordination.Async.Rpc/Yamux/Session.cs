@@ -41,6 +41,9 @@ internal sealed class Session
 
     public Outbox Outbox { get; } = new();
 
+    /// <summary>Null until the server is stopping.</summary>
+    public Drain? Drain => _drain;
+
     public Task Completion { get; }
 
     public async ValueTask<Wire> OpenAsync(CancellationToken token)
@@ -82,13 +85,13 @@ internal sealed class Session
     /// <summary>Refuses new calls, lets those finish that will, and then ends the session. Call it once.</summary>
     public async Task DrainAsync(TimeSpan timeout)
     {
-        using var stop = new CancellationTokenSource(timeout.TotalMilliseconds > int.MaxValue ? Timeout.InfiniteTimeSpan : timeout, Clock);
         Drain drain;
         lock (_wires)
         {
             _drain = drain = new Drain([.. _wires.Values.Where(wire => !wire.IsCaller)]);
         }
 
+        using var stop = new CancellationTokenSource(timeout.TotalMilliseconds > int.MaxValue ? Timeout.InfiniteTimeSpan : timeout, Clock);
         await Task.WhenAny(drain.RunAsync(Clock, stop.Token), _ending.Ready()).ConfigureAwait(false);
         End(Errors.Stopping());
         await stop.CancelAsync().ConfigureAwait(false);

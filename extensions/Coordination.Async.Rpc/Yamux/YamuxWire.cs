@@ -27,6 +27,7 @@ internal sealed class YamuxWire : FramedWire
     private long _received;
     private long _granted = Frame.Window;
     private bool _hasInputEnded;
+    private bool _hasStarted;
     private bool _isReset;
     private CancelScanner _scanner;
     private long _sendWindow = Frame.Window;
@@ -45,7 +46,17 @@ internal sealed class YamuxWire : FramedWire
 
     public bool IsCaller => _isCaller;
 
-    public bool MayFinish => _mayFinish;
+    /// <summary>Whether the call will end by itself, or its start is still arriving.</summary>
+    public bool MayFinish
+    {
+        get
+        {
+            lock (_sync)
+            {
+                return !_hasStarted || _mayFinish;
+            }
+        }
+    }
 
     public bool OwesAcknowledgement => _greeting == Marks.Acknowledge;
 
@@ -134,6 +145,16 @@ internal sealed class YamuxWire : FramedWire
                 Send(Marks.None, 0);
             }
         }
+    }
+
+    public override void OnCallStarted()
+    {
+        lock (_sync)
+        {
+            _hasStarted = true;
+        }
+
+        _session.Drain?.Review(this);
     }
 
     public override void LetFinish() => _mayFinish = true;
