@@ -36,8 +36,10 @@ internal sealed class ServerCall
         {
             wire.LetFinish();
         }
-
-        wire.OnCallStarted();
+        else
+        {
+            wire.OnStreamStarted();
+        }
     }
 
     public CallContext Context { get; }

@@ -89,8 +89,8 @@ internal abstract class Wire(RpcOptions options)
         }
     }
 
-    /// <summary>Says that the served call's method is known. From here on, a server that is stopping waits for it only after <see cref="LetFinish"/>.</summary>
-    public virtual void OnCallStarted()
+    /// <summary>Says that the served call is of a streaming method. From here on, a server that is stopping waits for it only after <see cref="LetFinish"/>.</summary>
+    public virtual void OnStreamStarted()
     {
     }
 

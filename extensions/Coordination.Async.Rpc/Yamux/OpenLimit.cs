@@ -32,6 +32,8 @@ internal sealed class OpenLimit(Outbox outbox, TimeProvider clock)
     /// <summary>Waits for a place, which the caller passes to <see cref="Add"/> or <see cref="GiveBack"/>.</summary>
     public ValueTask WaitAsync(CancellationToken token) => _places.WaitAsync(token);
 
+    public bool TryTake() => _places.TryWait();
+
     public void GiveBack() => _places.Release();
 
     public void Add(uint id)

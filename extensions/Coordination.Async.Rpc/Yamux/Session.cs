@@ -46,28 +46,7 @@ internal sealed class Session
 
     public Task Completion { get; }
 
-    public async ValueTask<Wire> OpenAsync(CancellationToken token)
-    {
-        await _openLimit.WaitAsync(token).ConfigureAwait(false);
-        YamuxWire? wire = null;
-        lock (_wires)
-        {
-            if (_cause is null && !_isPeerLeaving && _nextId <= uint.MaxValue)
-            {
-                _wires[(uint)_nextId] = wire = new YamuxWire(this, (uint)_nextId, Marks.Open);
-                _nextId += 2;
-            }
-        }
-
-        if (wire is null)
-        {
-            _openLimit.GiveBack();
-            throw Errors.Of(StatusCode.Unavailable, "the connection is closed, or takes no more calls", _cause);
-        }
-
-        _openLimit.Add(wire.Id);
-        return wire;
-    }
+    public ValueTask<Wire> OpenAsync(CancellationToken token) => _openLimit.TryTake() ? new(Open()) : WaitAndOpenAsync(token);
 
     public void Forget(YamuxWire wire)
     {
@@ -76,7 +55,7 @@ internal sealed class Session
             _wires.Remove(wire.Id);
         }
 
-        if (wire.IsCaller)
+        if (wire is { IsCaller: true, IsAcknowledged: false })
         {
             _openLimit.Remove(wire.Id);
         }
@@ -109,6 +88,35 @@ internal sealed class Session
         Array.ForEach(wires, wire => wire.Drop(cause));
         _openLimit.Close();
         _ending.Set();
+    }
+
+    private async ValueTask<Wire> WaitAndOpenAsync(CancellationToken token)
+    {
+        await _openLimit.WaitAsync(token).ConfigureAwait(false);
+        return Open();
+    }
+
+    /// <summary>The caller has a place in the <see cref="OpenLimit"/>.</summary>
+    private YamuxWire Open()
+    {
+        YamuxWire? wire = null;
+        lock (_wires)
+        {
+            if (_cause is null && !_isPeerLeaving && _nextId <= uint.MaxValue)
+            {
+                _wires[(uint)_nextId] = wire = new YamuxWire(this, (uint)_nextId, Marks.Open);
+                _nextId += 2;
+            }
+        }
+
+        if (wire is null)
+        {
+            _openLimit.GiveBack();
+            throw Errors.Of(StatusCode.Unavailable, "the connection is closed, or takes no more calls", _cause);
+        }
+
+        _openLimit.Add(wire.Id);
+        return wire;
     }
 
     private async Task RunAsync(Transport transport)
@@ -201,12 +209,14 @@ internal sealed class Session
 
     private void ReceiveForStream(Frame frame, in ReadOnlySequence<byte> data)
     {
+        var wire = frame.Marks.HasFlag(Marks.Open) ? Accept(frame.StreamId) : Find(frame.StreamId);
         if (frame.Marks.HasFlag(Marks.Acknowledge))
         {
             _openLimit.OnAcknowledged(frame);
+            wire?.IsAcknowledged = true;
         }
 
-        if ((frame.Marks.HasFlag(Marks.Open) ? Accept(frame.StreamId) : Find(frame.StreamId)) is { } wire)
+        if (wire is not null)
         {
             wire.Receive(frame, data);
         }
@@ -218,8 +228,12 @@ internal sealed class Session
 
         if ((frame.Marks & (Marks.Finish | Marks.Reset)) != 0)
         {
-            // A stream that was rejected is never acknowledged, and its call may not be reading.
-            _openLimit.Remove(frame.StreamId);
+            if (wire is { IsCaller: true, IsAcknowledged: false })
+            {
+                // A stream that was rejected is never acknowledged, and its call may not be reading.
+                _openLimit.Remove(frame.StreamId);
+            }
+
             _drain?.OnClosedByPeer(frame.StreamId);
         }
     }

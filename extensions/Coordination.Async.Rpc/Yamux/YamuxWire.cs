@@ -27,7 +27,7 @@ internal sealed class YamuxWire : FramedWire
     private long _received;
     private long _granted = Frame.Window;
     private bool _hasInputEnded;
-    private bool _hasStarted;
+    private bool _isStreaming;
     private bool _isReset;
     private CancelScanner _scanner;
     private long _sendWindow = Frame.Window;
@@ -46,6 +46,9 @@ internal sealed class YamuxWire : FramedWire
 
     public bool IsCaller => _isCaller;
 
+    /// <summary>Set once the peer has acknowledged this end's call, which spares later frames a look in the <see cref="OpenLimit"/>.</summary>
+    public bool IsAcknowledged { get; set; }
+
     /// <summary>Whether the call will end by itself, or its start is still arriving.</summary>
     public bool MayFinish
     {
@@ -53,7 +56,7 @@ internal sealed class YamuxWire : FramedWire
         {
             lock (_sync)
             {
-                return !_hasStarted || _mayFinish;
+                return !_isStreaming || _mayFinish;
             }
         }
     }
@@ -147,11 +150,11 @@ internal sealed class YamuxWire : FramedWire
         }
     }
 
-    public override void OnCallStarted()
+    public override void OnStreamStarted()
     {
         lock (_sync)
         {
-            _hasStarted = true;
+            _isStreaming = true;
         }
 
         _session.Drain?.Review(this);
