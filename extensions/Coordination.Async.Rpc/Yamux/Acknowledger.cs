@@ -8,24 +8,24 @@ internal sealed class Acknowledger : IDisposable
     private const int MostPending = OpenLimit.Backlog / 2;
     private static readonly TimeSpan Delay = TimeSpan.FromMilliseconds(10);
 
-    private readonly TimeProvider _clock;
     private readonly ITimer _timer;
 
-    // Guarded by _pending.
-    private readonly Queue<(YamuxWire Wire, long Accepted)> _pending = new();
+    // Guarded by _pending. Time is counted in firings of the timer, so that a call does not have to read the clock.
+    private readonly Queue<(YamuxWire Wire, long Due)> _pending = new();
+    private long _firings;
     private bool _isTimerSet;
 
     public Acknowledger(TimeProvider clock) =>
-        (_clock, _timer) = (clock, clock.CreateTimer(static self => ((Acknowledger)self!).OnTimer(), this, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan));
+        _timer = clock.CreateTimer(static self => ((Acknowledger)self!).OnTimer(), this, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
 
     public void Add(YamuxWire wire)
     {
-        var now = _clock.GetTimestamp();
         bool wasTimerSet;
         lock (_pending)
         {
-            _pending.Enqueue((wire, now));
-            AcknowledgeDue(now);
+            // A timer that is running may be about to fire.
+            _pending.Enqueue((wire, _firings + (_isTimerSet ? 2 : 1)));
+            AcknowledgeDue();
             (wasTimerSet, _isTimerSet) = (_isTimerSet, true);
         }
 
@@ -39,11 +39,11 @@ internal sealed class Acknowledger : IDisposable
 
     private void OnTimer()
     {
-        var now = _clock.GetTimestamp();
         bool hasMore;
         lock (_pending)
         {
-            AcknowledgeDue(now);
+            _firings++;
+            AcknowledgeDue();
             hasMore = _isTimerSet = _pending.Count > 0;
         }
 
@@ -53,9 +53,9 @@ internal sealed class Acknowledger : IDisposable
         }
     }
 
-    private void AcknowledgeDue(long now)
+    private void AcknowledgeDue()
     {
-        while (_pending.TryPeek(out var oldest) && (!oldest.Wire.OwesAcknowledgement || _pending.Count > MostPending || _clock.GetElapsedTime(oldest.Accepted, now) >= Delay))
+        while (_pending.TryPeek(out var oldest) && (!oldest.Wire.OwesAcknowledgement || _pending.Count > MostPending || oldest.Due <= _firings))
         {
             _pending.Dequeue().Wire.Acknowledge();
         }
