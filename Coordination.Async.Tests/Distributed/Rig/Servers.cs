@@ -56,9 +56,12 @@ public sealed class Servers
         return kind == "redis" ? Keep(new RedisProcess()).Port : StartCluster();
     }
 
-    private static int StartCluster()
+    private static int StartCluster() => FormCluster([.. Enumerable.Range(0, 3).Select(_ => Keep(NewClusterNode()).Port)]);
+
+    internal static RedisProcess NewClusterNode() => new("--cluster-enabled", "yes", "--cluster-port", $"{FreePort()}");
+
+    internal static int FormCluster(int[] ports)
     {
-        var ports = Enumerable.Range(0, 3).Select(_ => Keep(new RedisProcess("--cluster-enabled", "yes", "--cluster-port", $"{FreePort()}")).Port).ToArray();
         Cli(["--cluster", "create", .. ports.Select(port => $"127.0.0.1:{port}"), "--cluster-yes"]);
         Until(() => ports.All(port => Cli("-p", $"{port}", "cluster", "info").Contains("cluster_state:ok", StringComparison.Ordinal)));
         return ports[0];
@@ -86,16 +89,32 @@ public sealed class RedisProcess : IDisposable
     private Process _process;
 
     public RedisProcess(params string[] settings)
+        : this(settings, sentinelFile: null)
     {
-        _settings = settings;
+    }
+
+    private RedisProcess(string[] settings, string[] sentinelFile)
+    {
+        string[] common = ["--bind", "127.0.0.1", "--port", $"{Port}", "--dir", Folder, "--logfile", "log"];
+        var file = Path.Combine(Folder, "sentinel.conf");
+        _settings = sentinelFile is null ? [.. common, "--save", "", .. settings] : [file, "--sentinel", .. common];
+        if (sentinelFile is not null)
+        {
+            File.WriteAllLines(file, sentinelFile);
+        }
+
         Start();
     }
 
+    public string Folder => _folder.FullName;
+
     public int Port { get; } = Servers.FreePort();
+
+    public static RedisProcess Sentinel(params string[] lines) => new([], lines);
 
     public void Start()
     {
-        _process = Process.Start("redis-server", ["--bind", "127.0.0.1", "--port", $"{Port}", "--dir", _folder.FullName, "--save", "", "--logfile", "log", .. _settings]);
+        _process = Process.Start("redis-server", _settings);
         Until(() => Servers.Cli("-p", $"{Port}", "ping").StartsWith("PONG", StringComparison.Ordinal));
     }
 

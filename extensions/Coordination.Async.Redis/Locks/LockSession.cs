@@ -27,6 +27,9 @@ internal sealed class LockSession(Link link)
     // What lock.lua last answered, and when. Null if that cannot be built on.
     private (string Head, long Token, long At)? _seen;
 
+    // A new holder may be in the counter alone, where only lock.lua finds it.
+    private bool _isNewHold;
+
     // The call in progress.
     private readonly List<Ticket> _sentJoins = [];
     private int _sentLeaves;
@@ -45,7 +48,8 @@ internal sealed class LockSession(Link link)
     public bool IsHolding => _joined.First?.Value.Lease is not null;
 
     /// <summary>Whether there is nothing to tell, so that renewal.lua will do.</summary>
-    public bool IsQuiet => _joining.Count + _leaving.Count == 0 && _joined.Count > 0 && _seen is { } seen && Stopwatch.GetElapsedTime(seen.At) < LongestWithoutCall;
+    public bool IsQuiet => _joining.Count + _leaving.Count == 0 && _joined.Count > 0 && !_isNewHold
+        && _seen is { } seen && Stopwatch.GetElapsedTime(seen.At) < LongestWithoutCall;
 
     public void Join(Ticket ticket) => _joining.AddLast(ticket.Place);
 
@@ -77,7 +81,7 @@ internal sealed class LockSession(Link link)
         (_sentLeaves, _sentAt) = (Math.Min(_leaving.Count, ChangesPerCall), Stopwatch.GetTimestamp());
         var breaks = link.Breaks;
         _scoredAt = _joined.Count == 0 && _joining.First?.Value.Entry is null ? breaks : _scoredAt;
-        (_sentDoubt, _seen) = (_scoredAt != breaks && !IsHolding ? breaks : null, null);
+        (_sentDoubt, _seen, _isNewHold) = (_scoredAt != breaks && !IsHolding ? breaks : null, null, false);
         List<RedisValue> arguments = [channel, Id, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? "", _sentDoubt is not null];
         using var leavers = _leaving.GetEnumerator();
         for (var i = 0; i < _sentLeaves && leavers.MoveNext(); i++)
@@ -217,6 +221,7 @@ internal sealed class LockSession(Link link)
         {
             _joined.Remove(ticket.Place);
             _joined.AddFirst(ticket.Place);
+            _isNewHold = true;
             ticket.Lease = new RedisLease(ticket, fencingToken, link.Lease, new CancellationTokenSource());
             News.Add(() => ticket.Granted.SetResult(ticket.Lease));
         }
