@@ -76,7 +76,7 @@ public sealed class FailoverTests(string backEnd) : OwnServersFixture(backEnd)
     [Test]
     public async Task Under_Sentinel_an_old_primary_that_comes_back_takes_no_write()
     {
-        string[] settings = ["--appendonly", "yes", "--appendfsync", "always", "--min-replicas-to-write", Environment.GetEnvironmentVariable("MINREP") ?? "1"];
+        string[] settings = ["--appendonly", "yes", "--appendfsync", "always", "--min-replicas-to-write", "1"];
         (Primary, Lease) = (Start(settings), TimeSpan.FromSeconds(25));
         RedisProcess[] replicas = [StartReplica(settings), StartReplica(settings)];
         var sentinels = Enumerable.Range(0, 3).Select(_ => Own(RedisProcess.Sentinel(

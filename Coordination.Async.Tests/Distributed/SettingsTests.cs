@@ -47,7 +47,8 @@ public sealed class SettingsTests(string backEnd) : OwnServersFixture(backEnd)
         await redis.ConfigureAsync().Soon();
 
         Regex.Count((await CheckAsync(redis)).Description, "appendonly is no").Should().Be(servers.Length);
-        servers.Select(server => Cli(server, "acl", "log")).Should().AllBe("");
+        var refused = servers.SelectMany(server => Regex.Matches(Cli(server, "acl", "log"), @"(?m)^object\n(.*)")).Select(match => match.Groups[1].Value);
+        refused.Where(command => !command.StartsWith("config", StringComparison.Ordinal)).Should().BeEmpty("the client does without the settings that it asks for on connecting");
     }
 
     [Test]

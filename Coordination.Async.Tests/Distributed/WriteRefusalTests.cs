@@ -7,7 +7,7 @@ namespace Coordination.Async.Tests.Distributed;
 
 /// <summary>A server that refuses writes for a while.</summary>
 [TestFixtureSource(typeof(OwnServersFixture), nameof(WithRedis))]
-public sealed class RefusalTests(string backEnd) : OwnServersFixture(backEnd)
+public sealed class WriteRefusalTests(string backEnd) : OwnServersFixture(backEnd)
 {
     [Test]
     public async Task Waits_and_leaders_outlast_it_and_it_is_logged([Values("MISCONF", "OOM", "NOREPLICAS")] string code)
