@@ -1,4 +1,5 @@
 using System.Linq.Expressions;
+using System.Reflection.Emit;
 using System.Security.Claims;
 using Coordination.Async.Rpc;
 using Google.Protobuf;
@@ -100,6 +101,44 @@ public sealed class ProtectionTests : RpcFixture
         (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "Pair/Other", "Pair/First")).Should().HaveCount(2);
     }
 
+    [Test]
+    public async Task Emitted_code_over_a_service_has_the_protection_of_the_method_of_its_name()
+    {
+        foreach (var name in new[] { "First", "Second" })
+        {
+            var emitted = new DynamicMethod(name, typeof(Task<EchoMsg>), [typeof(IPair), typeof(EchoMsg), typeof(ServerCallContext)]);
+            var code = emitted.GetILGenerator();
+            code.Emit(OpCodes.Ldarg_0);
+            code.Emit(OpCodes.Ldarg_1);
+            code.Emit(OpCodes.Callvirt, typeof(IPair).GetMethod($"{name}Async"));
+            code.Emit(OpCodes.Ret);
+            _server.AddMethod(MethodOf($"Orders/{name}"), emitted.CreateDelegate<UnaryServerMethod<EchoMsg, EchoMsg>>(new PartlyLocked()));
+        }
+
+        (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "Orders/First", "Orders/Second")).Should().Equal("Orders/Second");
+    }
+
+    [Test]
+    public async Task A_wrapper_may_hold_its_handler_in_a_base_class()
+    {
+        _server.AddMethod(MethodOf("Pair/First"), new DerivedWrapper(new Guarded(_server).Echo).RunAsync);
+
+        (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "Pair/First")).Should().BeEmpty();
+    }
+
+    [Test]
+    public async Task A_lambda_does_not_get_the_protection_of_its_neighbour()
+    {
+        var reply = Hello;
+        foreach (var service in new[] { "A", "B" })
+        {
+            _server.AddMethod(MethodOf($"{service}/Closed"), [Authorize] (EchoMsg _, ServerCallContext _) => Task.FromResult(reply));
+            _server.AddMethod(MethodOf($"{service}/Open"), (EchoMsg _, ServerCallContext _) => Task.FromResult(reply));
+        }
+
+        (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "A/Closed", "A/Open", "B/Closed", "B/Open")).Should().Equal("A/Open", "B/Open");
+    }
+
     private static Method<EchoMsg, EchoMsg> MethodOf(string name) => new(MethodType.Unary, $"test.{name.Split('/')[0]}", name.Split('/')[1], Messages, Messages);
 
     private static UnaryServerMethod<EchoMsg, EchoMsg> Compile(object service, string method, bool isInterpreted = false)
@@ -174,6 +213,21 @@ public sealed class ProtectionTests : RpcFixture
 
     [Authorize]
     private sealed class Guarded(RpcServer server) : EchoService(server);
+
+    private sealed class PartlyLocked : IPair
+    {
+        [Authorize]
+        public Task<EchoMsg> FirstAsync(EchoMsg request) => Task.FromResult(request);
+
+        public Task<EchoMsg> SecondAsync(EchoMsg request) => Task.FromResult(request);
+    }
+
+    private class Wrapper(UnaryServerMethod<EchoMsg, EchoMsg> inner)
+    {
+        public Task<EchoMsg> RunAsync(EchoMsg request, ServerCallContext context) => inner(request, context);
+    }
+
+    private sealed class DerivedWrapper(UnaryServerMethod<EchoMsg, EchoMsg> inner) : Wrapper(inner);
 
     private sealed class Passing : Interceptor
     {

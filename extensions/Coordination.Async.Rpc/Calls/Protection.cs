@@ -41,7 +41,11 @@ internal sealed class Protection
 
     private static bool IsOfExpressions(object? value) => value?.GetType().Assembly == typeof(Expression).Assembly;
 
-    private static object[] FieldsOf(object? owner) => [.. (owner?.GetType().GetFields(Instance) ?? []).Select(field => field.GetValue(owner)).OfType<object>()];
+    /// <summary>Leaves out the fields in which the compiler caches the other lambdas of a scope.</summary>
+    private static object[] FieldsOf(object owner) =>
+        [.. FieldsIn(owner.GetType()).Where(field => !field.Name.StartsWith("<>9__", StringComparison.Ordinal)).Select(field => field.GetValue(owner)).OfType<object>()];
+
+    private static IEnumerable<FieldInfo> FieldsIn(Type? type) => type is null ? [] : type.GetFields(Instance | BindingFlags.DeclaredOnly).Concat(FieldsIn(type.BaseType));
 
     /// <summary>The name that an attribute of protobuf-net.Grpc or of WCF gives to a contract or an operation.</summary>
     private static string? GivenName(MemberInfo member) => member.GetCustomAttributes(inherit: true)
@@ -72,8 +76,8 @@ internal sealed class Protection
             return;
         }
 
-        // An interpreted expression is behind a second delegate.
-        if (IsOfExpressions(target) || IsOfExpressions((target as Delegate)?.Target))
+        // Emitted code has no declaring type. An interpreted expression is behind a second delegate.
+        if (handler.Method.DeclaringType is null || IsOfExpressions(target) || IsOfExpressions((target as Delegate)?.Target))
         {
             ReadExpression(target);
             return;
