@@ -43,6 +43,52 @@ public sealed class WindowTests : PeerFixture
     }
 
     [Test]
+    public async Task Uploads_that_wait_for_their_turn_leave_room_for_the_one_that_has_it()
+    {
+        Limits.MaxBufferedBytes = 1_000_000;
+        var turn = new AsyncLock();
+        OnClientStream = async (requests, context) =>
+        {
+            using var held = await turn.LockAsync(context.CancellationToken);
+            Started.Set();
+            return new EchoMsg { Body = $"read {await requests.ReadAllAsync().CountAsync()}" };
+        };
+        var (peer, message) = (await Dialler(), Message(new string('x', 400_000)));
+        var first = await peer.Call(Start("EchoClientStream"));
+        await Started.WaitAsync().Soon();
+        var second = await peer.Call(Start("EchoClientStream"), message, message[..100]).Soon();
+        var third = await peer.Call(Start("EchoClientStream"), message[..100]);
+        Until(() => turn.WaiterCount == 2);
+
+        await Task.WhenAll(
+            peer.Write(second, (byte[])[.. message[100..], .. Complete]),
+            peer.Write(third, (byte[])[.. message[100..], .. Complete]),
+            peer.Write(first, (byte[])[.. message, .. message, .. message, .. Complete])).Soon();
+
+        Until(() => new[] { first, second, third }.All(id => peer.Saw(id, Fin)));
+        peer.Text(first).Should().Contain("read 3");
+        peer.Text(second).Should().Contain("read 2");
+        peer.Text(third).Should().Contain("read 1");
+    }
+
+    [Test]
+    public async Task With_no_room_a_stalled_call_holds_only_the_request_in_its_start_and_its_window()
+    {
+        Limits.MaxBufferedBytes = 1_024;
+        OnBidi = (_, _, context) => RunUntilCancelled(context);
+        var peer = await Dialler();
+        byte[] packets = [.. Start("EchoBidiStream", new string('x', 2_000)), .. Message(new string('x', 200_000))];
+        var id = peer.Open();
+
+        // One frame, so that both packets are there before the handler starts.
+        peer.Send(Data, 0, id, packets.Length, packets);
+        await Started.WaitAsync().Soon();
+        await peer.RoundTrip();
+
+        peer.Frames.Should().NotContain(frame => frame.Id == id && frame.Length > 0);
+    }
+
+    [Test]
     public async Task Window_is_withheld_until_the_call_that_holds_the_room_reads_or_ends([Values] bool reads)
     {
         Limits.MaxBufferedBytes = 500_000;

@@ -20,7 +20,7 @@ internal sealed class ServerCall
     private readonly CondQueue<ByteString?> _requests = new();
     private readonly AsyncAutoResetEvent _taken = new();
     private long _queuedBytes;
-    private bool _wantsMore = true;
+    private volatile bool _wantsMore = true;
     private volatile bool _hasReturned;
     private volatile RpcException? _refusal;
 
@@ -29,6 +29,7 @@ internal sealed class ServerCall
         (_wire, _caller, _handler) = (wire, caller, handler);
         Context = new CallContext(handler.Method.FullName, caller, wire, _cancellation.Token);
         Offer(start.Data, start.DataIsZero);
+        wire.Served = this;
 
         // A packet stays within reach of the code that read it, and must not keep a large message alive.
         start.Data = ByteString.Empty;
@@ -44,11 +45,14 @@ internal sealed class ServerCall
 
     public CallContext Context { get; }
 
+    /// <summary>Whether the next request would be queued, as the handler is not waiting for it.</summary>
+    public bool IsReadingAhead => _wantsMore && _requests.WaiterCount == 0;
+
     /// <summary>Whether the token has fired only because the client closed its side. The requests that it sent can still be read, and a response sent.</summary>
     private bool IsHalfClosed => _wire.HasPeerClosed && !_wire.Broken.IsCancellationRequested && _refusal is null && !_hasReturned;
 
     private bool IsFarEnoughAhead => _wire.SeesCancelOnArrival
-        ? (Interlocked.Read(ref _queuedBytes) > ReadAhead && _requests.Count > 1) || (_caller.Budget.IsFull && _requests.Count > 0)
+        ? (Interlocked.Read(ref _queuedBytes) > ReadAhead && _requests.Count > 1) || (!_caller.Budget.HasRoomToReadAhead && _requests.Count > 0)
         : Interlocked.Read(ref _queuedBytes) > FarReadAhead && _requests.Count > 1;
 
     /// <summary>Runs the handler, and gives the call's last packet.</summary>
@@ -97,12 +101,18 @@ internal sealed class ServerCall
             using var either = token.CanBeCanceled && token != Context.CancellationToken ? CancellationTokenSource.CreateLinkedTokenSource(token, Context.CancellationToken) : null;
             try
             {
-                request = await _requests.TakeAsync(either?.Token ?? Context.CancellationToken).ConfigureAwait(false);
+                var take = _requests.TakeAsync(either?.Token ?? Context.CancellationToken);
+                _caller.Budget.Review();
+                request = await take.ConfigureAwait(false);
             }
             catch (OperationCanceledException) when (!token.IsCancellationRequested && IsHalfClosed)
             {
                 // The input has ended, so the reader soon gives a request or the end, or breaks the wire.
                 request = await _requests.TakeAsync(_wire.Broken).ConfigureAwait(false);
+            }
+            finally
+            {
+                _caller.Budget.Review();
             }
         }
 
@@ -167,8 +177,19 @@ internal sealed class ServerCall
     private async Task<bool> ReadUntilEndAsync()
     {
         var isComplete = false;
-        while (await _wire.ReadAsync().ConfigureAwait(false) is { } packet)
+        while (true)
         {
+            // The call's start may have brought a request, so this comes before the first read too.
+            while (_wantsMore && IsFarEnoughAhead && !_hasReturned)
+            {
+                await _taken.WaitAsync().ConfigureAwait(false);
+            }
+
+            if (await _wire.ReadAsync().ConfigureAwait(false) is not { } packet)
+            {
+                break;
+            }
+
             if (packet.CallCancel || packet.CallData is { Error.Length: > 0 })
             {
                 return true;
@@ -186,11 +207,6 @@ internal sealed class ServerCall
                 }
 
                 _requests.Add(null);
-            }
-
-            while (_wantsMore && IsFarEnoughAhead && !_hasReturned)
-            {
-                await _taken.WaitAsync().ConfigureAwait(false);
             }
         }
 

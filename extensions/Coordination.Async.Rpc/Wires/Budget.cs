@@ -1,7 +1,10 @@
 namespace Coordination.Async.Rpc;
 
 /// <summary>The bytes that one connection holds beyond its calls' windows: large packets on their way in, and requests that no handler has read.</summary>
-/// <remarks>A large packet reserves all of its size at once, in FIFO order. If each took a part, they could fill the budget with none complete.</remarks>
+/// <remarks>
+/// A large packet reserves all of its size at once, in FIFO order. If each took a part, they could fill the budget with none complete.
+/// Reading ahead of a handler gets only half of the budget, since that handler may be waiting for another, which needs room to finish.
+/// </remarks>
 internal sealed class Budget(int limit)
 {
     // Guarded by itself.
@@ -9,7 +12,7 @@ internal sealed class Budget(int limit)
     private int _waitingCount;
     private long _used;
 
-    public bool IsFull => Interlocked.Read(ref _used) >= limit;
+    public bool HasRoomToReadAhead => Interlocked.Read(ref _used) < limit / 2;
 
     /// <summary>Counts bytes that have arrived already. Negative to give bytes back.</summary>
     public void Add(long bytes)
@@ -21,16 +24,26 @@ internal sealed class Budget(int limit)
         }
     }
 
+    /// <summary>Call it when a handler has begun or ceased to wait for a request.</summary>
+    public void Review()
+    {
+        Interlocked.MemoryBarrier();
+        if (Volatile.Read(ref _waitingCount) > 0)
+        {
+            Admit();
+        }
+    }
+
     /// <summary>Calls <paramref name="onHeld"/>, now or later and under no lock, when the bytes fit.</summary>
     /// <exception cref="RpcException">They could never fit.</exception>
-    public Reservation Reserve(int bytes, Action onHeld)
+    public Reservation Reserve(int bytes, Wire wire, Action onHeld)
     {
         if (bytes > limit)
         {
             throw Errors.Limit(FormattableString.Invariant($"a packet of {bytes} bytes is too large to buffer"), nameof(RpcOptions.MaxBufferedBytes), limit);
         }
 
-        var reservation = new Reservation(bytes, onHeld);
+        var reservation = new Reservation(bytes, wire, onHeld);
         lock (_waiting)
         {
             _waiting.AddLast(reservation.Node);
@@ -71,7 +84,8 @@ internal sealed class Budget(int limit)
     {
         lock (_waiting)
         {
-            if (_waiting.First?.Value is not { } next || Interlocked.Read(ref _used) + next.Bytes > limit)
+            var awaited = _waiting.FirstOrDefault(reservation => !reservation.IsReadAhead);
+            if ((awaited ?? _waiting.First?.Value) is not { } next || Interlocked.Read(ref _used) + next.Bytes > (awaited is null ? limit / 2 : limit))
             {
                 return null;
             }
@@ -89,11 +103,13 @@ internal sealed class Budget(int limit)
         Interlocked.Decrement(ref _waitingCount);
     }
 
-    internal sealed class Reservation(int bytes, Action onHeld)
+    internal sealed class Reservation(int bytes, Wire wire, Action onHeld)
     {
         private volatile bool _isHeld;
 
         public int Bytes => bytes;
+
+        public bool IsReadAhead => wire.Served?.IsReadingAhead == true;
 
         public Action OnHeld => onHeld;
 

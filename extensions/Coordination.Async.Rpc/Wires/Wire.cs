@@ -22,6 +22,9 @@ internal abstract class Wire(RpcOptions options)
     /// <summary>Whether a cancellation is seen on arrival, even behind packets that have not been read.</summary>
     public virtual bool SeesCancelOnArrival => false;
 
+    /// <summary>The call that is served on this wire, once its start has been read.</summary>
+    public ServerCall? Served { get; set; }
+
     protected RpcOptions Options => options;
 
     /// <summary>Null at the end of the stream, and once reading has been stopped.</summary>

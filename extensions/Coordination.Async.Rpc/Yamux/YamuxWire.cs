@@ -219,7 +219,7 @@ internal sealed class YamuxWire : FramedWire
     /// <summary>A packet that is larger than the window gets no more of it until the connection has room for the whole packet.</summary>
     protected override void OnStarved(long buffered, int length)
     {
-        if (length > Frame.Window && !(_reservation ??= _session.Budget.Reserve(length, OnReserved)).IsHeld)
+        if (length > Frame.Window && !(_reservation ??= _session.Budget.Reserve(length, this, OnReserved)).IsHeld)
         {
             return;
         }
