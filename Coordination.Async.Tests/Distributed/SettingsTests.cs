@@ -11,18 +11,33 @@ namespace Coordination.Async.Tests.Distributed;
 public sealed class SettingsTests(string backEnd) : OwnServersFixture(backEnd)
 {
     [Test]
-    public async Task Whatever_the_client_accepts_works([Values("a,b:c:d,ssl=maybe", "plain")] string password, [Values("", "app,1:")] string channelPrefix)
+    public async Task Whatever_the_client_accepts_works(
+        [Values("a,b:c:d,ssl=maybe", "a,channelPrefix=secret", "plain")] string password, [Values("", "app,1:", "app,v=1:")] string channelPrefix, [Values] bool isWrapped)
     {
         Primary = Start();
         Cli(Primary, "acl", "setuser", "app", "on", $">{password}", "~*", "&*", "+@all");
         var options = new ConfigurationOptions { EndPoints = { $"127.0.0.1:{Port}" }, User = "app", Password = password, ConnectRetry = 2 };
         options.ChannelPrefix = channelPrefix == "" ? default : RedisChannel.Literal(channelPrefix);
         var redis = Own(await ConnectionMultiplexer.ConnectAsync(options).Soon());
-        var (node, hints) = (NewNode(redis), await redis.GetSubscriber().SubscribeAsync(RedisChannel.Literal($"{Prefix}:v1:{{value:v}}")).Soon());
+        var (node, hints) = (NewNode(isWrapped ? WrappedClient.Around(redis) : redis), await redis.GetSubscriber().SubscribeAsync(RedisChannel.Literal($"{Prefix}:v1:{{value:v}}")).Soon());
 
         await node.GetValue<int>("v").SetAsync(7).Soon();
 
         await hints.ReadAsync().Soon();
+    }
+
+    [Test]
+    public async Task A_user_that_may_not_write_can_read_and_wait()
+    {
+        Primary = Start();
+        Cli(Primary, "acl", "setuser", "app", "on", ">PASSWORD", "~*", "&*", "+@all", "-@write");
+        var value = NewNode(Connect(settings: ",user=app,password=PASSWORD")).GetValue<int>("v");
+        var waiting = value.WaitAsync(number => number == 7).AsTask();
+
+        await A.GetValue<int>("v").SetAsync(7).Soon();
+
+        await waiting.Soon();
+        (await value.GetAsync().Soon()).Value.Should().Be(7);
     }
 
     [Test]
