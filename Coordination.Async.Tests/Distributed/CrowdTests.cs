@@ -90,6 +90,22 @@ public sealed class CrowdTests(string backEnd) : NodeFixture(backEnd)
     }
 
     [Test]
+    public async Task Locks_are_renewed_while_the_client_cannot_tell_their_slots()
+    {
+        Lease = TimeSpan.FromSeconds(8);
+
+        // A group of connections throws this while none of its members is available.
+        var redis = WrappedClient.Around(Connect(), member => _ = member == nameof(IConnectionMultiplexer.HashSlot) ? throw new InvalidOperationException("No member is available.") : 0);
+        await NewNode(redis).GetLock("l").LockAsync().Soon();
+        Until(() => Expiry() > 0);
+        var first = Expiry();
+
+        Until(() => Expiry() > first);
+
+        double Expiry() => Admin.GetDatabase().SortedSetRangeByRankWithScores($"{Prefix}:v1:{{lock:l}}:sessions").FirstOrDefault().Score;
+    }
+
+    [Test]
     public async Task A_holder_that_is_renewed_with_others_hears_that_its_lock_has_gone()
     {
         Lease = TimeSpan.FromSeconds(4);

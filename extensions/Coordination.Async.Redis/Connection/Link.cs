@@ -14,11 +14,6 @@ internal sealed class Link : IAsyncDisposable
     private readonly string _channelPrefix;
     private readonly string _node = Guid.NewGuid().ToString("N");
     private readonly Pumps<Topic> _topics;
-    private readonly Lane _ordinary = new();
-    private readonly Lane _urgent = new();
-
-    // For joining locks and subscribing, which should neither wait behind a flood of writes nor hold up renewals.
-    private readonly Lane _joining = new();
     private readonly PrimarySearch _primary;
     private long _lastId;
     private long _breaks;
@@ -37,7 +32,7 @@ internal sealed class Link : IAsyncDisposable
         }
 
         (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
-        (_channelPrefix, Log) = (ChannelPrefix.Of(redis), new FaultLog(logger));
+        (_channelPrefix, Log, Routes) = (ChannelPrefix.Of(redis), new FaultLog(logger), new Routes(redis));
         _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
         _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
         redis.ConnectionFailed += OnBroken;
@@ -51,6 +46,8 @@ internal sealed class Link : IAsyncDisposable
     public CancellationToken Disposing { get; }
 
     public FaultLog Log { get; }
+
+    public Routes Routes { get; }
 
     /// <summary>Grows whenever the server may have been replaced by one with other data.</summary>
     public long Breaks => Interlocked.Read(ref _breaks);
@@ -110,7 +107,8 @@ internal sealed class Link : IAsyncDisposable
             bytes += argument.Length();
         }
 
-        var (lane, start) = (isUrgent ? _urgent : ReferenceEquals(script, Scripts.Lock) ? _joining : _ordinary, Stopwatch.GetTimestamp());
+        var (lanes, start) = (Routes.To(declared[0]), Stopwatch.GetTimestamp());
+        var lane = isUrgent ? lanes.Urgent : ReferenceEquals(script, Scripts.Lock) ? lanes.Joining : lanes.Ordinary;
         for (var pause = 2; ; pause = Math.Min(2 * pause, (int)RetryDelay.TotalMilliseconds))
         {
             try
@@ -141,9 +139,10 @@ internal sealed class Link : IAsyncDisposable
     /// <remarks>A primary that has been demoted goes on answering reads. A write that changes nothing finds it out, in the same round trip.</remarks>
     public async Task<T> ReadAsync<T>(Address address, Func<IDatabase, CommandFlags, Task<T>> read, CancellationToken token)
     {
+        var absent = address["absent"];
         try
         {
-            var result = await _ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
+            var result = await Routes.To(absent).Ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
             Log.OnSuccess();
             return result;
         }
@@ -158,7 +157,7 @@ internal sealed class Link : IAsyncDisposable
             var reply = Observed(read(Database, CommandFlags.DemandMaster));
             try
             {
-                await Database.KeyDeleteAsync(address["absent"]).ConfigureAwait(false);
+                await Database.KeyDeleteAsync(absent).ConfigureAwait(false);
             }
             catch (RedisServerException error) when (!Errors.IsNotPrimary(error))
             {
@@ -174,7 +173,7 @@ internal sealed class Link : IAsyncDisposable
     {
         try
         {
-            return await _joining.RunAsync(SendAsync, bytes: 0, default).ConfigureAwait(false);
+            return await Routes.Common.Joining.RunAsync(SendAsync, bytes: 0, default).ConfigureAwait(false);
         }
         catch (Exception error)
         {

@@ -49,7 +49,7 @@ internal sealed class Renewals : IDisposable
         }
 
         var renewals = due.Select(line => line.BeginRenewal()).OfType<Renewal>().OrderByDescending(renewal => renewal.IsHolding);
-        foreach (var batch in renewals.GroupBy(renewal => _link.Redis.HashSlot(renewal.LineKey)).SelectMany(slot => slot.Chunk(_mustGoAlone ? 1 : LocksPerCall)))
+        foreach (var batch in renewals.GroupBy(renewal => _link.Routes.SlotOf(renewal.LineKey)).SelectMany(slot => slot.Chunk(_mustGoAlone ? 1 : LocksPerCall)))
         {
             _ = SendAsync(batch);
         }
