@@ -27,6 +27,9 @@ internal sealed class LockSession(Link link)
     // What lock.lua last answered, and when. Null if that cannot be built on.
     private (string Head, long Token, long At)? _seen;
 
+    // The offer that the next call asks to have replaced. As it names the token, a late copy of that call cannot renumber a holder.
+    private (string Head, long Token)? _doubted;
+
     // A new holder may be in the counter alone, where only lock.lua finds it.
     private bool _isNewHold;
 
@@ -34,7 +37,8 @@ internal sealed class LockSession(Link link)
     private readonly List<Ticket> _sentJoins = [];
     private int _sentLeaves;
     private long _sentAt;
-    private long? _sentDoubt;
+    private long _sentBreaks;
+    private (string Head, long Token)? _sentDoubt;
 
     public string Id { get; private set; } = link.NewId();
 
@@ -79,10 +83,10 @@ internal sealed class LockSession(Link link)
     public RedisValue[] BeginCall(RedisValue channel)
     {
         (_sentLeaves, _sentAt) = (Math.Min(_leaving.Count, ChangesPerCall), Stopwatch.GetTimestamp());
-        var breaks = link.Breaks;
-        _scoredAt = _joined.Count == 0 && _joining.First?.Value.Entry is null ? breaks : _scoredAt;
-        (_sentDoubt, _seen, _isNewHold) = (_scoredAt != breaks && !IsHolding ? breaks : null, null, false);
-        List<RedisValue> arguments = [channel, Id, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? "", _sentDoubt is not null];
+        _sentBreaks = link.Breaks;
+        _scoredAt = _joined.Count == 0 && _joining.First?.Value.Entry is null ? _sentBreaks : _scoredAt;
+        (_sentDoubt, _doubted, _seen, _isNewHold) = (_doubted, null, null, false);
+        List<RedisValue> arguments = [channel, Id, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? "", _sentDoubt?.Token ?? 0];
         using var leavers = _leaving.GetEnumerator();
         for (var i = 0; i < _sentLeaves && leavers.MoveNext(); i++)
         {
@@ -175,7 +179,7 @@ internal sealed class LockSession(Link link)
         var isOurs = head.StartsWith($"{Id}/", StringComparison.Ordinal);
         var first = isOurs ? _joined.FirstOrDefault(ticket => ticket.Entry == head) : null;
         IsWaitingForAnother = !isOurs && _joined.Count > 0;
-        _scoredAt = isOurs ? _sentDoubt ?? _scoredAt : _scoredAt;
+        _scoredAt = _sentDoubt is { } doubt && head == doubt.Head && fencingToken > doubt.Token ? _sentBreaks : _scoredAt;
         if (_joined.First?.Value is { Lease: { } lease } holder && (holder != first || lease.FencingToken != fencingToken))
         {
             Evict(holder);
@@ -186,8 +190,8 @@ internal sealed class LockSession(Link link)
         }
         else if (first is { Lease: null } && _scoredAt != link.Breaks)
         {
-            // The break came during this call. The next one asks for a new token.
-            _seen = null;
+            // The token is from before a break. The next call asks for a new one.
+            (_seen, _doubted) = (null, (head, fencingToken));
         }
         else if (first is not null)
         {

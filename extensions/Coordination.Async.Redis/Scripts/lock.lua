@@ -4,8 +4,8 @@
 local line, sessions, counter, absent = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local channel, session, lease, oldest, newest = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
 
--- The session holds nothing, and the server may have been replaced since its entries got their scores.
-local isInDoubt = ARGV[6] == '1'
+-- A token that the session was offered and will never use, as the server may have been replaced since it was issued; or 0.
+local doubted = tonumber(ARGV[6])
 
 -- The rest are '-entry' to leave, then '+entry' to join, or '?entry' to join only an empty line.
 local i, hasMoved = 7, false
@@ -70,7 +70,7 @@ end
 
 -- A token from before a loss of data may have been passed too. The whole line gets new ones, as scores must rise along it.
 local score
-if isInDoubt and head and string.match(head, '^[^/]*') == session then
+if head and token <= doubted and string.match(head, '^[^/]*') == session then
   for place, entry in ipairs(redis.call('ZRANGE', line, '0', '-1')) do
     last = after(last)
     score = text(last)
