@@ -23,6 +23,16 @@ internal static class Interlocked
         return after;
     }
 
+    public static T Exchange<T>(ref T location, T value)
+    {
+        SchedulingPoint.Interleave();
+        var before = Real.Interlocked.Exchange(ref location, value);
+        SchedulingPoint.Interleave();
+        return before;
+    }
+
+    public static void MemoryBarrierProcessWide() => SchedulingPoint.Interleave();
+
     public static int Increment(ref int location) => Add(ref location, 1);
 
     public static int Decrement(ref int location) => Add(ref location, -1);
@@ -51,27 +61,49 @@ internal static class Volatile
 
 internal static class Monitor
 {
-    private static readonly System.Runtime.CompilerServices.ConditionalWeakTable<object, Real.Thread> Owners = [];
+    private static readonly System.Runtime.CompilerServices.ConditionalWeakTable<object, State> States = [];
 
     public static void Enter(object gate)
     {
+        var state = States.GetOrCreateValue(gate);
         SchedulingPoint.Interleave();
-        Operation.PauseUntil(() => !Owners.TryGetValue(gate, out _));
-        Owners.Add(gate, Real.Thread.CurrentThread);
+        Operation.PauseUntil(() => !state.IsHeld);
+        state.IsHeld = true;
     }
 
-    public static void Exit(object gate) => Owners.Remove(gate);
+    public static void Exit(object gate) => States.GetOrCreateValue(gate).IsHeld = false;
 
-    public static bool IsEntered(object gate) => Owners.TryGetValue(gate, out var owner) && owner == Real.Thread.CurrentThread;
+    /// <summary>It never times out, so a wake-up that is missed shows as a deadlock.</summary>
+    public static bool Wait(object gate, int milliseconds)
+    {
+        var state = States.GetOrCreateValue(gate);
+        var pulses = state.Pulses;
+        Exit(gate);
+        Operation.PauseUntil(() => state.Pulses != pulses);
+        Enter(gate);
+        return true;
+    }
+
+    public static void PulseAll(object gate) => States.GetOrCreateValue(gate).Pulses++;
+
+    private sealed class State
+    {
+        public bool IsHeld { get; set; }
+
+        public int Pulses { get; set; }
+    }
 }
 
+/// <summary>It counts ten spins for each, so that a thread soon goes on to sleep.</summary>
 internal struct SpinWait
 {
-    private int _spins;
+    public int Count { get; private set; }
+
+    public readonly bool NextSpinWillYield => Count > 0;
 
     public void SpinOnce()
     {
-        Microsoft.Coyote.Specifications.Specification.Assert(++_spins < 10_000, "A thread spins without end.");
+        Count += 10;
         Thread.Yield();
     }
 }

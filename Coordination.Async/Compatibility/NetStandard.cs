@@ -34,6 +34,11 @@ internal static class NetStandard
         public static void WriteBarrier() => Interlocked.MemoryBarrier();
     }
 
+    extension(RuntimeHelpers)
+    {
+        public static bool IsReferenceOrContainsReferences<T>() => !typeof(T).IsPrimitive;
+    }
+
     extension(Random)
     {
         public static Random Shared => t_random ??= new Random(Guid.NewGuid().GetHashCode());

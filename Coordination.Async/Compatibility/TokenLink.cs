@@ -1,27 +1,55 @@
 namespace Coordination.Async;
 
-/// <summary>A waiter's registration on its token, made and broken under the gate. It captures no execution context.</summary>
+/// <summary>What a <see cref="TokenLink"/> calls, on the thread that cancels.</summary>
+internal interface ITokenListener
+{
+    void OnCancelled(CancellationToken token);
+}
+
+/// <summary>A registration on a token. It captures no execution context, and an interrupt breaks off neither end of it.</summary>
 internal readonly struct TokenLink
 {
     private readonly CancellationTokenRegistration _registration;
 
 #if NET
-    public TokenLink(Waiter waiter, CancellationToken token) => _registration = Uninterrupted.Get(
-        (waiter, token),
-        static link => link.token.UnsafeRegister(static (state, token) => ((Waiter)state!).OnCancelled(token), link.waiter));
-
-    /// <summary>Unregisters without waiting. True if the callback has not run and never will.</summary>
-    public bool Break(Gate gate) => Uninterrupted.Get(_registration, static registration => registration.Unregister());
-#else
-    public TokenLink(Waiter waiter, CancellationToken token)
+    // Every parked wait comes through here, so the first try is made without the cost of a delegate.
+    public TokenLink(ITokenListener listener, CancellationToken token)
     {
-        using (SuppressedFlow.Begin())
+        try
         {
-            _registration = Uninterrupted.Get<Action, CancellationTokenRegistration>(() => waiter.OnCancelled(token), token.Register);
+            _registration = Register(listener, token);
+        }
+        catch (ThreadInterruptedException)
+        {
+            _registration = Uninterrupted.GetAfterInterrupt((listener, token), static link => Register(link.listener, link.token));
         }
     }
 
-    /// <summary>Unregisters without waiting. True if the callback has not run and never will.</summary>
+    /// <summary>Unregisters under the gate, without waiting. True if the callback has not run and never will.</summary>
+    public bool Break(Gate gate)
+    {
+        try
+        {
+            return _registration.Unregister();
+        }
+        catch (ThreadInterruptedException)
+        {
+            return Uninterrupted.GetAfterInterrupt(_registration, static registration => registration.Unregister());
+        }
+    }
+
+    private static CancellationTokenRegistration Register(ITokenListener listener, CancellationToken token) =>
+        token.UnsafeRegister(static (state, token) => ((ITokenListener)state!).OnCancelled(token), listener);
+#else
+    public TokenLink(ITokenListener listener, CancellationToken token)
+    {
+        using (SuppressedFlow.Begin())
+        {
+            _registration = Uninterrupted.Get<Action, CancellationTokenRegistration>(() => listener.OnCancelled(token), token.Register);
+        }
+    }
+
+    /// <summary>Unregisters under the gate, without waiting. True if the callback has not run and never will.</summary>
     public bool Break(Gate gate)
     {
         // Here there is only Dispose, which waits for a running callback, and that callback waits for the gate.

@@ -30,7 +30,7 @@ internal sealed class WaitRecord : WaitObserver
         return record;
     }
 
-    public override void OnBegun(Waiter waiter, Gate gate)
+    public override void OnBegun(Waiter? waiter, Gate gate)
     {
         _probe.WaiterCount++;
         gate.DeferCallback(this);
@@ -70,7 +70,7 @@ internal sealed class WaitRecord : WaitObserver
             return;
         }
 
-        var (probe, started, outcome) = (_probe, _inner is null ? Started : null, _outcome);
+        var (probe, started, outcome) = (_probe, _inner is { TimesItself: true } ? null : Started, _outcome);
         (_probe, _inner) = (null!, null);
         probe.Return(this);
         try

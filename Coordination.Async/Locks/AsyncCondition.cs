@@ -35,12 +35,12 @@ public sealed class AsyncCondition
     /// <inheritdoc cref="WaitAsync(LockHandle, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(LockHandle held, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.Sleep(held, null, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.Sleep(held, null, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(LockHandle, CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(LockHandle held, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.Sleep(held, null, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
+        _queue.Sleep(held, null, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits until <paramref name="condition"/> is true, checking it under the lock now and after each signal.</summary>
     /// <remarks>
@@ -54,12 +54,12 @@ public sealed class AsyncCondition
     /// <inheritdoc cref="WaitUntilAsync(LockHandle, Func{bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitUntilAsync(LockHandle held, Func<bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginUntil(held, condition, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        BeginUntil(held, condition, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitUntilAsync(LockHandle, Func{bool}, CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitUntilAsync(LockHandle held, Func<bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginUntil(held, condition, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
+        BeginUntil(held, condition, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Wakes the oldest waiter. The lock need not be held. With no waiter the signal is forgotten.</summary>
     public void Signal()

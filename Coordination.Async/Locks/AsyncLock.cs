@@ -6,10 +6,15 @@ public sealed class AsyncLock : AsyncLocker
 {
     /// <summary>Creates a free lock.</summary>
     public AsyncLock(PrimitiveOptions? options = null)
-        : base(new Permits(1, nameof(AsyncLock), options), weight: 1)
-    {
-    }
+        : base(new OnePermit()) => Count.Configure(options);
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
-    public int WaiterCount => Permits.WaiterCount;
+    public int WaiterCount => Count.WaiterCount;
+
+    internal override int Weight => 1;
+
+    private sealed class OnePermit() : PermitCount(1)
+    {
+        protected override Permits NewEngine(PrimitiveOptions? options) => new(this, 1, nameof(AsyncLock), options);
+    }
 }

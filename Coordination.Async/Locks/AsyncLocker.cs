@@ -8,41 +8,36 @@ namespace Coordination.Async;
 [DebuggerDisplay("{Permits.Description,nq}, IsHeld = {Permits.IsHeld}, WaiterCount = {Permits.WaiterCount}")]
 public abstract class AsyncLocker
 {
-    // Null where a hold takes more than one permit.
-    private readonly Hold? _fastPath;
+    private protected AsyncLocker(PermitCount count) => Count = count;
 
-    private protected AsyncLocker(Permits permits, int weight)
-    {
-        _fastPath = weight == 1 ? permits.OwnHold : null;
-        Permits = permits;
-        Weight = weight;
-    }
+    internal PermitCount Count { get; }
 
-    internal Permits Permits { get; }
+    internal Permits Permits => Count.Engine;
 
-    internal int Weight { get; }
+    /// <summary>The permits that one hold takes.</summary>
+    internal abstract int Weight { get; }
 
     /// <summary>Waits for the lock. Dispose the result to release it.</summary>
     /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ValueTask<LockHandle> LockAsync(CancellationToken cancellationToken = default) =>
-        !cancellationToken.IsCancellationRequested && _fastPath is { } hold && hold.TryTakeFast(out var handle)
+        !cancellationToken.IsCancellationRequested && Count.TryLendOwn(Weight, out var handle)
             ? new ValueTask<LockHandle>(handle)
             : LockSlowlyAsync(cancellationToken);
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Permits.Acquire(Weight, Permits.Within(timeout, cancellationToken)).AsValueTask();
+        Count.Acquire(Weight, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Permits.Acquire(Weight, Permits.TryWithin(timeout, cancellationToken)).OrNull();
+        Count.Acquire(Weight, Limit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Takes the lock if that needs no waiting and overtakes nobody.</summary>
-    public bool TryLock(out LockHandle handle) =>
-        (_fastPath is { } hold && hold.TryTakeFast(out handle)) || Permits.TryAcquire(Weight, out handle);
+    public bool TryLock(out LockHandle handle) => Count.TryAcquire(Weight, out handle);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private ValueTask<LockHandle> LockSlowlyAsync(CancellationToken token) => Permits.Acquire(Weight, new Limit(token)).AsValueTask();
+    private ValueTask<LockHandle> LockSlowlyAsync(CancellationToken token) => Count.Acquire(Weight, new Limit(token)).AsValueTask();
 }

@@ -7,18 +7,18 @@ namespace Coordination.Async;
 /// Readers that are neighbours in the queue go in together. It is not re-entrant: a reader that locks again can end up
 /// behind a writer that waits for it.
 /// </remarks>
-[DebuggerDisplay("{_permits.Description,nq}, IsHeld = {_permits.IsHeld}, WaiterCount = {WaiterCount}")]
+[DebuggerDisplay("{Permits.Description,nq}, IsHeld = {Permits.IsHeld}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncReaderWriterLock
 {
-    private readonly ReaderWriterPermits _permits;
+    private readonly Count _count = new();
 
     /// <summary>Creates a free lock.</summary>
     public AsyncReaderWriterLock(PrimitiveOptions? options = null)
     {
-        _permits = new ReaderWriterPermits(options);
-        Reader = new Side(_permits, ReaderWriterPermits.Reader);
-        Writer = new Side(_permits, ReaderWriterPermits.Writer);
-        UpgradeableReader = new Side(_permits, ReaderWriterPermits.Upgradeable);
+        _count.Configure(options);
+        Reader = new Side(_count, ReaderWriterPermits.Reader);
+        Writer = new Side(_count, ReaderWriterPermits.Writer);
+        UpgradeableReader = new Side(_count, ReaderWriterPermits.Upgradeable);
     }
 
     /// <summary>The shared side.</summary>
@@ -31,7 +31,9 @@ public sealed class AsyncReaderWriterLock
     public AsyncLocker UpgradeableReader { get; }
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
-    public int WaiterCount => _permits.WaiterCount;
+    public int WaiterCount => _count.WaiterCount;
+
+    private ReaderWriterPermits Permits => (ReaderWriterPermits)_count.Engine;
 
     /// <summary>Waits, ahead of everyone queued, for the readers to leave, and then holds the lock alone.</summary>
     /// <remarks>
@@ -42,17 +44,25 @@ public sealed class AsyncReaderWriterLock
     /// <paramref name="upgradeable"/> is not a live hold of <see cref="UpgradeableReader"/>, or is being upgraded already.
     /// </exception>
     public ValueTask<LockHandle> UpgradeAsync(LockHandle upgradeable, CancellationToken cancellationToken = default) =>
-        _permits.BeginUpgrade(upgradeable, new Limit(cancellationToken)).AsValueTask();
+        Permits.BeginUpgrade(upgradeable, new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="UpgradeAsync(LockHandle, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> UpgradeAsync(LockHandle upgradeable, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _permits.BeginUpgrade(upgradeable, _permits.Within(timeout, cancellationToken)).AsValueTask();
+        Permits.BeginUpgrade(upgradeable, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="UpgradeAsync(LockHandle, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryUpgradeAsync(LockHandle upgradeable, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _permits.BeginUpgrade(upgradeable, _permits.TryWithin(timeout, cancellationToken)).OrNull();
+        Permits.BeginUpgrade(upgradeable, Limit.TryWithin(timeout, cancellationToken)).OrNull();
 
-    private sealed class Side(Permits permits, int weight) : AsyncLocker(permits, weight);
+    private sealed class Side(PermitCount count, int weight) : AsyncLocker(count)
+    {
+        internal override int Weight => weight;
+    }
+
+    private sealed class Count() : PermitCount(ReaderWriterPermits.Writer)
+    {
+        protected override Permits NewEngine(PrimitiveOptions? options) => new ReaderWriterPermits(this, options);
+    }
 }

@@ -7,27 +7,19 @@ namespace Coordination.Async;
 /// <see cref="LockAsync(CancellationToken)"/> borrows a permit until its handle is disposed.
 /// <see cref="WaitAsync(CancellationToken)"/> takes one for good, and <see cref="Release"/> adds some.
 /// </remarks>
-[DebuggerDisplay("{Stock.Description,nq}, CurrentCount = {Stock.Available}, WaiterCount = {WaiterCount}")]
+[DebuggerDisplay("{Stock.Engine.Description,nq}, CurrentCount = {Stock.Free}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncSemaphore
 {
     /// <summary>Creates a semaphore with <paramref name="initialCount"/> permits, which can never have more than <paramref name="maxCount"/>.</summary>
     public AsyncSemaphore(int initialCount, int maxCount = int.MaxValue, PrimitiveOptions? options = null)
     {
         Argument.InRange(maxCount, 1);
-        Stock = new PermitStock(Argument.InRange(initialCount, 0, maxCount), maxCount, nameof(AsyncSemaphore), options);
+        Stock = new PermitStock(Argument.InRange(initialCount, 0, maxCount), maxCount, nameof(AsyncSemaphore));
+        Stock.Configure(options);
     }
 
     /// <summary>The number of permits that are free now.</summary>
-    public int CurrentCount
-    {
-        get
-        {
-            using (Stock.Gate.Enter())
-            {
-                return Stock.Available;
-            }
-        }
-    }
+    public int CurrentCount => Stock.Available;
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
     public int WaiterCount => Stock.WaiterCount;
@@ -37,7 +29,7 @@ public sealed class AsyncSemaphore
     /// <summary>Waits for a permit. Dispose the result to give it back.</summary>
     /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
     public ValueTask<LockHandle> LockAsync(CancellationToken cancellationToken = default) =>
-        !cancellationToken.IsCancellationRequested && Stock.OwnHold.TryTakeFast(out var handle)
+        !cancellationToken.IsCancellationRequested && Stock.TryLendOwn(1, out var handle)
             ? new ValueTask<LockHandle>(handle)
             : LockManyAsync(1, cancellationToken);
 
@@ -60,12 +52,12 @@ public sealed class AsyncSemaphore
     /// <inheritdoc cref="LockManyAsync(int, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockManyAsync(int permits, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(permits, Stock.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(permits, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockManyAsync(int, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockManyAsync(int permits, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(permits, Stock.TryWithin(timeout, cancellationToken)).OrNull();
+        Begin(permits, Limit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Waits for a permit, and takes it for good.</summary>
     /// <remarks>A wait that is cancelled or runs out of time takes nothing.</remarks>
@@ -75,12 +67,12 @@ public sealed class AsyncSemaphore
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Stock.Within(timeout, cancellationToken)).AsValueTask();
+        Stock.Consume(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Stock.TryWithin(timeout, cancellationToken)).OrFalse();
+        Stock.Consume(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Takes a permit for good, if that needs no waiting and overtakes nobody.</summary>
     public bool TryWait() => Stock.TryConsume();
@@ -92,7 +84,7 @@ public sealed class AsyncSemaphore
         if (!Stock.TryAdd(Argument.InRange(permits, 1)))
         {
             throw new SemaphoreFullException(
-                $"Releasing {permits} would take {Stock.Description} past its maximum of {Stock.Most}. Release only what WaitAsync took; dispose what LockAsync gave.");
+                $"Releasing {permits} would take {Stock.Engine.Description} past its maximum of {Stock.Most}. Release only what WaitAsync took; dispose what LockAsync gave.");
         }
     }
 

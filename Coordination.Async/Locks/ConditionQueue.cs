@@ -11,12 +11,12 @@ internal class ConditionQueue(Permits permits, int weight, string kind, Primitiv
     public Permits Lock => permits;
 
     /// <summary>Begins a wait that borrows <paramref name="held"/> and ends with it.</summary>
-    public Wait Sleep(LockHandle held, Func<bool>? condition, in Limit limit)
+    public Wait Sleep(LockHandle held, Func<bool>? condition, Limit limit)
     {
         HolderWaiter waiter;
+        limit = limit.Start(Clock);
         using (Gate.Enter())
         {
-            permits.CloseFastPath();
             if (!RequireHeld(held, mayBeLent: false))
             {
                 return default;
@@ -40,15 +40,19 @@ internal class ConditionQueue(Permits permits, int weight, string kind, Primitiv
         return new Wait(waiter);
     }
 
+    public SynchronizationLockException Unusable(string problem) =>
+        new($"{Description} cannot use this handle: {problem}. Take the lock, and use the handle that it gives.");
+
     // Everything below needs the gate.
 
     /// <summary>False, and the visit will throw, unless the handle holds the lock.</summary>
     public bool RequireHeld(LockHandle handle, bool mayBeLent)
     {
+        permits.Guard(handle);
         var problem = permits.Misuse(handle, weight, mayBeLent);
         if (problem is not null)
         {
-            Gate.ThrowOnExit(new SynchronizationLockException($"{Description} cannot use this handle: {problem}. Take the lock, and use the handle that it gives."));
+            Gate.ThrowOnExit(Unusable(problem));
         }
 
         return problem is null;

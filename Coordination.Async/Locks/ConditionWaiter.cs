@@ -80,7 +80,7 @@ internal abstract class ConditionWaiter : LockWaiter
     {
         if (Now == Stage.Checking)
         {
-            Dispatcher.Post(this);
+            Dispatcher.Wake(this);
         }
         else
         {
@@ -88,11 +88,11 @@ internal abstract class ConditionWaiter : LockWaiter
         }
     }
 
-    public sealed override void Execute()
+    public sealed override void Resume()
     {
         if (Now != Stage.Checking || CheckAgain())
         {
-            base.Execute();
+            base.Resume();
         }
     }
 

@@ -28,12 +28,12 @@ public sealed class KeyedLock<TKey>
     /// <inheritdoc cref="LockAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _locks.Acquire(Equality.NotNull(key), _locks.Within(timeout, cancellationToken)).AsValueTask();
+        _locks.Acquire(Equality.NotNull(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(TKey, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _locks.Acquire(Equality.NotNull(key), _locks.TryWithin(timeout, cancellationToken)).OrNull();
+        _locks.Acquire(Equality.NotNull(key), Limit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Takes the lock of <paramref name="key"/> if it is free.</summary>
     public bool TryLock(TKey key, out LockHandle handle) => _locks.TryAcquire(Equality.NotNull(key), out handle);

@@ -21,11 +21,5 @@ public readonly struct LockHandle : IDisposable
     internal bool IsCurrent => Hold?.Generation == Generation;
 
     /// <summary>Releases the lock, if this handle still holds it.</summary>
-    public void Dispose()
-    {
-        if (Hold is { } hold && !hold.TryReleaseFast(Generation))
-        {
-            hold.Owner?.Release(this);
-        }
-    }
+    public void Dispose() => Hold?.Release(Generation);
 }

@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
 /// <summary>The engine of <see cref="KeyedLock{TKey}"/>: a key's ring is its hold, followed by those who wait for it.</summary>
-internal sealed class LockTable<TKey> : HoldOwner
+internal sealed class LockTable<TKey> : WaitQueue
     where TKey : notnull
 {
     // Guarded by Gate. A key is in the table exactly while it is held.
@@ -16,11 +16,23 @@ internal sealed class LockTable<TKey> : HoldOwner
     {
         using (Gate.Enter())
         {
-            return limit.IsCancelled ? LockWaiter.Refused(Outcome.Cancelled, new OperationCanceledException(limit.Token))
-                : _table.Find(key, out var error) is not null ? ParkUnder(key, limit)
-                : error is not null ? LockWaiter.Refused(Outcome.Failed, error)
-                : new Wait<LockHandle>(Take(key));
+            if (limit.IsCancelled)
+            {
+                return LockWaiter.Refused(Outcome.Cancelled, new OperationCanceledException(limit.Token));
+            }
+
+            if (_table.Find(key, out var error) is null)
+            {
+                return error is null ? new Wait<LockHandle>(Take(key)) : LockWaiter.Refused(Outcome.Failed, error);
+            }
+
+            if (!limit.NeedsClock)
+            {
+                return ParkUnder(key, limit);
+            }
         }
+
+        return Acquire(key, limit.Start(Clock));
     }
 
     public bool TryAcquire(TKey key, out LockHandle handle)
@@ -44,18 +56,27 @@ internal sealed class LockTable<TKey> : HoldOwner
         WaiterCount--;
     }
 
-    protected override void OnReleased(Hold hold)
+    private void Release(KeyHold hold, long generation)
     {
-        if (hold.Next is KeyWaiter next)
+        using (Gate.Enter())
         {
-            Withdraw(next);
-            next.Succeed(hold);
-        }
-        else
-        {
-            _table.Remove(hold);
-            hold.Owner = null;
-            Pool<KeyHold>.Return((KeyHold)hold);
+            if (hold.Generation != generation)
+            {
+                return;
+            }
+
+            hold.KillHandles();
+            if (hold.Next is KeyWaiter next)
+            {
+                Withdraw(next);
+                next.Succeed(hold);
+            }
+            else
+            {
+                _table.Remove(hold);
+                hold.Owner = null;
+                Pool<KeyHold>.Return(hold);
+            }
         }
     }
 
@@ -78,9 +99,14 @@ internal sealed class LockTable<TKey> : HoldOwner
 
     private sealed class KeyHold : Hold, IKeyed<TKey>
     {
+        /// <summary>Null while pooled.</summary>
+        public LockTable<TKey>? Owner { get; set; }
+
         public TKey Key { get; set; } = default!;
 
         public int Hash { get; set; }
+
+        protected override void ReleaseSlowly(long generation) => Owner?.Release(this, generation);
     }
 
     private sealed class KeyWaiter : LockWaiter, IKeyed<TKey>

@@ -2,128 +2,165 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of every lock: a stock of permits, given out strictly in arrival order.</summary>
-/// <remarks>A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all.</remarks>
-internal class Permits : HoldOwner
+/// <summary>The engine of every lock: the queue for a <see cref="PermitCount"/>'s permits, which it gives out strictly in arrival order.</summary>
+/// <remarks>
+/// A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all. Each member closes the
+/// count before it relies on it. The count is opened again only while nobody waits, and leaving it closed is always safe.
+/// </remarks>
+internal class Permits(PermitCount count, int total, string kind, PrimitiveOptions? options) : WaitQueue(kind, options)
 {
-    // Guarded by Gate. The oldest waiter, if there is one, needs more than _free.
-    private int _free;
-    private bool _ownHoldIsOut;
+    public const string CallbackCannotWait = "a synchronous callback or predicate cannot wait";
 
-    // While this is true the fields above say that the lock is idle, and OwnHold knows better.
-    private bool _fastPathIsOpen;
+    /// <summary>For the debugger, and only for a lock that lends all its permits.</summary>
+    public bool IsHeld => count.Free < Total;
 
-    public Permits(int count, string kind, PrimitiveOptions? options)
-        : base(kind, options)
-    {
-        _free = Total = count;
-        OwnHold = new Hold { Owner = this };
-        OpenFastPathIfIdle();
-    }
+    /// <summary>The free permits. The oldest waiter, if there is one, needs more.</summary>
+    public PermitCount Count => count;
 
-    /// <summary>The fast path to one permit, and the first holder's record.</summary>
-    public Hold OwnHold { get; }
-
-    /// <summary>Exact under the gate. A debugger reads it without.</summary>
-    public int Available => OwnHold.IsTakenFast ? _free - 1 : _free;
-
-    /// <inheritdoc cref="Available"/>
-    public bool IsHeld => Available < Total;
-
-    /// <summary>The permits that are free or held. Guarded by the gate.</summary>
-    protected int Total { get; set; }
+    /// <summary>The permits that are free or held. Guarded by the gate, and up to date only while the count is closed.</summary>
+    protected int Total { get; set; } = total;
 
     public Wait<LockHandle> Acquire(int weight, in Limit limit)
     {
+        if (limit.NeedsClock && (count.Free < weight || limit.IsCancelled))
+        {
+            // It will very likely park, so one visit should do.
+            return Acquire(weight, limit.Start(Clock));
+        }
+
         using (Gate.Enter())
         {
-            return limit.IsCancelled || !CanTake(weight) ? ParkFor(weight, limit)
-                : limit.TryClaim() ? new Wait<LockHandle>(NewHandle(Take(weight)))
-                : default;
+            if (!limit.IsCancelled && CanTake(weight))
+            {
+                return limit.TryClaim() ? new Wait<LockHandle>(Take(weight).NewHandle()) : default;
+            }
+
+            if (!limit.NeedsClock)
+            {
+                return ParkFor(weight, limit);
+            }
         }
+
+        return Acquire(weight, limit.Start(Clock));
     }
 
     public bool TryAcquire(int weight, out LockHandle handle)
     {
         using (Gate.Enter())
         {
-            var taken = TryTake(weight);
-            handle = taken ? NewHandle(weight) : default;
-            return taken;
+            var canTake = CanTake(weight);
+            handle = canTake ? Take(weight).NewHandle() : default;
+            return canTake;
+        }
+    }
+
+    /// <summary>Ends a guarded hold, unless its handle is dead.</summary>
+    public void Release(LockHandle handle)
+    {
+        using (Gate.Enter())
+        {
+            if (handle.IsCurrent)
+            {
+                KillHandles(handle.Hold!);
+                OnReleased(handle.Hold!);
+            }
+        }
+    }
+
+    /// <summary>Takes back permits that no record holds any more.</summary>
+    public void Return(int weight)
+    {
+        using (Gate.Enter())
+        {
+            Give(weight);
+        }
+    }
+
+    public int CountFree()
+    {
+        using (Gate.Enter())
+        {
+            return count.Free;
         }
     }
 
     // Everything below needs the gate.
 
-    /// <summary>Call before looking at the permits, or at a hold that may have come by the fast path.</summary>
-    public void CloseFastPath()
+    /// <summary>Closes the count, and leaves it so: after true take the permits, and after false a waiter may park.</summary>
+    public bool CanTake(int weight)
     {
-        if (_fastPathIsOpen)
-        {
-            _fastPathIsOpen = false;
-            _ownHoldIsOut = OwnHold.Close();
-            _free -= _ownHoldIsOut ? 1 : 0;
-        }
+        CloseCount();
+        return count.Free >= weight && Oldest is null;
     }
 
-    public bool TryTake(int weight)
+    /// <summary>Takes permits that are known to be free, and records the hold.</summary>
+    public Hold Take(int weight)
     {
-        var canTake = CanTake(weight);
-        _free -= canTake ? weight : 0;
-        return canTake;
+        count.AddFree(-weight);
+        var hold = NewHold(weight);
+        OpenCountIfNobodyWaits();
+        return hold;
     }
 
     public void Give(int weight)
     {
-        _free += weight;
-        if (Oldest is not null)
-        {
-            Serve();
-        }
-        else
-        {
-            OpenFastPathIfIdle();
-        }
+        CloseCount();
+        count.AddFree(weight);
+        Serve();
     }
 
-    /// <summary>Records a hold of permits that have been taken.</summary>
-    public Hold NewHold(int weight)
+    /// <summary>Records a hold of permits that have been taken. The count must be closed.</summary>
+    public Hold NewHold(int weight) => count.NewGuardedHold(weight);
+
+    public void KillHandles(Hold hold)
     {
-        var hold = _ownHoldIsOut ? RentHold() : OwnHold;
-        _ownHoldIsOut = true;
-        hold.Weight = weight;
-        return hold;
+        CloseCount();
+        hold.KillHandles();
     }
-
-    /// <inheritdoc cref="NewHold"/>
-    public LockHandle NewHandle(int weight) => NewHold(weight).NewHandle();
 
     /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
     public void Retire(Hold hold)
     {
         Debug.Assert(hold.Borrower is null, "The hold is still lent.");
-        if (hold == OwnHold)
+        if (hold == count)
         {
-            _ownHoldIsOut = false;
+            CloseCount();
+            count.RetireOwn();
         }
         else
         {
-            hold.Owner = null;
-            Pool<Hold>.Return(hold);
+            ((GuestHold)hold).Retire();
         }
+    }
+
+    /// <summary>Queues a new wait. The count must be closed, unless the limit is cancelled.</summary>
+    public Wait<LockHandle> ParkFor(int weight, in Limit limit)
+    {
+        var waiter = NewWaiter(weight);
+        Park(waiter, limit);
+        return waiter.AsLockWait();
     }
 
     /// <summary>Queues a waiter that has already begun, such as one that a condition woke.</summary>
     public void Enqueue(LockWaiter waiter)
     {
+        CloseCount();
         Link(waiter);
         Serve();
     }
 
     public override void Withdraw(Waiter waiter)
     {
+        CloseCount();
         Unlink(waiter);
         Serve();
+    }
+
+    /// <summary>From here on, <paramref name="handle"/> dies only under the gate. Call it before relying on the handle's being live.</summary>
+    public void Guard(LockHandle handle)
+    {
+        CloseCount();
+        handle.Hold?.Guard(handle.Generation);
     }
 
     /// <summary>Why <paramref name="handle"/> cannot stand for a hold of this weight, or null if it can.</summary>
@@ -132,29 +169,33 @@ internal class Permits : HoldOwner
     /// <param name="mayBeLent">Whether it will do for the hold to belong to a callback that is running.</param>
     public virtual string? Misuse(LockHandle handle, int weight, bool mayBeLent) =>
         !handle.IsCurrent ? "its hold has ended"
-        : handle.Hold is not { } hold || hold.Owner != this || hold.Weight != weight ? "it belongs to another lock"
+        : handle.Hold is not { } hold || hold.Source != count || hold.Weight != weight ? "it belongs to another lock"
         : hold.Borrower is { HasLock: false } ? "it is waiting already"
-        : hold.Borrower is not null && !mayBeLent ? "a synchronous callback or predicate cannot wait"
+        : hold.Borrower is not null && !mayBeLent ? CallbackCannotWait
         : null;
 
-    public bool CanTake(int weight)
+    protected void CloseCount()
     {
-        CloseFastPath();
-        return _free >= weight && Oldest is null;
+        if (count.Close())
+        {
+            Total = count.Free;
+        }
     }
 
-    protected int Take(int weight)
+    protected void OpenCountIfNobodyWaits()
     {
-        _free -= weight;
-        return weight;
+        if (Oldest is null)
+        {
+            count.Open(mayCount: count.Free == Total);
+        }
     }
 
-    /// <summary>Acquires ahead of everyone who is queued. The caller holds some permits already.</summary>
+    /// <summary>Acquires ahead of everyone who is queued. The caller holds some permits already, and has closed the count.</summary>
     protected Wait<LockHandle> AcquireFirst(int weight, in Limit limit)
     {
-        if (!limit.IsCancelled && _free >= weight)
+        if (!limit.IsCancelled && count.Free >= weight)
         {
-            return new Wait<LockHandle>(NewHandle(Take(weight)));
+            return new Wait<LockHandle>(Take(weight).NewHandle());
         }
 
         var waiter = NewWaiter(weight);
@@ -163,7 +204,8 @@ internal class Permits : HoldOwner
         return waiter.AsLockWait();
     }
 
-    protected override void OnReleased(Hold hold)
+    /// <summary>Runs once for each guarded handle, when it has been disposed.</summary>
+    protected virtual void OnReleased(Hold hold)
     {
         if (hold.Borrower is { } borrower)
         {
@@ -185,40 +227,21 @@ internal class Permits : HoldOwner
         return waiter;
     }
 
-    private Wait<LockHandle> ParkFor(int weight, in Limit limit)
-    {
-        var waiter = NewWaiter(weight);
-        Park(waiter, limit);
-        return waiter.AsLockWait();
-    }
-
-    private Hold RentHold()
-    {
-        var hold = Pool<Hold>.Rent();
-        hold.Owner = this;
-        return hold;
-    }
-
-    private void OpenFastPathIfIdle()
-    {
-        if (_free == Total && _free > 0 && !_ownHoldIsOut)
-        {
-            _fastPathIsOpen = true;
-            OwnHold.Reopen();
-        }
-    }
-
     private void Serve()
     {
-        CloseFastPath();
-        while ((LockWaiter?)Oldest is { } waiter && waiter.Weight <= _free)
+        while ((LockWaiter?)Oldest is { } waiter && waiter.Weight <= count.Free)
         {
             Unlink(waiter);
             if (waiter.TryClaim())
             {
-                _free -= waiter.Weight;
+                count.AddFree(-waiter.Weight);
                 waiter.OnGranted(this);
+
+                // A condition's waiter may have come back in here, and opened the count.
+                CloseCount();
             }
         }
+
+        OpenCountIfNobodyWaits();
     }
 }

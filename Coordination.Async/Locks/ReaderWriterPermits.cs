@@ -5,7 +5,7 @@ namespace Coordination.Async;
 /// An upgradeable reader takes just over half of the permits, so there is room for readers and not for another like it.
 /// Its upgrade asks for the rest, from the head of the queue.
 /// </remarks>
-internal sealed class ReaderWriterPermits(PrimitiveOptions? options) : Permits(Writer, nameof(AsyncReaderWriterLock), options)
+internal sealed class ReaderWriterPermits(PermitCount count, PrimitiveOptions? options) : Permits(count, Writer, nameof(AsyncReaderWriterLock), options)
 {
     public const int Reader = 1;
     public const int Writer = int.MaxValue;
@@ -19,19 +19,25 @@ internal sealed class ReaderWriterPermits(PrimitiveOptions? options) : Permits(W
     {
         using (Gate.Enter())
         {
+            Guard(upgradeable);
             if (Misuse(upgradeable, Upgradeable, mayBeLent: false) is { } problem)
             {
                 Gate.ThrowOnExit(new SynchronizationLockException($"{Description} cannot upgrade this handle: {problem}. Pass the handle that UpgradeableReader gave."));
                 return default;
             }
 
-            _upgrading = upgradeable;
-            return AcquireFirst(Upgrade, limit);
+            if (!limit.NeedsClock || Count.Free >= Upgrade)
+            {
+                _upgrading = upgradeable;
+                return AcquireFirst(Upgrade, limit.NeedsClock ? new Limit(limit.Token) : limit);
+            }
         }
+
+        return BeginUpgrade(upgradeable, limit.Start(Clock));
     }
 
     public override string? Misuse(LockHandle handle, int weight, bool mayBeLent) =>
-        handle.IsCurrent && handle.Hold!.Owner == this && (handle.Hold == _upgrading.Hold || handle.Hold.Weight == Upgrade)
+        handle.IsCurrent && handle.Hold!.Source == Count && (handle.Hold == _upgrading.Hold || handle.Hold.Weight == Upgrade)
             ? "an upgrade is in progress"
             : base.Misuse(handle, weight, mayBeLent);
 

@@ -46,12 +46,12 @@ public sealed class CondQueue<T>
     /// <inheritdoc cref="AddAsync(T, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask AddAsync(T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(default, item, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginAdd(default, item, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AddAsync(T, CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryAddAsync(T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(default, item, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
+        _queue.BeginAdd(default, item, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item that <paramref name="isMatch"/> accepts, and removes it.</summary>
     /// <remarks>
@@ -65,12 +65,12 @@ public sealed class CondQueue<T>
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        BeginMatch(isMatch, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, _queue.TryWithin(timeout, cancellationToken)).OrEmpty();
+        BeginMatch(isMatch, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest match, passing <paramref name="state"/> to the predicate so that it needs no closure.</summary>
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
@@ -80,12 +80,12 @@ public sealed class CondQueue<T>
     /// <inheritdoc cref="AwaitMatchingItemAsync{TState}(TState, Func{T, TState, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> AwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(state, isMatch, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        BeginMatch(state, isMatch, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync{TState}(TState, Func{T, TState, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(state, isMatch, _queue.TryWithin(timeout, cancellationToken)).OrEmpty();
+        BeginMatch(state, isMatch, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest item, and removes it.</summary>
     /// <remarks>A cancelled wait removes nothing.</remarks>
@@ -96,15 +96,15 @@ public sealed class CondQueue<T>
     /// <inheritdoc cref="TakeAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> TakeAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(_queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginTake(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryTakeAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(_queue.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginTake(Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Removes the oldest item, if there is one.</summary>
-    public bool TryTake([MaybeNullWhen(false)] out T item) => _queue.TryTake(0, null, out item);
+    public bool TryTake([MaybeNullWhen(false)] out T item) => _queue.TryTakeQuickly(out item) || _queue.TryTake(0, null, out item);
 
     /// <summary>Removes the oldest item that <paramref name="isMatch"/> accepts, if there is one.</summary>
     public bool TryTake(Func<T, bool> isMatch, [MaybeNullWhen(false)] out T item)
@@ -119,7 +119,7 @@ public sealed class CondQueue<T>
     /// withdraws a step that is waiting, which then gives false.
     /// </remarks>
     public IAsyncEnumerable<T> ReadAllAsync(Func<T, bool>? isMatch = null, CancellationToken cancellationToken = default) =>
-        new WaitingStream<T>(stop => Read(isMatch, stop), cancellationToken);
+        new SubscribedStream<T>(() => new QueueReader<T>(this, isMatch), cancellationToken);
 
     /// <summary>Takes items, one at each step, until the queue is completed.</summary>
     /// <inheritdoc cref="ReadAllAsync(Func{T, bool}, CancellationToken)" path="/remarks"/>
@@ -143,32 +143,5 @@ public sealed class CondQueue<T>
     {
         ArgumentNullException.ThrowIfNull(isMatch);
         return _queue.BeginTake(state, isMatch, limit);
-    }
-
-    private async IAsyncEnumerable<T> Read(Func<T, bool>? isMatch, StreamStop stop)
-    {
-        using var link = stop;
-        while (true)
-        {
-            T item;
-            try
-            {
-                var limit = new Limit(stop.Token);
-                var wait = isMatch is null ? _queue.BeginTake(limit) : BeginMatch(isMatch, limit);
-                item = await wait.AsValueTask().ConfigureAwait(false);
-            }
-            catch (SourceCompletedException completed) when (completed.Origin == _queue.Gate)
-            {
-                completed.Cause?.Throw();
-                yield break;
-            }
-            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
-            {
-                stop.ThrowUnlessDisposed();
-                yield break;
-            }
-
-            yield return item;
-        }
     }
 }

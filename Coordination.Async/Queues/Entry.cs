@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>An item that is stored, or that a blocked add offers. Guarded by its queue's gate.</summary>
+/// <summary>An item that a blocked add offers, that is being dropped, or that a keyed queue stores. Guarded by its queue's gate.</summary>
 internal sealed class Entry<T> : Node
 {
     [ThreadStatic]

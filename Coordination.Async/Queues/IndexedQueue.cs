@@ -8,28 +8,70 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
 {
     // Guarded by Gate. A key's ring holds takers or items, never both.
     private readonly KeyTable<TKey> _table;
+    private Ring<Entry<T>> _stored;
+    private volatile int _count;
 
     public IndexedQueue(IEqualityComparer<TKey>? comparer, QueueOptions<T>? options)
         : base(nameof(KeyedQueue<,>), options) => _table = new KeyTable<TKey>(Gate, comparer);
+
+    public override int Count => _count;
+
+    protected override bool HasRoom => _count < Capacity;
+
+    protected override long OldestExpiry => _stored.First?.ExpiresAt ?? Timestamps.Never;
 
     public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item)
     {
         using (Enter(out var now))
         {
-            return TryTake(FindEntry(key, out var error), error, now, out item);
+            var entry = FindEntry(key, out var error);
+            item = entry is null ? default : Take(entry, now);
+            return entry is not null || Refuse(error);
         }
     }
 
     public Wait<T> BeginTake(TKey key, in Limit limit)
     {
-        using (Enter(out var now))
+        // With nothing stored it will very likely park, so the clock is read first and one visit does.
+        if (!limit.NeedsClock || _count > 0)
         {
-            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : FindEntry(key, out var error) is { } entry ? Take(entry, now, limit)
-                : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
-                : ParkUnder(key, limit);
+            using (Enter(out var now))
+            {
+                if (limit.IsCancelled)
+                {
+                    return Wait<T>.Cancelled(limit);
+                }
+
+                if (FindEntry(key, out var error) is { } entry)
+                {
+                    return limit.TryClaim() ? new Wait<T>(Take(entry, now)) : default;
+                }
+
+                if (error is not null || IsCompleted)
+                {
+                    return Wait<T>.Failed(error ?? Completed());
+                }
+
+                if (!limit.NeedsClock)
+                {
+                    return ParkUnder(key, limit);
+                }
+            }
         }
+
+        return BeginTake(key, limit.Start(Clock));
     }
+
+    protected override void Store(TKey key, T item, long expiresAt) => Store(NewEntry(key, item), expiresAt);
+
+    protected override void Store(Entry<T> entry, long expiresAt)
+    {
+        entry.ExpiresAt = expiresAt;
+        _stored.Add(entry);
+        _count++;
+    }
+
+    protected override Entry<T> UnstoreOldest() => Unstore(_stored.First!);
 
     protected override bool TryHandOver(TKey key, T item, out Exception? error)
     {
@@ -74,6 +116,26 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
             WithdrawTaker(taker);
             taker.Fail(Completed());
         }
+    }
+
+    private T Take(Entry<T> entry, long now)
+    {
+        if (entry.Adder is not null)
+        {
+            return TakeBlocked(entry);
+        }
+
+        var item = Unstore(entry).Open();
+        OnUnstored(now);
+        return item;
+    }
+
+    private Entry<T> Unstore(Entry<T> entry)
+    {
+        Unindex(entry);
+        _stored.Remove(entry);
+        _count--;
+        return entry;
     }
 
     private Entry<T>? FindEntry(TKey key, out Exception? error) => (_table.Find(key, out error) as EntryLink)?.Entry;

@@ -1,33 +1,28 @@
-using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-/// <summary>What both queues share: storage, capacity, blocked adds, expiry and completion.</summary>
-/// <remarks>A derived queue says how an item finds its taker, and a taker its item.</remarks>
+/// <summary>What both queues share: capacity, blocked adds, expiry and completion.</summary>
+/// <remarks>A derived queue stores the items, and says how an item finds its taker, and a taker its item.</remarks>
 /// <typeparam name="TKey">What an item is added under.</typeparam>
 /// <typeparam name="T">The type of the items.</typeparam>
 internal abstract class ItemQueue<TKey, T> : WaitQueue
 {
-    private readonly int _capacity;
     private readonly long _lifetime;
     private readonly Action<T>? _onDropped;
     private readonly Alarm? _alarm;
 
     // Guarded by Gate. No stored or blocked item matches a parked taker. Adds are blocked only while the queue is full.
-    private Ring<Entry<T>> _stored;
     private Ring<Entry<T>> _blocked;
-    private volatile int _count;
-    private ExceptionDispatchInfo? _error;
 
     protected ItemQueue(string kind, QueueOptions<T>? options)
         : base(kind, options)
     {
-        _capacity = options?.Capacity ?? int.MaxValue;
-        if (_capacity < 0)
+        Capacity = options?.Capacity ?? int.MaxValue;
+        if (Capacity < 0)
         {
-            throw new ArgumentOutOfRangeException(nameof(options), _capacity, $"The Capacity of {Description} cannot be negative. Leave it null for no bound.");
+            throw new ArgumentOutOfRangeException(nameof(options), Capacity, $"The Capacity of {Description} cannot be negative. Leave it null for no bound.");
         }
 
         var lifetime = options?.ItemLifetime ?? Timeout.InfiniteTimeSpan;
@@ -39,15 +34,20 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         _lifetime = Clock.Measure(lifetime);
         _alarm = _lifetime == Timestamps.Never ? null : new Alarm(this);
         _onDropped = options?.OnDropped;
-        Probe?.Depth = () => _count;
+        Probe?.Depth = () => Count;
     }
 
-    public int Count => _count;
+    /// <summary>The number of stored items. Needs no gate.</summary>
+    public abstract int Count { get; }
+
+    /// <summary>The error that the queue was completed with. It is written once, before any wait fails for that reason.</summary>
+    public ExceptionDispatchInfo? Error { get; private set; }
+
+    protected int Capacity { get; }
+
+    protected bool ItemsExpire => _alarm is not null;
 
     protected bool IsCompleted { get; private set; }
-
-    /// <summary>The oldest item that can be taken, stored or blocked.</summary>
-    protected Entry<T>? OldestEntry => _stored.First ?? _blocked.First;
 
     public void Add(TKey key, T item)
     {
@@ -72,25 +72,43 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     {
         using (Enter(out var now))
         {
-            return limit.IsCancelled ? Wait.Cancelled(limit)
-                : TryPlace(key, item, now, out var error) ? Wait.Succeeded
-                : error is not null || IsCompleted ? Wait.Failed(error ?? Completed())
-                : Block(NewEntry(key, item), limit);
+            if (limit.IsCancelled)
+            {
+                return Wait.Cancelled(limit);
+            }
+
+            if (TryPlace(key, item, now, out var error))
+            {
+                return Wait.Succeeded;
+            }
+
+            if (error is not null || IsCompleted)
+            {
+                return Wait.Failed(error ?? Completed());
+            }
+
+            if (!limit.NeedsClock)
+            {
+                return Block(NewEntry(key, item), now, limit);
+            }
         }
+
+        return BeginAdd(key, item, limit.Start(Clock));
     }
 
     public int Clear()
     {
         using (Enter(out var now))
         {
-            var cleared = _count;
-            while (_stored.First is { } entry)
+            SendTakersToGate();
+            var cleared = Count;
+            for (var i = 0; i < cleared; i++)
             {
-                Drop(entry, hasExpired: false);
+                DropOldest(hasExpired: false);
             }
 
             CountDrops(cleared, "cleared");
-            Refill(now);
+            OnUnstored(now);
             return cleared;
         }
     }
@@ -104,7 +122,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 return;
             }
 
-            (IsCompleted, _error) = (true, error is null ? null : ExceptionDispatchInfo.Capture(error));
+            (IsCompleted, Error) = (true, error is null ? null : ExceptionDispatchInfo.Capture(error));
             while (_blocked.First?.Adder is { } adder)
             {
                 Withdraw(adder);
@@ -137,7 +155,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     {
         now = _alarm is null ? 0 : Clock.GetTimestamp();
         var visit = Gate.Enter();
-        if (_alarm is not null && _stored.First?.ExpiresAt <= now)
+        if (_alarm is not null && OldestExpiry <= now)
         {
             DropExpired(now);
         }
@@ -147,8 +165,30 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     // Everything below needs the gate.
 
+    /// <summary>The oldest add that waits for room.</summary>
+    protected Entry<T>? OldestBlocked => _blocked.First;
+
+    protected abstract bool HasRoom { get; }
+
+    /// <summary>When the oldest stored item expires, or <see cref="Timestamps.Never"/>. Only asked if items expire.</summary>
+    protected abstract long OldestExpiry { get; }
+
     /// <summary>Gives the item to its oldest taker, if it has one. With an error, nothing has changed.</summary>
     protected abstract bool TryHandOver(TKey key, T item, out Exception? error);
+
+    /// <summary>Stores the item that <see cref="TryHandOver"/> has just turned down.</summary>
+    protected abstract void Store(TKey key, T item, long expiresAt);
+
+    /// <summary>Stores the item of an add that was blocked.</summary>
+    protected abstract void Store(Entry<T> entry, long expiresAt);
+
+    /// <summary>Removes the oldest stored item.</summary>
+    protected abstract Entry<T> UnstoreOldest();
+
+    /// <summary>From now until the queue next stores or gives an item with no add blocked, items leave only under the gate.</summary>
+    protected virtual void SendTakersToGate()
+    {
+    }
 
     /// <summary>Notes the entry of the item that <see cref="TryHandOver"/> has just turned down.</summary>
     protected virtual void Index(TKey key, Entry<T> entry)
@@ -163,41 +203,40 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     protected abstract void FailTakers();
 
-    protected Entry<T>? After(Entry<T> entry) => entry.Adder is null ? _stored.After(entry) ?? _blocked.First : _blocked.After(entry);
+    protected Entry<T>? BlockedAfter(Entry<T> entry) => _blocked.After(entry);
 
-    /// <summary>Serves a wait that need not park.</summary>
-    protected Wait<T> Take(Entry<T> entry, long now, in Limit limit) => limit.TryClaim() ? new Wait<T>(Take(entry, now)) : default;
-
-    protected T Take(Entry<T> entry, long now)
+    /// <summary>Takes the item of a blocked add, which then succeeds.</summary>
+    protected T TakeBlocked(Entry<T> entry)
     {
         Unindex(entry);
-        if (entry.Adder is null)
-        {
-            Unstore(entry);
-            Refill(now);
-        }
-        else
-        {
-            Unblock(entry).Succeed();
-        }
-
+        Unblock(entry).Succeed();
         return entry.Open();
     }
 
-    protected SourceCompletedException Completed() =>
-        new($"{Description} has been completed: it accepts no more items, and has none left for this call.", _error, Gate);
-
-    /// <summary>Ends a <c>TryTake</c> with what its search found: an entry, nothing, or the user's exception.</summary>
-    protected bool TryTake(Entry<T>? entry, Exception? error, long now, [MaybeNullWhen(false)] out T item)
+    /// <summary>Call after removing stored items.</summary>
+    protected void OnUnstored(long now)
     {
-        item = entry is null ? default : Take(entry, now);
-        return entry is not null || Refuse(error);
+        if (_alarm is { Slot: not 0 } && Count == 0)
+        {
+            Deadlines.Remove(_alarm);
+        }
+
+        Refill(now);
     }
 
-    private InvalidOperationException Full() =>
-        new($"{Description} is full, at its capacity of {_capacity}. Use TryAdd, or AddAsync to wait for room.");
+    protected Entry<T> NewEntry(TKey key, T item)
+    {
+        var entry = Pool<Entry<T>>.Rent();
+        entry.Item = item;
+        Index(key, entry);
+        return entry;
+    }
 
-    private bool Refuse(Exception? error)
+    protected SourceCompletedException Completed() =>
+        new($"{Description} has been completed: it accepts no more items, and has none left for this call.", Error, Gate);
+
+    /// <summary>Always false. With a user's exception, the visit throws it.</summary>
+    protected bool Refuse(Exception? error)
     {
         if (error is not null)
         {
@@ -206,6 +245,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
         return false;
     }
+
+    private InvalidOperationException Full() =>
+        new($"{Description} is full, at its capacity of {Capacity}. Use TryAdd, or AddAsync to wait for room.");
 
     private bool TryPlace(TKey key, T item, long now, out Exception? error)
     {
@@ -220,47 +262,21 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
             return true;
         }
 
-        if (error is not null || _count == _capacity)
+        if (error is not null || !HasRoom)
         {
             return false;
         }
 
-        Store(NewEntry(key, item), now);
+        Store(key, item, ExpiryFrom(now));
+        SetAlarm();
         return true;
     }
 
-    private Entry<T> NewEntry(TKey key, T item)
-    {
-        var entry = Pool<Entry<T>>.Rent();
-        entry.Item = item;
-        Index(key, entry);
-        return entry;
-    }
+    private long ExpiryFrom(long now) => _alarm is null ? Timestamps.Never : Timestamps.Add(now, _lifetime);
 
-    private void Store(Entry<T> entry, long now)
+    private void DropOldest(bool hasExpired)
     {
-        _stored.Add(entry);
-        _count++;
-        if (_alarm is not null)
-        {
-            entry.ExpiresAt = Timestamps.Add(now, _lifetime);
-            SetAlarm();
-        }
-    }
-
-    private void Unstore(Entry<T> entry)
-    {
-        _stored.Remove(entry);
-        if (--_count == 0 && _alarm is { Slot: not 0 })
-        {
-            Deadlines.Remove(_alarm);
-        }
-    }
-
-    private void Drop(Entry<T> entry, bool hasExpired)
-    {
-        Unindex(entry);
-        Unstore(entry);
+        var entry = UnstoreOldest();
         if (_onDropped is null)
         {
             entry.Open();
@@ -274,13 +290,17 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private void CountDrops(int count, string reason) => Probe?.CountLater(Gate, Instruments.DroppedItems, count, Instruments.DropTag(reason));
 
-    private Wait Block(Entry<T> entry, in Limit limit)
+    private Wait Block(Entry<T> entry, long now, in Limit limit)
     {
+        SendTakersToGate();
         var adder = Pool<Adder>.Rent();
         (adder.Entry, entry.Adder) = (entry, adder);
         _blocked.Add(entry);
         WaiterCount++;
         adder.Begin(this, limit);
+
+        // A take that needed no gate may have made room since the queue was found full.
+        Refill(now);
         return new Wait(adder);
     }
 
@@ -296,32 +316,33 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Admits blocked adds, oldest first, into whatever room there is.</summary>
     private void Refill(long now)
     {
-        while (_blocked.First is { } entry && _count < _capacity)
+        while (_blocked.First is { } entry && HasRoom)
         {
             var adder = Unblock(entry);
-            Store(entry, now);
+            Store(entry, ExpiryFrom(now));
+            SetAlarm();
             adder.Succeed();
         }
     }
 
     private void SetAlarm()
     {
-        if (_alarm!.Slot == 0 && _stored.First is { } oldest)
+        if (_alarm is { Slot: 0 } && Count > 0)
         {
-            Deadlines.Add(_alarm, oldest.ExpiresAt);
+            Deadlines.Add(_alarm, OldestExpiry);
         }
     }
 
     private void DropExpired(long now)
     {
-        var before = _count;
-        while (_stored.First is { } entry && entry.ExpiresAt <= now)
+        var expired = 0;
+        for (; OldestExpiry <= now; expired++)
         {
-            Drop(entry, hasExpired: true);
+            DropOldest(hasExpired: true);
         }
 
-        CountDrops(before - _count, "expired");
-        Refill(now);
+        CountDrops(expired, "expired");
+        OnUnstored(now);
         SetAlarm();
     }
 

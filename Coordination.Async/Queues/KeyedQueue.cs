@@ -40,11 +40,11 @@ public sealed class KeyedQueue<TKey, T>
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, TimeSpan, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(Equality.NotNull(key), item, _queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginAdd(Equality.NotNull(key), item, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.TryAddAsync"/>
     public ValueTask<bool> TryAddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(Equality.NotNull(key), item, _queue.TryWithin(timeout, cancellationToken)).OrFalse();
+        _queue.BeginAdd(Equality.NotNull(key), item, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item under <paramref name="key"/>, and removes it.</summary>
     /// <remarks>A cancelled wait removes nothing.</remarks>
@@ -55,12 +55,12 @@ public sealed class KeyedQueue<TKey, T>
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> TakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Equality.NotNull(key), _queue.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginTake(Equality.NotNull(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryTakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Equality.NotNull(key), _queue.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginTake(Equality.NotNull(key), Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Removes the oldest item under <paramref name="key"/>, if there is one.</summary>
     public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(Equality.NotNull(key), out item);

@@ -1,41 +1,125 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
 /// <summary>The engine of <see cref="CondQueue{T}"/>: items and takers find each other by a scan, oldest first.</summary>
 internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<ValueTuple, T>(nameof(CondQueue<>), options)
 {
+    // Made under the gate, for the first item that is stored. If items expire, the store is never opened, and each has its time in _expiries.
+    private volatile ItemSegments<T>? _items;
+    private ItemSegments<long>? _expiries;
+
+    public override int Count => _items?.Count ?? 0;
+
+    protected override bool HasRoom => _items?.HasFewerThan(Capacity) ?? Capacity > 0;
+
+    protected override long OldestExpiry => _expiries is { } expiries && expiries.Start < expiries.End ? expiries.Oldest : Timestamps.Never;
+
+    /// <summary>Takes the oldest item without the gate. After false there may still be one.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryTakeQuickly([MaybeNullWhen(false)] out T item)
+    {
+        item = default;
+        return _items is { } items && items.TryTakeWhileOpen(out item);
+    }
+
     /// <summary>Takes the oldest match, or the oldest item if there is no predicate.</summary>
     public bool TryTake<TState>(TState state, Func<T, TState, bool>? isMatch, [MaybeNullWhen(false)] out T item)
     {
         using (Enter(out var now))
         {
-            Exception? error = null;
-            return TryTake(isMatch is null ? OldestEntry : Find(state, isMatch, out error), error, now, out item);
+            var found = isMatch is null ? FindOldest() : Find(from: 0, state, isMatch);
+            item = found.Exists ? Take(found, now) : default;
+            return found.Exists || Refuse(found.Error);
         }
     }
 
-    public Wait<T> BeginTake(in Limit limit)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Wait<T> BeginTake(in Limit limit) => !limit.IsCancelled && TryTakeQuickly(out var item) ? new Wait<T>(item) : BeginTakeUnderGate(limit);
+
+    /// <summary>A selector's case begins here, as it must be asked before it is given an item.</summary>
+    public Wait<T> BeginTakeUnderGate(in Limit limit)
     {
-        using (Enter(out var now))
+        // With nothing stored it will very likely park, so the clock is read first and one visit does.
+        if (!limit.NeedsClock || Count > 0)
         {
-            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : OldestEntry is { } entry ? Take(entry, now, limit)
-                : IsCompleted ? Wait<T>.Failed(Completed())
-                : ParkFor(Pool<Taker>.Rent(), limit);
+            using (Enter(out var now))
+            {
+                if (limit.IsCancelled)
+                {
+                    return Wait<T>.Cancelled(limit);
+                }
+
+                var found = FindOldest();
+                if (found.Exists || IsCompleted)
+                {
+                    return EndAtOnce(found, now, limit);
+                }
+
+                if (!limit.NeedsClock)
+                {
+                    return ParkFor(Pool<Taker>.Rent(), limit);
+                }
+            }
+        }
+
+        return BeginTakeUnderGate(limit.Start(Clock));
+    }
+
+    /// <param name="state">What to pass to the predicate.</param>
+    /// <param name="isMatch">The predicate.</param>
+    /// <param name="limit">What may end the wait.</param>
+    /// <param name="from">Stored items below this number have been turned down already.</param>
+    public Wait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in Limit limit, long from = 0)
+    {
+        if (!limit.NeedsClock || Count > 0)
+        {
+            using (Enter(out var now))
+            {
+                if (limit.IsCancelled)
+                {
+                    return Wait<T>.Cancelled(limit);
+                }
+
+                var found = Find(from, state, isMatch);
+                if (found.Exists || found.Error is not null || IsCompleted)
+                {
+                    return EndAtOnce(found, now, limit);
+                }
+
+                if (!limit.NeedsClock)
+                {
+                    return ParkFor(Taker<TState>.Rent(state, isMatch), limit);
+                }
+
+                from = _items!.End;
+            }
+        }
+
+        return BeginTake(state, isMatch, limit.Start(Clock), from);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected override void Store(ValueTuple key, T item, long expiresAt)
+    {
+        var items = _items ?? (_items = new ItemSegments<T>());
+        items.Add(item);
+        if (ItemsExpire)
+        {
+            (_expiries ??= new ItemSegments<long>()).Add(expiresAt);
+        }
+        else if (OldestBlocked is null)
+        {
+            items.Open();
         }
     }
 
-    public Wait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in Limit limit)
-    {
-        using (Enter(out var now))
-        {
-            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : Find(state, isMatch, out var error) is { } entry ? Take(entry, now, limit)
-                : error is not null || IsCompleted ? Wait<T>.Failed(error ?? Completed())
-                : ParkFor(Taker<TState>.Rent(state, isMatch), limit);
-        }
-    }
+    protected override void Store(Entry<T> entry, long expiresAt) => Store(default, entry.Open(), expiresAt);
+
+    protected override Entry<T> UnstoreOldest() => NewEntry(default, Unstore(_items!.Start));
+
+    protected override void SendTakersToGate() => _items?.Close();
 
     protected override bool TryHandOver(ValueTuple key, T item, out Exception? error)
     {
@@ -64,26 +148,74 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     protected override void FailTakers() => FailAll(Completed);
 
-    private Entry<T>? Find<TState>(TState state, Func<T, TState, bool> isMatch, out Exception? predicateError)
+    private Found FindOldest()
     {
-        predicateError = null;
+        SendTakersToGate();
+        return _items is { } items && items.Start < items.End ? new Found(Stored: items.Start) : new Found(Blocked: OldestBlocked);
+    }
+
+    private Found Find<TState>(long from, TState state, Func<T, TState, bool> isMatch)
+    {
+        if (!FindOldest().Exists)
+        {
+            return default;
+        }
+
+        Gate.AllowUserCode();
         try
         {
-            for (var entry = OldestEntry; entry is not null; entry = After(entry))
+            if (_items is { } items && items.Find(from, state, isMatch) is var number && number < items.End)
             {
-                Gate.AllowUserCode();
-                if (isMatch(entry.Item, state))
-                {
-                    return entry;
-                }
+                return new Found(Stored: number);
             }
+
+            var entry = OldestBlocked;
+            while (entry is not null && !isMatch(entry.Item, state))
+            {
+                entry = BlockedAfter(entry);
+            }
+
+            return new Found(Blocked: entry);
         }
         catch (Exception error)
         {
-            predicateError = error;
+            return new Found(Error: error);
+        }
+    }
+
+    /// <summary>Ends a wait that need not park.</summary>
+    private Wait<T> EndAtOnce(in Found found, long now, in Limit limit) =>
+        !found.Exists ? Wait<T>.Failed(found.Error ?? Completed())
+        : limit.TryClaim() ? new Wait<T>(Take(found, now))
+        : default;
+
+    private T Take(in Found found, long now)
+    {
+        if (found.Stored is not { } number)
+        {
+            return TakeBlocked(found.Blocked!);
         }
 
-        return null;
+        var item = Unstore(number);
+        OnUnstored(now);
+        if (!ItemsExpire && OldestBlocked is null)
+        {
+            _items!.Open();
+        }
+
+        return item;
+    }
+
+    private T Unstore(long number)
+    {
+        _expiries?.RemoveAt(number);
+        return _items!.RemoveAt(number);
+    }
+
+    /// <summary>What a search came to: the number of a stored item, a blocked add, the predicate's exception, or nothing.</summary>
+    private readonly record struct Found(long? Stored = null, Entry<T>? Blocked = null, Exception? Error = null)
+    {
+        public bool Exists => Stored is not null || Blocked is not null;
     }
 
     /// <summary>A wait for any item.</summary>
@@ -110,6 +242,8 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         /// <summary>A predicate that throws ends this wait, and the item goes on to the next.</summary>
         public override bool Accepts(T item, MatchingQueue<T> queue)
         {
+            // A take from inside the predicate must meet the gate, which refuses it.
+            queue.SendTakersToGate();
             queue.Gate.AllowUserCode();
             try
             {

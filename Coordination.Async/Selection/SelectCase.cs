@@ -9,18 +9,21 @@ internal interface IHandler<TResult>
 }
 
 /// <summary>One of a selector's cases. In each round it makes at most one wait on its source, and follows it to its end.</summary>
-internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObserver
+/// <param name="owner">The selector.</param>
+/// <param name="source">Null for a trigger, which has no lasting queue, runs no predicate and is never completed.</param>
+internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObserver
 {
     // Written under the source's gate, on the enlisting thread.
     private bool _hasParked;
     private short _version;
+    private Gate? _gate;
 
     // The parked wait. These belong to whoever ends it, until that thread tells the owner.
     private Waiter? _waiter;
     private Outcome _outcome;
     private ExceptionDispatchInfo? _failure;
 
-    public WaitQueue Source => source;
+    public WaitQueue? Source => source;
 
     public bool HasDroppedOut { get; protected set; }
 
@@ -46,7 +49,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObse
     }
 
     /// <summary>Ends the wait if it is still parked.</summary>
-    public void Withdraw() => Volatile.Read(ref _waiter)?.Withdraw(source.Gate, _version);
+    public void Withdraw() => Volatile.Read(ref _waiter)?.Withdraw(_gate!, _version);
 
     public ExceptionDispatchInfo? TakeFailure()
     {
@@ -54,7 +57,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObse
         return failure;
     }
 
-    public sealed override void OnBegun(Waiter waiter, Gate gate) => (_hasParked, _waiter, _version) = (true, waiter, waiter.Version);
+    public sealed override void OnBegun(Waiter? waiter, Gate gate) => (_hasParked, _waiter, _version, _gate) = (true, waiter, waiter!.Version, gate);
 
     public sealed override bool TryClaim() => owner.TryClaim(this);
 
@@ -97,7 +100,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue source) : WaitObse
     /// <summary>A failure that loses the claim has consumed nothing, and is met again in a later round.</summary>
     private void OnFailed(Exception error)
     {
-        var completion = error is SourceCompletedException completed && completed.Origin == source.Gate ? completed : null;
+        var completion = error is SourceCompletedException completed && source is not null && completed.Origin == source.Gate ? completed : null;
         if (completion is not null && (completion.Cause is null || SourceErrorWasThrown))
         {
             HasDroppedOut = true;

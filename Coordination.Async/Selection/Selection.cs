@@ -60,8 +60,10 @@ internal sealed class Selection : WaitQueue
     }
 
     /// <summary>Begins a round, whose wait is to be <paramref name="waiter"/>.</summary>
-    public void Begin(RoundWaiter waiter, in Limit limit)
+    public void Begin(RoundWaiter waiter, Limit limit)
     {
+        // A test may move its own clock as soon as it sees a case parked. The system's clock is read only if the round has to wait.
+        limit = Clock == TimeProvider.System ? limit : limit.Start(Clock);
         using (Gate.Enter())
         {
             if (!RequireIdle("wait"))
@@ -76,6 +78,7 @@ internal sealed class Selection : WaitQueue
 
         // Where two cases are sides of one lock, one that could be served now must not queue behind the other.
         var parked = isCancelled ? 0 : (_hasTwinCases ? Enlist(mayPark: false) : 0) + Enlist(mayPark: true);
+        limit = isCancelled || (parked > 0 && Volatile.Read(ref _claim) is null) ? limit.Start(Clock) : new Limit(CancellationToken.None);
         using (Gate.Enter())
         {
             waiter.Owner = this;
@@ -194,7 +197,7 @@ internal sealed class Selection : WaitQueue
         for (var i = _cases.Count - 1; i >= 0; i--)
         {
             _first = _cases[i] == winner ? i + 1 : _first;
-            _cases[i].SourceErrorWasThrown |= hasFailed && winner!.HasDroppedOut && winner.Source == _cases[i].Source;
+            _cases[i].SourceErrorWasThrown |= hasFailed && winner is { HasDroppedOut: true, Source: not null } && winner.Source == _cases[i].Source;
             if (_cases[i].HasDroppedOut)
             {
                 _cases.RemoveAt(i);

@@ -21,7 +21,7 @@ public sealed class Selector<TResult>
     public Selector<TResult> OnItem<T>(CondQueue<T> queue, Func<T, TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(queue);
-        return On(queue.Engine, queue.Engine.BeginTake, handle);
+        return On(queue.Engine, queue.Engine.BeginTakeUnderGate, handle);
     }
 
     /// <summary>Adds a case that takes the oldest item of <paramref name="queue"/> that <paramref name="isMatch"/> accepts.</summary>
@@ -45,14 +45,14 @@ public sealed class Selector<TResult>
     public Selector<TResult> OnSet(Trigger trigger, Func<TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(trigger);
-        return On(trigger.Waiters, trigger.Begin, handle);
+        return On(source: null, trigger.Begin, handle);
     }
 
     /// <summary>Adds a case that wins when <paramref name="signal"/> is set, and resets it.</summary>
     public Selector<TResult> OnSet(AsyncAutoResetEvent signal, Func<TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(signal);
-        return On(signal.Stock, signal.Stock.Consume, handle);
+        return On(signal.Stock.Engine, signal.Stock.ConsumeUnderGate, handle);
     }
 
     /// <summary>Adds a case that wins with a value that <paramref name="condition"/> accepts: the current one, or any set during a wait.</summary>
@@ -87,7 +87,7 @@ public sealed class Selector<TResult>
     public Selector<TResult> OnPermit(AsyncSemaphore semaphore, Func<LockHandle, TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(semaphore);
-        return OnHold(semaphore.Stock, weight: 1, handle);
+        return OnHold(semaphore.Stock.Engine, weight: 1, handle);
     }
 
     /// <summary>Adds a case that wins once, when <paramref name="task"/> has ended. A fault or cancellation is rethrown in place of the handler.</summary>
@@ -96,7 +96,7 @@ public sealed class Selector<TResult>
         ArgumentNullException.ThrowIfNull(task);
         ArgumentNullException.ThrowIfNull(handle);
         var ended = TaskTriggers.For(task);
-        return On(ended.Waiters, (in limit) => task.IsCompleted ? Wait.Succeeded : ended.Begin(limit), Rethrow, winsOnce: true);
+        return On(source: null, (in limit) => task.IsCompleted ? Wait.Succeeded : ended.Begin(limit), Rethrow, winsOnce: true);
 
         TResult Rethrow()
         {
@@ -122,12 +122,12 @@ public sealed class Selector<TResult>
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<TResult> WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(_selection.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<TResult>> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(_selection.TryWithin(timeout, cancellationToken)).OrEmpty();
+        Begin(Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     private Wait<TResult> Begin(in Limit limit)
     {
@@ -143,7 +143,7 @@ public sealed class Selector<TResult>
         return this;
     }
 
-    private Selector<TResult> On(WaitQueue source, BeginWait begin, Func<TResult> handle, bool winsOnce = false)
+    private Selector<TResult> On(WaitQueue? source, BeginWait begin, Func<TResult> handle, bool winsOnce = false)
     {
         ArgumentNullException.ThrowIfNull(handle);
         _selection.Add(new SignalCase<TResult>(_selection, source, begin, handle, winsOnce));

@@ -6,7 +6,7 @@ namespace Coordination.Async;
 internal delegate Wait BeginWait(in Limit limit);
 
 /// <summary>A case that wins no value.</summary>
-internal sealed class SignalCase<TResult>(Selection owner, WaitQueue source, BeginWait begin, Func<TResult> handle, bool winsOnce = false)
+internal sealed class SignalCase<TResult>(Selection owner, WaitQueue? source, BeginWait begin, Func<TResult> handle, bool winsOnce = false)
     : SelectCase(owner, source), IHandler<TResult>
 {
     public TResult Handle()

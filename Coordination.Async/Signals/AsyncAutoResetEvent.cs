@@ -3,16 +3,16 @@ using System.Diagnostics;
 namespace Coordination.Async;
 
 /// <summary>A turnstile: each <see cref="Set"/> lets the oldest waiter through, or else the next to come. It starts unset.</summary>
-[DebuggerDisplay("{Stock.Description,nq}, Set = {Stock.Available}, WaiterCount = {WaiterCount}")]
+[DebuggerDisplay("{Stock.Engine.Description,nq}, Set = {Stock.Free}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncAutoResetEvent
 {
     /// <summary>Creates an event that is not set.</summary>
-    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Stock = new PermitStock(0, most: 1, nameof(AsyncAutoResetEvent), options);
+    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Stock.Configure(options);
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
     public int WaiterCount => Stock.WaiterCount;
 
-    internal PermitStock Stock { get; }
+    internal PermitStock Stock { get; } = new(0, most: 1, nameof(AsyncAutoResetEvent));
 
     /// <summary>Lets one waiter through, now or later. Setting an event that is set does nothing.</summary>
     public void Set() => Stock.TryAdd(1);
@@ -25,10 +25,10 @@ public sealed class AsyncAutoResetEvent
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Stock.Within(timeout, cancellationToken)).AsValueTask();
+        Stock.Consume(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Stock.TryWithin(timeout, cancellationToken)).OrFalse();
+        Stock.Consume(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 }

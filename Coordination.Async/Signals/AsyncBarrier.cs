@@ -27,24 +27,29 @@ public sealed class AsyncBarrier
     /// <inheritdoc cref="SignalAndWaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask SignalAndWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Arrive(_arrived.Within(timeout, cancellationToken)).AsValueTask();
+        Arrive(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="SignalAndWaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TrySignalAndWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Arrive(_arrived.TryWithin(timeout, cancellationToken)).OrFalse();
+        Arrive(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     private Wait Arrive(in Limit limit)
     {
         using (_arrived.Gate.Enter())
         {
-            if (limit.IsCancelled || _arrived.WaiterCount < _participants - 1)
+            if (!limit.IsCancelled && _arrived.WaiterCount == _participants - 1)
+            {
+                _arrived.WakeAll();
+                return Wait.Succeeded;
+            }
+
+            if (!limit.NeedsClock)
             {
                 return _arrived.Park(limit);
             }
-
-            _arrived.WakeAll();
-            return Wait.Succeeded;
         }
+
+        return Arrive(limit.Start(_arrived.Clock));
     }
 }

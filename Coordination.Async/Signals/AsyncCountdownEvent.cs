@@ -37,18 +37,24 @@ public sealed class AsyncCountdownEvent
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(_countdown.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(_countdown.TryWithin(timeout, cancellationToken)).OrFalse();
+        Begin(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     private Wait Begin(in Limit limit)
     {
+        if (CurrentCount == 0 && !limit.IsCancelled)
+        {
+            return Wait.Succeeded;
+        }
+
+        var started = limit.Start(_countdown.Clock);
         using (_countdown.Gate.Enter())
         {
-            return _countdown.WaitForAll(limit);
+            return _countdown.WaitForAll(started);
         }
     }
 

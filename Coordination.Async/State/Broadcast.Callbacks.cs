@@ -9,7 +9,7 @@ public sealed partial class Broadcast
     public ValueTask HoldLockAsync(Action<BroadcastGuard> action, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(action);
-        return BeginCallback(action, new Limit(cancellationToken)).AsValueTask();
+        return BeginAction(action, new Limit(cancellationToken)).AsValueTask();
     }
 
     /// <summary>Runs <paramref name="action"/>, and holds the lock until its task ends.</summary>
@@ -45,7 +45,7 @@ public sealed partial class Broadcast
         ArgumentNullException.ThrowIfNull(action);
 
         // A wait that tries once has ended by the time it is returned.
-        return BeginCallback(action, _lock.TryWithin(TimeSpan.Zero, CancellationToken.None)).GetResult();
+        return BeginAction(action, Limit.TryWithin(TimeSpan.Zero, CancellationToken.None)).GetResult();
     }
 
     /// <summary>Starts <paramref name="action"/> if the lock is free, and holds the lock until its <see cref="ValueTask"/> ends.</summary>
@@ -62,7 +62,7 @@ public sealed partial class Broadcast
     /// <summary>Turns an async lambda into a compile error, where it would otherwise become <c>async void</c>.</summary>
     [Obsolete("Use TryLock: an async callback would outlive the hold.", error: true)]
     public bool TryHoldLock(Func<BroadcastGuard, Task> action) =>
-        throw new NotSupportedException($"{_lock.Description} cannot run an async callback here, as it would outlive the hold. Use TryLock.");
+        throw new NotSupportedException($"{_lock.Engine.Description} cannot run an async callback here, as it would outlive the hold. Use TryLock.");
 
     /// <summary>For synchronous callers: runs <paramref name="action"/> now if the lock is free, else later, in call order.</summary>
     /// <remarks>The task may be dropped: a failure also goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</remarks>

@@ -7,36 +7,25 @@ namespace Coordination.Async;
 /// The lock is not re-entrant. A callback runs on the caller's stack if the lock is free, and otherwise on a pool thread
 /// with the caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
 /// </remarks>
-[DebuggerDisplay("{_lock.Description,nq}, IsHeld = {_lock.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
+[DebuggerDisplay("{_lock.Engine.Description,nq}, IsHeld = {_lock.Engine.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
 public sealed partial class Broadcast
 {
-    private readonly Permits _lock;
+    private readonly OnePermit _lock = new();
 
-    // Changed under the gate by a holder of the lock, so either is enough to read them.
-    private long _broadcasts;
-    private Promise _ready;
+    // Made when first needed.
+    private ChangeQueue? _changes;
 
     /// <summary>Creates a broadcast whose lock is free.</summary>
     public Broadcast(PrimitiveOptions? options = null)
     {
-        _lock = new Permits(1, nameof(Broadcast), options);
-        Changes = new ChangeQueue(this, _lock, options);
+        _lock.Configure(options);
+        _changes = WaitQueue.CanBeMadeLate(options) ? null : new ChangeQueue(this, _lock.Engine, options);
     }
 
     /// <summary>The number of waits that are parked now, for the lock or for a broadcast.</summary>
-    public int WaiterCount
-    {
-        get
-        {
-            // Waiters move between the two queues, and no user code ever runs under this gate.
-            using (_lock.Gate.Enter())
-            {
-                return _lock.WaiterCount + Changes.WaiterCount;
-            }
-        }
-    }
+    public int WaiterCount => Volatile.Read(ref _changes)?.CountWaits() ?? _lock.WaiterCount;
 
-    internal ChangeQueue Changes { get; }
+    internal ChangeQueue Changes => Volatile.Read(ref _changes) ?? Interlocked.CompareExchange(ref _changes, new ChangeQueue(this, _lock.Engine, options: null), null) ?? _changes;
 
     /// <inheritdoc cref="AsyncLocker.LockAsync(CancellationToken)"/>
     public ValueTask<BroadcastGuard> LockAsync(CancellationToken cancellationToken = default) =>
@@ -44,16 +33,16 @@ public sealed partial class Broadcast
 
     /// <inheritdoc cref="AsyncLocker.LockAsync(TimeSpan, CancellationToken)"/>
     public ValueTask<BroadcastGuard> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginLock(_lock.Within(timeout, cancellationToken)).AsValueTask();
+        BeginLock(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AsyncLocker.TryLockAsync"/>
     public ValueTask<BroadcastGuard?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginLock(_lock.TryWithin(timeout, cancellationToken)).OrNull();
+        BeginLock(Limit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <inheritdoc cref="AsyncLocker.TryLock"/>
     public bool TryLock(out BroadcastGuard guard)
     {
-        var taken = _lock.OwnHold.TryTakeFast(out var handle) || _lock.TryAcquire(1, out handle);
+        var taken = _lock.TryAcquire(1, out var handle);
         guard = taken ? new BroadcastGuard(this, handle) : default;
         return taken;
     }
@@ -66,12 +55,12 @@ public sealed partial class Broadcast
     /// <inheritdoc cref="WaitAsync(Func{BroadcastGuard, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(Func<BroadcastGuard, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginWait(condition, _lock.Within(timeout, cancellationToken)).AsValueTask();
+        BeginWait(condition, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{BroadcastGuard, bool}, CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(Func<BroadcastGuard, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginWait(condition, _lock.TryWithin(timeout, cancellationToken)).OrFalse();
+        BeginWait(condition, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Yields the first snapshot, then after each broadcast any that differs from the last one yielded.</summary>
     /// <remarks>
@@ -81,109 +70,96 @@ public sealed partial class Broadcast
     public IAsyncEnumerable<T> WatchAsync<T>(Func<T> snapshot, IEqualityComparer<T>? comparer = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(snapshot);
-        return new WaitingStream<T>(stop => Watch(snapshot, comparer ?? EqualityComparer<T>.Default, stop), cancellationToken);
+        return new SubscribedStream<T>(() => new SnapshotWatcher<T>(Changes, snapshot, comparer ?? EqualityComparer<T>.Default), cancellationToken);
     }
 
     internal void Announce(LockHandle held)
     {
-        using (_lock.Gate.Enter())
+        if (!_lock.IsHeldBy(held) || Volatile.Read(ref _changes) is { HasListeners: true })
         {
-            if (Changes.RequireHeld(held, mayBeLent: true))
-            {
-                _broadcasts++;
-                Changes.Broadcast();
-                _ready.Keep(_lock.Gate);
-            }
+            Changes.Announce(held);
         }
     }
 
-    internal Task Ready(LockHandle held)
-    {
-        using (_lock.Gate.Enter())
-        {
-            return Changes.RequireHeld(held, mayBeLent: true) ? _ready.GetTask(_lock) : Task.CompletedTask;
-        }
-    }
+    private Wait<BroadcastGuard> BeginLock(in Limit limit) =>
+        !limit.IsCancelled && _lock.TryLend(1, out var handle) ? new Wait<BroadcastGuard>(new BroadcastGuard(this, handle)) : BeginLockUnderGate(limit);
 
-    private Wait<BroadcastGuard> BeginLock(in Limit limit)
+    private Wait<BroadcastGuard> BeginLockUnderGate(in Limit limit)
     {
-        if (!limit.IsCancelled && _lock.OwnHold.TryTakeFast(out var handle))
+        var permits = _lock.Engine;
+        using (permits.Gate.Enter())
         {
-            return new Wait<BroadcastGuard>(new BroadcastGuard(this, handle));
-        }
-
-        using (_lock.Gate.Enter())
-        {
-            if (!limit.IsCancelled && _lock.TryTake(1))
+            if (!limit.IsCancelled && permits.CanTake(1))
             {
-                return new Wait<BroadcastGuard>(new BroadcastGuard(this, _lock.NewHandle(1)));
+                return new Wait<BroadcastGuard>(new BroadcastGuard(this, permits.Take(1).NewHandle()));
             }
 
-            var waiter = Pool<GuardWaiter>.Rent();
-            waiter.Owner = this;
-            waiter.Weight = 1;
-            _lock.Park(waiter, limit);
-            return new Wait<BroadcastGuard>(waiter, waiter.Version);
+            if (!limit.NeedsClock)
+            {
+                var waiter = Pool<GuardWaiter>.Rent();
+                (waiter.Owner, waiter.Weight) = (this, 1);
+                permits.Park(waiter, limit);
+                return new Wait<BroadcastGuard>(waiter, waiter.Version);
+            }
         }
+
+        return BeginLockUnderGate(limit.Start(permits.Clock));
     }
 
     private Wait BeginWait(Func<BroadcastGuard, bool> condition, in Limit limit)
     {
         ArgumentNullException.ThrowIfNull(condition);
-        return BeginCallback(condition, limit);
-    }
-
-    /// <param name="callback">The predicate or action.</param>
-    /// <param name="limit">What may end the wait.</param>
-    /// <param name="seen">The number of broadcasts that the callback has seen already, if it counts them.</param>
-    private Wait BeginCallback(Delegate callback, in Limit limit, long seen = -1)
-    {
-        var waiter = Pool<StateWaiter>.Rent();
-        bool hasLock;
-        using (_lock.Gate.Enter())
+        if (limit.IsCancelled || !_lock.TryLend(1, out var held))
         {
-            hasLock = waiter.Start(Changes, callback, sleepsFirst: seen == _broadcasts, limit);
+            return StateWaiter.BeginWithoutLock(Changes, condition, limit);
         }
 
-        if (hasLock)
-        {
-            waiter.CheckFirst();
-        }
-
-        return new Wait(waiter);
-    }
-
-    private async IAsyncEnumerable<T> Watch<T>(Func<T> snapshot, IEqualityComparer<T> comparer, StreamStop stop)
-    {
-        using var link = stop;
-        var seen = -1L;
-        var last = default(Maybe<T>);
-        Func<BroadcastGuard, bool> hasChanged = _ =>
-        {
-            seen = _broadcasts;
-            var next = snapshot();
-            if (last.TryGetValue(out var previous) && comparer.Equals(previous, next))
-            {
-                return false;
-            }
-
-            last = new Maybe<T>(next);
-            return true;
-        };
-
-        while (true)
+        // If the wait parks, that ends the hold, and disposing the handle does nothing.
+        using (held)
         {
             try
             {
-                await BeginCallback(hasChanged, new Limit(stop.Token), seen).AsValueTask().ConfigureAwait(false);
+                if (condition(BroadcastGuard.Lend(this, held)))
+                {
+                    return Wait.Succeeded;
+                }
             }
-            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
+            catch (Exception error)
             {
-                stop.ThrowUnlessDisposed();
-                yield break;
+                return Wait.Failed(error);
             }
 
-            yield return last.Value;
+            return StateWaiter.BeginAfterFailedCheck(Changes, condition, held, limit);
         }
+    }
+
+    private Wait BeginAction(Action<BroadcastGuard> action, in Limit limit)
+    {
+        if (limit.IsCancelled || !(_lock.TryLendOwn(1, out var held) || _lock.TryLend(1, out held)))
+        {
+            return StateWaiter.BeginWithoutLock(Changes, action, limit);
+        }
+
+        var wait = Wait.Succeeded;
+        try
+        {
+            action(BroadcastGuard.Lend(this, held));
+        }
+        catch (Exception error)
+        {
+            wait = Wait.Failed(error);
+        }
+
+        held.Dispose();
+        return wait;
+    }
+
+    private sealed class OnePermit() : PermitCount(1)
+    {
+        /// <summary>False also for a handle that a wait has borrowed, which only the gate's holder can judge.</summary>
+        public bool IsHeldBy(LockHandle handle) =>
+            handle.Hold == this ? Generation == handle.Generation && Borrower is null : handle is { IsCurrent: true, Hold.Borrower: null };
+
+        protected override Permits NewEngine(PrimitiveOptions? options) => new(this, 1, nameof(Broadcast), options);
     }
 }

@@ -10,11 +10,10 @@ public readonly struct BroadcastGuard : IDisposable
     private readonly Broadcast? _owner;
     private readonly LockHandle _handle;
 
-    internal BroadcastGuard(Broadcast owner, LockHandle handle)
-    {
-        _owner = owner;
-        _handle = handle;
-    }
+    // A synchronous callback's guard can neither end the hold nor wait.
+    private readonly bool _isLent;
+
+    internal BroadcastGuard(Broadcast owner, LockHandle handle, bool isLent = false) => (_owner, _handle, _isLent) = (owner, handle, isLent);
 
     private Broadcast Owner => _owner
         ?? throw new SynchronizationLockException("A default BroadcastGuard holds no lock. Get one from Broadcast.LockAsync.");
@@ -23,7 +22,7 @@ public readonly struct BroadcastGuard : IDisposable
     public void Broadcast() => Owner.Announce(_handle);
 
     /// <summary>A task that completes at the next <see cref="Broadcast"/>. Await it after <see cref="Dispose"/>.</summary>
-    public Task Ready() => Owner.Ready(_handle);
+    public Task Ready() => Owner.Changes.Ready(_handle);
 
     /// <summary>Gives up the lock and waits for the next <see cref="Broadcast"/>, in one step.</summary>
     /// <remarks>
@@ -31,19 +30,25 @@ public readonly struct BroadcastGuard : IDisposable
     /// cancelled. The guard of a synchronous callback cannot wait.
     /// </remarks>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
-        Owner.Changes.Sleep(_handle, null, new Limit(cancellationToken)).AsValueTask();
+        Sleep(new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Owner.Changes.Sleep(_handle, null, Owner.Changes.Within(timeout, cancellationToken)).AsValueTask();
+        Sleep(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Owner.Changes.Sleep(_handle, null, Owner.Changes.TryWithin(timeout, cancellationToken)).OrFalse();
+        Sleep(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Releases the lock, if this guard still holds it.</summary>
     /// <remarks>A synchronous callback keeps the lock until it returns, even if it disposes its guard.</remarks>
-    public void Dispose() => _handle.Dispose();
+    public void Dispose() => (_isLent ? default : _handle).Dispose();
+
+    internal static BroadcastGuard Lend(Broadcast owner, LockHandle handle) => new(owner, handle, isLent: true);
+
+    private Wait Sleep(in Limit limit) => _isLent && _handle.IsCurrent
+        ? throw Owner.Changes.Unusable(Permits.CallbackCannotWait)
+        : Owner.Changes.Sleep(_handle, null, limit);
 }

@@ -1,7 +1,54 @@
 namespace Coordination.Async;
 
-/// <summary>Those who wait for a <see cref="Broadcast"/>'s next change.</summary>
+/// <summary>Those who wait for a <see cref="Broadcast"/>'s next change: sleepers, watchers, and the task of <c>Ready()</c>.</summary>
+/// <remarks>Each of them first appears while it holds the lock, or before it does. So a later holder knows of it with no gate.</remarks>
 internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOptions? options) : ConditionQueue(permits, weight: 1, nameof(Broadcast), options)
 {
+    private SubscriberList? _watchers;
+
+    // Changed under the gate by a holder of the lock.
+    private long _broadcasts;
+    private Promise _ready;
+
     public Broadcast Owner => owner;
+
+    /// <summary>Counts only the broadcasts that had a listener, as each does once there has been a watcher.</summary>
+    public long Broadcasts => Volatile.Read(ref _broadcasts);
+
+    /// <summary>Only for a holder of the lock.</summary>
+    public bool HasListeners => WaiterCount > 0 || _ready.IsPending || Volatile.Read(ref _watchers) is not null;
+
+    public SubscriberList Watchers => Volatile.Read(ref _watchers) ?? Interlocked.CompareExchange(ref _watchers, new SubscriberList(), null) ?? _watchers;
+
+    /// <summary>The waits that are parked, for the lock or for a broadcast.</summary>
+    public int CountWaits()
+    {
+        // Waiters move between the queues, and no user code ever runs under this gate.
+        using (Gate.Enter())
+        {
+            return Lock.WaiterCount + WaiterCount + (_watchers?.CountWaiting() ?? 0);
+        }
+    }
+
+    public void Announce(LockHandle held)
+    {
+        using (Gate.Enter())
+        {
+            if (RequireHeld(held, mayBeLent: true))
+            {
+                Volatile.Write(ref _broadcasts, _broadcasts + 1);
+                _watchers?.Announce();
+                Broadcast();
+                _ready.Keep(Gate);
+            }
+        }
+    }
+
+    public Task Ready(LockHandle held)
+    {
+        using (Gate.Enter())
+        {
+            return RequireHeld(held, mayBeLent: true) ? _ready.GetTask(Lock) : Task.CompletedTask;
+        }
+    }
 }

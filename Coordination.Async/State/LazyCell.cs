@@ -16,20 +16,7 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
 
     public bool HasValue => _hasValue;
 
-    public Wait<T> Begin(in Limit limit)
-    {
-        if (_hasValue && !limit.IsCancelled)
-        {
-            return new Wait<T>(_value);
-        }
-
-        using (Gate.Enter())
-        {
-            var wait = _hasValue && !limit.IsCancelled ? new Wait<T>(_value) : ParkFor(Pool<Waiter<T>>.Rent(), limit);
-            CreateIfWanted();
-            return wait;
-        }
-    }
+    public Wait<T> Begin(in Limit limit) => _hasValue && !limit.IsCancelled ? new Wait<T>(_value) : BeginUnderGate(limit.Start(Clock));
 
     public override void Withdraw(Waiter waiter)
     {
@@ -38,6 +25,16 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
         {
             _isAbandoned = true;
             Gate.Defer(new Job(Description, Job.Cancelling(_creation), Job.ReportFailure));
+        }
+    }
+
+    private Wait<T> BeginUnderGate(in Limit limit)
+    {
+        using (Gate.Enter())
+        {
+            var wait = _hasValue && !limit.IsCancelled ? new Wait<T>(_value) : ParkFor(Pool<Waiter<T>>.Rent(), limit);
+            CreateIfWanted();
+            return wait;
         }
     }
 

@@ -6,31 +6,37 @@ internal sealed class StateWaiter : ConditionWaiter
     // A Func<BroadcastGuard, bool> to check until it is true, or an Action<BroadcastGuard> to run once.
     private Delegate? _callback;
 
-    /// <summary>Needs the gate. True if the lock was free: the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
-    /// <remarks>With <paramref name="sleepsFirst"/>, there is nothing to check until the next broadcast, and the lock is left alone.</remarks>
-    public bool Start(ChangeQueue queue, Delegate callback, bool sleepsFirst, in Limit limit)
+    /// <summary>Begins a wait whose caller could not get the lock with no gate. If it is free after all, the callback runs on this stack.</summary>
+    public static Wait BeginWithoutLock(ChangeQueue queue, Delegate callback, in Limit limit)
     {
-        Prepare(queue, weight: 1, hasPredicate: true);
-        _callback = callback;
-        var isFree = !sleepsFirst && !limit.IsCancelled && queue.Lock.TryTake(Weight);
-        if (isFree)
+        var (started, waiter) = (limit.Start(queue.Clock), Pool<StateWaiter>.Rent());
+        bool isFree;
+        using (queue.Gate.Enter())
         {
-            Borrow(queue.Lock.NewHold(Weight));
-            Now = Stage.Checking;
-        }
-        else if (sleepsFirst)
-        {
-            Now = Stage.Asleep;
-            queue.Add(this);
-        }
-        else
-        {
-            Now = Stage.Queued;
-            queue.Lock.Link(this);
+            isFree = !limit.IsCancelled && queue.Lock.CanTake(1);
+            waiter.Start(queue, callback, isFree ? queue.Lock.Take(1) : null, started);
         }
 
-        Begin(queue, limit);
-        return isFree;
+        if (isFree)
+        {
+            waiter.CheckFirst();
+        }
+
+        return new Wait(waiter);
+    }
+
+    /// <summary>Ends the hold under which the caller found <paramref name="condition"/> false, and falls asleep in the same step.</summary>
+    public static Wait BeginAfterFailedCheck(ChangeQueue queue, Delegate condition, LockHandle held, in Limit limit)
+    {
+        var (started, waiter) = (limit.Start(queue.Clock), Pool<StateWaiter>.Rent());
+        using (queue.Gate.Enter())
+        {
+            queue.Lock.Guard(held);
+            waiter.Start(queue, condition, held.Hold, started);
+            waiter.OnChecked(isMet: false, failure: null);
+        }
+
+        return new Wait(waiter);
     }
 
     protected override void OnLockGranted(Permits permits)
@@ -41,7 +47,7 @@ internal sealed class StateWaiter : ConditionWaiter
 
     protected override bool IsMet()
     {
-        var guard = new BroadcastGuard(((ChangeQueue)Condition).Owner, Hold.NewHandle());
+        var guard = BroadcastGuard.Lend(((ChangeQueue)Condition).Owner, Hold.NewHandle());
         if (_callback is Func<BroadcastGuard, bool> condition)
         {
             return condition(guard);
@@ -54,7 +60,7 @@ internal sealed class StateWaiter : ConditionWaiter
     protected override void OnChecked(bool isMet, Exception? failure)
     {
         // The guard dies with the callback.
-        Hold.KillHandles();
+        Condition.Lock.KillHandles(Hold);
         Hold.Borrower = null;
         Unborrow();
         if (!isMet && failure is null && Interruption == Outcome.Pending)
@@ -91,4 +97,21 @@ internal sealed class StateWaiter : ConditionWaiter
     }
 
     protected override void Recycle() => Pool<StateWaiter>.Return(this);
+
+    /// <summary>Needs the gate. With a hold, the wait begins with a check. With none, it begins in the lock's queue.</summary>
+    private void Start(ChangeQueue queue, Delegate callback, Hold? hold, in Limit limit)
+    {
+        Prepare(queue, weight: 1, hasPredicate: true);
+        (_callback, Now) = (callback, hold is null ? Stage.Queued : Stage.Checking);
+        if (hold is null)
+        {
+            queue.Lock.Link(this);
+        }
+        else
+        {
+            Borrow(hold);
+        }
+
+        Begin(queue, limit);
+    }
 }

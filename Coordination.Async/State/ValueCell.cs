@@ -6,15 +6,20 @@ namespace Coordination.Async;
 internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, string kind, PrimitiveOptions? options, WaitQueue? partner = null)
     : WaitQueue(kind, options, partner)
 {
-    private readonly bool _comparerIsUserCode = Equality.RunsUserCode(comparer);
-
     // Written under Gate and read without it. _sequence is twice the version, and odd while _value is being written.
     private T _value = initial;
     private long _sequence;
 
-    // Guarded by Gate.
-    private bool _isCompleted;
+    // Written under Gate and read without it. The error is written first, and both after the last value.
+    private volatile bool _isCompleted;
     private ExceptionDispatchInfo? _error;
+
+    // Made under Gate, for the first watcher that parks.
+    private volatile SubscriberList? _watchers;
+
+    public bool ComparerIsUserCode { get; } = Equality.RunsUserCode(comparer);
+
+    public int WaitersAndWatchers => WaiterCount + (_watchers?.CountWaiting() ?? 0);
 
     public IEqualityComparer<T> Comparer { get; } = comparer ?? EqualityComparer<T>.Default;
 
@@ -22,7 +27,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
     {
         get
         {
-            for (var spinner = default(SpinWait); ; spinner.SpinOnce())
+            for (var backoff = default(SpinBackoff); ; backoff.Pause())
             {
                 var sequence = Volatile.Read(ref _sequence);
                 var value = _value;
@@ -46,7 +51,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
                 return default;
             }
 
-            if (change is not null || _comparerIsUserCode)
+            if (change is not null || ComparerIsUserCode)
             {
                 Gate.AllowUserCode();
             }
@@ -73,27 +78,37 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
     public Wait<T> BeginWait(Func<T, bool> condition, in Limit limit)
     {
         ArgumentNullException.ThrowIfNull(condition);
-        using (Gate.Enter())
-        {
-            return limit.IsCancelled ? Wait<T>.Cancelled(limit)
-                : IsMet(condition, out var error) ? new Wait<T>(_value)
-                : error is not null || _isCompleted ? Wait<T>.Failed(error ?? Completed())
-                : ParkFor(ConditionalWaiter.Rent(condition), limit);
-        }
+        return BeginWait(condition, limit, refusedSequence: -1);
     }
 
     public Wait<Versioned<T>> BeginWaitForChange(long seenVersion, in Limit limit)
     {
+        if (!limit.IsCancelled && Volatile.Read(ref _sequence) / 2 != seenVersion && Current is var current && current.Version != seenVersion)
+        {
+            return new Wait<Versioned<T>>(current);
+        }
+
+        var started = limit.Start(Clock);
         using (Gate.Enter())
         {
             return limit.IsCancelled ? Wait<Versioned<T>>.Cancelled(limit)
                 : _sequence / 2 != seenVersion ? new Wait<Versioned<T>>(Current)
                 : _isCompleted ? Wait<Versioned<T>>.Failed(Completed())
-                : ParkFor(Pool<Waiter<Versioned<T>>>.Rent(), limit);
+                : ParkFor(Pool<Waiter<Versioned<T>>>.Rent(), started);
         }
     }
 
+    /// <summary>After true, the value that is read next is the last.</summary>
+    public bool IsCompleted(out ExceptionDispatchInfo? error)
+    {
+        var isCompleted = _isCompleted;
+        error = _error;
+        return isCompleted;
+    }
+
     // Everything below needs the gate.
+
+    public SubscriberList Watchers => _watchers ??= new SubscriberList();
 
     /// <summary>Stores a new version, and ends the waits that it satisfies.</summary>
     public void Publish(T value)
@@ -122,15 +137,51 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
                 waiter.Fail(error);
             }
         }
+
+        _watchers?.Announce();
     }
 
     public void Complete(Exception? error)
     {
         if (!_isCompleted)
         {
-            (_isCompleted, _error) = (true, error is null ? null : ExceptionDispatchInfo.Capture(error));
+            _error = error is null ? null : ExceptionDispatchInfo.Capture(error);
+            _isCompleted = true;
             FailAll(Completed);
+            _watchers?.Announce();
         }
+    }
+
+    /// <summary>Enters the gate itself. The condition is not asked twice about one value.</summary>
+    private Wait<T> BeginWait(Func<T, bool> condition, in Limit limit, long refusedSequence)
+    {
+        using (Gate.Enter())
+        {
+            Exception? error = null;
+            if (limit.IsCancelled)
+            {
+                return Wait<T>.Cancelled(limit);
+            }
+
+            if (_sequence != refusedSequence && IsMet(condition, out error))
+            {
+                return new Wait<T>(_value);
+            }
+
+            if (error is not null || _isCompleted)
+            {
+                return Wait<T>.Failed(error ?? Completed());
+            }
+
+            if (!limit.NeedsClock)
+            {
+                return ParkFor(ConditionalWaiter.Rent(condition), limit);
+            }
+
+            refusedSequence = _sequence;
+        }
+
+        return BeginWait(condition, limit.Start(Clock), refusedSequence);
     }
 
     private bool IsMet(Func<T, bool> condition, out Exception? predicateError)

@@ -16,7 +16,7 @@ public abstract class Watchable<T>
     public Versioned<T> Current => Cell.Current;
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
-    public int WaiterCount => Cell.WaiterCount;
+    public int WaiterCount => Cell.WaitersAndWatchers;
 
     internal ValueCell<T> Cell { get; }
 
@@ -29,12 +29,12 @@ public abstract class Watchable<T>
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWait(condition, Cell.Within(timeout, cancellationToken)).AsValueTask();
+        Cell.BeginWait(condition, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryWaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWait(condition, Cell.TryWithin(timeout, cancellationToken)).OrEmpty();
+        Cell.BeginWait(condition, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits until the version is not <paramref name="seenVersion"/>, which may be so already.</summary>
     /// <exception cref="SourceCompletedException">That version is the last.</exception>
@@ -44,50 +44,18 @@ public abstract class Watchable<T>
     /// <inheritdoc cref="WaitForChangeAsync(long, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<Versioned<T>> WaitForChangeAsync(long seenVersion, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWaitForChange(seenVersion, Cell.Within(timeout, cancellationToken)).AsValueTask();
+        Cell.BeginWaitForChange(seenVersion, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitForChangeAsync(long, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<Versioned<T>>> TryWaitForChangeAsync(long seenVersion, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWaitForChange(seenVersion, Cell.TryWithin(timeout, cancellationToken)).OrEmpty();
+        Cell.BeginWaitForChange(seenVersion, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Yields the value now, then each one that differs from the last yielded.</summary>
     /// <remarks>
     /// A slow reader holds up no writer, skips ahead, and always reaches the latest value. After the last value of a completed
     /// source it ends, or throws the error that the source was completed with.
     /// </remarks>
-    public IAsyncEnumerable<T> WatchAsync(CancellationToken cancellationToken = default) => new WaitingStream<T>(Watch, cancellationToken);
-
-    private async IAsyncEnumerable<T> Watch(StreamStop stop)
-    {
-        using var link = stop;
-        var seen = -1L;
-        var last = default(Maybe<T>);
-        while (true)
-        {
-            try
-            {
-                await WaitForChangeAsync(seen, stop.Token).ConfigureAwait(false);
-            }
-            catch (SourceCompletedException completed)
-            {
-                completed.Cause?.Throw();
-                yield break;
-            }
-            catch (OperationCanceledException cancelled) when (stop.Caused(cancelled))
-            {
-                stop.ThrowUnlessDisposed();
-                yield break;
-            }
-
-            // It may have changed again since the wake-up.
-            var current = Current;
-            seen = current.Version;
-            if (!last.TryGetValue(out var previous) || !Cell.Comparer.Equals(previous, current.Value))
-            {
-                last = new Maybe<T>(current.Value);
-                yield return current.Value;
-            }
-        }
-    }
+    public IAsyncEnumerable<T> WatchAsync(CancellationToken cancellationToken = default) =>
+        new SubscribedStream<T>(() => new ValueWatcher<T>(Cell), cancellationToken);
 }

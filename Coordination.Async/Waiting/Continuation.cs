@@ -32,11 +32,11 @@ internal readonly struct Continuation
     public bool IsForPool => _context is null or ExecutionContext;
 
     /// <summary>Has <paramref name="work"/>, which is to call <see cref="Invoke"/>, run where the awaiter asked. Never throws.</summary>
-    public void Schedule(IThreadPoolWorkItem work)
+    public void Schedule(Resumable work)
     {
         if (IsForPool || !TrySchedule(_context!, work))
         {
-            Dispatcher.Post(work);
+            Dispatcher.Wake(work);
         }
     }
 
@@ -63,7 +63,7 @@ internal readonly struct Continuation
         return scheduler == TaskScheduler.Default ? null : scheduler;
     }
 
-    private static bool TrySchedule(object scheduler, IThreadPoolWorkItem work)
+    private static bool TrySchedule(object scheduler, Resumable work)
     {
         try
         {
@@ -87,7 +87,7 @@ internal readonly struct Continuation
             return false;
         }
 
-        static void Execute(object? work) => ((IThreadPoolWorkItem)work!).Execute();
+        static void Execute(object? work) => ((Resumable)work!).Resume();
     }
 
     private void InvokeIn(ExecutionContext flow)

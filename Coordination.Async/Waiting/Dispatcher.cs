@@ -22,6 +22,26 @@ internal static class Dispatcher
         }
     }
 
+    /// <summary>Posts a woken waiter, which may then run next on this thread: see <see cref="Lane"/>.</summary>
+    public static void Wake(Resumable waiter)
+    {
+        if (Scheduler.Current is { } simulation)
+        {
+            simulation.Post(static waiter => ((Resumable)waiter!).Resume(), waiter);
+        }
+        else if (++t_posts % LocalTurns == 0)
+        {
+            PostLast(waiter);
+        }
+        else if (!Lane.TryRunNext(waiter))
+        {
+            PostNear(waiter);
+        }
+    }
+
+    /// <summary>Queues with this thread's own work, from where an idle thread takes it. Not for use in a simulation.</summary>
+    public static void PostNear(IThreadPoolWorkItem work) => Enqueue(work, preferLocal: true);
+
     /// <summary>Queues behind all other work. Not for use in a simulation.</summary>
     public static void PostLast(IThreadPoolWorkItem work) => Enqueue(work, preferLocal: false);
 
@@ -31,8 +51,17 @@ internal static class Dispatcher
     /// <summary>Posts <paramref name="work"/> once <paramref name="task"/> has ended, so never on the stack that ended it.</summary>
     public static void PostAfter(Task task, Action work) => task.ConfigureAwait(Scheduler.IsSimulating).GetAwaiter().UnsafeOnCompleted(() => Post(work));
 
-    private static void Enqueue(IThreadPoolWorkItem work, bool preferLocal) =>
-        Uninterrupted.Get((work, preferLocal), static post => ThreadPool.UnsafeQueueUserWorkItem(post.work, post.preferLocal));
+    private static void Enqueue(IThreadPoolWorkItem work, bool preferLocal)
+    {
+        try
+        {
+            ThreadPool.UnsafeQueueUserWorkItem(work, preferLocal);
+        }
+        catch (ThreadInterruptedException)
+        {
+            Uninterrupted.GetAfterInterrupt((work, preferLocal), static post => ThreadPool.UnsafeQueueUserWorkItem(post.work, post.preferLocal));
+        }
+    }
 
     private sealed class Work(Action work) : IThreadPoolWorkItem
     {

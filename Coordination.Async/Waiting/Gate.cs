@@ -6,19 +6,28 @@ namespace Coordination.Async;
 
 /// <summary>The internal lock under which every outcome is decided, and the work to do once it is left.</summary>
 /// <remarks>
-/// It is a yielding spin lock, at one atomic operation a visit, while only library code runs. Before user code runs
-/// the holder also takes a monitor, so that other threads block and a call back in is seen.
+/// <para>
+/// A visit costs one compare-and-swap to enter and a plain store to leave. A thread that finds the gate held spins and yields
+/// for some microseconds. If the holder is still there, it has been pre-empted or is running a user's code, and the thread
+/// sleeps until the holder wakes it. The holder stores "free" and then looks for sleepers with no fence in between. The sleeper
+/// pays for both: it raises its flag, issues a <see cref="ProcessFence"/>, and only then looks at the gate again.
+/// </para>
+/// <para>
 /// No exception may leave a visit, since the caller's exception filters would run before the gate is left: see
 /// <see cref="ThrowOnExit"/>. Nor does an interrupt keep a thread out, as it may be half way through a change.
 /// A gate refers to no primitive, so an armed timer may keep it alive.
+/// </para>
 /// </remarks>
 internal sealed class Gate(string owner)
 {
     private const int Free = 0;
-    private const int Held = 1;
-    private const int HeldForUserCode = 2;
+    private const int Held = -1;
 
+    // Free, Held, or the id of a holder's thread that may be running a user's code.
     private int _state;
+
+    // Written under this object's monitor, on which the sleepers wait.
+    private bool _hasSleepers;
 
     // Guarded by the gate itself.
     private bool _hasExitWork;
@@ -26,10 +35,10 @@ internal sealed class Gate(string owner)
     private Chain _callbacks;
     private Exception? _error;
 
-    public bool IsRunningUserCode => Volatile.Read(ref _state) == HeldForUserCode;
+    public bool IsRunningUserCode => Volatile.Read(ref _state) > Free;
 
     /// <summary>Whether this thread is inside a predicate that this gate is running.</summary>
-    public bool IsReentered => IsRunningUserCode && Monitor.IsEntered(this);
+    public bool IsReentered => Volatile.Read(ref _state) is > Free and var thread && thread == Environment.CurrentManagedThreadId;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Scope Enter()
@@ -40,6 +49,23 @@ internal sealed class Gate(string owner)
         }
 
         return new Scope(this);
+    }
+
+    /// <summary>Enters unless that takes more than a short spin. After true, call <see cref="Exit"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryEnter() => Interlocked.CompareExchange(ref _state, Held, Free) == Free || SpinForTurn();
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Exit()
+    {
+        if (_hasExitWork)
+        {
+            ExitAndRunDeferred();
+        }
+        else
+        {
+            Open();
+        }
     }
 
     /// <summary>For the one visitor that must not throw, and changes nothing that a predicate's caller relies on.</summary>
@@ -60,9 +86,7 @@ internal sealed class Gate(string owner)
         AssertHeld();
         if (_state == Held)
         {
-            _ = Uninterrupted.Lock(this);
-            _hasExitWork = true;
-            Volatile.Write(ref _state, HeldForUserCode);
+            Volatile.Write(ref _state, Environment.CurrentManagedThreadId);
         }
     }
 
@@ -116,36 +140,64 @@ internal sealed class Gate(string owner)
     /// <summary>Always true. If an interrupt ends it, the gate has not been taken.</summary>
     private bool WaitForTurn()
     {
-        var spinner = default(SpinWait);
         while (true)
         {
-            var state = Volatile.Read(ref _state);
-            if (state == HeldForUserCode)
+            for (var backoff = default(SpinBackoff); !backoff.IsSpent; backoff.Pause())
             {
-                Monitor.Enter(this);
-                Monitor.Exit(this);
+                if (TryTakeFree())
+                {
+                    return true;
+                }
             }
-            else if (state == Held || Interlocked.CompareExchange(ref _state, Held, Free) != Free)
-            {
-                spinner.SpinOnce();
-            }
-            else
+
+            SleepWhileHeld();
+        }
+    }
+
+    private bool SpinForTurn()
+    {
+        for (var backoff = default(SpinBackoff); !backoff.WillYield; backoff.Pause())
+        {
+            if (TryTakeFree())
             {
                 return true;
+            }
+        }
+
+        return false;
+    }
+
+    private bool TryTakeFree() => Volatile.Read(ref _state) == Free && Interlocked.CompareExchange(ref _state, Held, Free) == Free;
+
+    private void SleepWhileHeld()
+    {
+        using (Uninterrupted.Lock(this))
+        {
+            Volatile.Write(ref _hasSleepers, true);
+            ProcessFence.Issue();
+            if (Volatile.Read(ref _state) != Free)
+            {
+                Monitor.Wait(this, ProcessFence.LongestSleep);
             }
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Exit()
+    private void Open()
     {
-        if (_hasExitWork)
+        Volatile.Write(ref _state, Free);
+        if (Volatile.Read(ref _hasSleepers))
         {
-            ExitAndRunDeferred();
+            WakeSleepers();
         }
-        else
+    }
+
+    private void WakeSleepers()
+    {
+        using (Uninterrupted.Lock(this))
         {
-            Volatile.Write(ref _state, Free);
+            Volatile.Write(ref _hasSleepers, false);
+            Monitor.PulseAll(this);
         }
     }
 
@@ -153,15 +205,9 @@ internal sealed class Gate(string owner)
     {
         var wakes = _wakes.Detach();
         var callbacks = _callbacks.Detach();
-        var ranUserCode = _state == HeldForUserCode;
         var error = _error;
         (_hasExitWork, _error) = (false, null);
-        Volatile.Write(ref _state, Free);
-        if (ranUserCode)
-        {
-            Monitor.Exit(this);
-        }
-
+        Open();
         if (wakes?.Next is null)
         {
             wakes?.AfterGate();

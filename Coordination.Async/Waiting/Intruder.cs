@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
 /// <summary>Resumes a second awaiter in such a way that it can neither take nor withdraw the first one's wait.</summary>
-internal sealed class Intruder(Waiter waiter, Continuation continuation) : IThreadPoolWorkItem
+internal sealed class Intruder(Waiter waiter, Continuation continuation) : Resumable
 {
     // The waiter whose second awaiter this thread is resuming.
     [ThreadStatic]
@@ -15,7 +15,7 @@ internal sealed class Intruder(Waiter waiter, Continuation continuation) : IThre
         return isCaller;
     }
 
-    public void Execute()
+    public override void Resume()
     {
         t_waiter = waiter;
         try

@@ -10,7 +10,7 @@ internal abstract class Node
     // In the deadline heap: its position, from 1. In a pool: its depth. Otherwise 0.
     public int Slot;
 
-    /// <summary>Whether this is a waiter whose <see cref="AfterGate"/> would only post it to the thread pool.</summary>
+    /// <summary>Whether this is a <see cref="Resumable"/> whose <see cref="AfterGate"/> would only post it to the thread pool.</summary>
     public virtual bool GoesToPool => false;
 
     /// <summary>Runs when the gate that this node was deferred on has been left. Never throws.</summary>

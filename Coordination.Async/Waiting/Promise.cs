@@ -6,6 +6,8 @@ internal struct Promise
 {
     private Completion? _completion;
 
+    public readonly bool IsPending => _completion is not null;
+
     public Task GetTask(WaitQueue owner)
     {
         _completion ??= Scheduler.Current is { } simulation ? new Simulated(simulation, owner) : new Completion();

@@ -30,6 +30,19 @@ internal static class Uninterrupted
         }
     }
 
+    /// <summary>For a hot path that made the first try itself, and caught the interrupt.</summary>
+    public static TResult GetAfterInterrupt<TState, TResult>(TState state, Func<TState, TResult> step)
+    {
+        try
+        {
+            return Get(state, step);
+        }
+        finally
+        {
+            Restore(wasInterrupted: true);
+        }
+    }
+
     public static void Run<TState>(TState state, Action<TState> step) => Get((state, step), static call =>
     {
         call.step(call.state);

@@ -29,6 +29,9 @@ internal class WaitQueue
             : Probe.Create(options.Name, kind, Clock);
     }
 
+    /// <inheritdoc cref="CanBeMadeLate" path="/remarks"/>
+    public static PrimitiveOptions LateOptions { get; } = new() { TimeProvider = TimeProvider.System };
+
     /// <summary>What messages call the primitive.</summary>
     public string Description { get; }
 
@@ -46,11 +49,9 @@ internal class WaitQueue
         protected set => _waiterCount = value;
     }
 
-    /// <summary>The limit of the form that throws when time runs out. Call this outside the gate.</summary>
-    public Limit Within(TimeSpan timeout, CancellationToken token) => new(Clock, timeout, isTry: false, token);
-
-    /// <summary>The limit of the <c>Try</c> form. Call this outside the gate.</summary>
-    public Limit TryWithin(TimeSpan timeout, CancellationToken token) => new(Clock, timeout, isTry: true, token);
+    /// <summary>Whether a primitive can leave making its queue until someone waits, and then make it with <see cref="LateOptions"/>.</summary>
+    /// <remarks>Users' options are read only once, and a simulation's clock belongs to what is made inside it.</remarks>
+    public static bool CanBeMadeLate(PrimitiveOptions? options) => options is null && !Scheduler.IsSimulating;
 
     /// <summary>Keeps a consumed waiter for the next <see cref="Park(in Limit)"/>, unless there is one already.</summary>
     public bool TryKeep(Waiter waiter)
@@ -69,6 +70,13 @@ internal class WaitQueue
     public Deadlines Deadlines => _deadlines ??= new Deadlines(Gate, Clock);
 
     public Waiter? Oldest => _waiters.First;
+
+    /// <summary>Wraps <paramref name="inner"/> in what follows a parked wait for a named primitive's figures, and for a simulation.</summary>
+    public WaitObserver? Observe(WaitObserver? inner)
+    {
+        inner = Probe is { } probe ? WaitRecord.Rent(probe, inner) : inner;
+        return Scheduler.Current?.Observe(this, inner) ?? inner;
+    }
 
     public Waiter? After(Waiter waiter) => _waiters.After(waiter);
 

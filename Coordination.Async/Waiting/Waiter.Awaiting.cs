@@ -5,7 +5,7 @@ using System.Threading.Tasks.Sources;
 namespace Coordination.Async;
 
 // The side of a wait that its ValueTask sees: one awaiter is resumed, one consumer gets the result, and the waiter is used again.
-internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>, IThreadPoolWorkItem
+internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
 {
     // Written by the awaiter that adds Progress.Awaited, and cleared by the thread that resumes it.
     private Continuation _continuation;
@@ -14,7 +14,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>, IThrea
 
     public override void AfterGate() => _continuation.Schedule(this);
 
-    public virtual void Execute()
+    public override void Resume()
     {
         var continuation = _continuation;
         _continuation = default;

@@ -10,7 +10,7 @@ namespace Coordination.Async;
 /// that is why it has one outcome. Its awaiter is resumed after the gate is left, and consumes it once. The waiter is
 /// then used again, but only if nothing else can still reach it. This file begins and decides it, and Waiter.Awaiting.cs does the rest.
 /// </remarks>
-internal partial class Waiter : Node
+internal partial class Waiter : Resumable, ITokenListener
 {
     // See Progress.
     private int _word;
@@ -38,6 +38,7 @@ internal partial class Waiter : Node
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(WaitQueue queue, in Limit limit)
     {
+        Debug.Assert(!limit.NeedsClock, "The limit has not been started.");
         if (_queue != queue)
         {
             _queue = queue;
@@ -76,15 +77,21 @@ internal partial class Waiter : Node
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryClaim() => _extra is null || TryClaimObserved();
 
-    /// <summary>Ends a selector's case as if its time had run out, unless it has ended.</summary>
+    /// <summary>Ends an observed wait as if its time had run out, unless it has ended.</summary>
     public void Withdraw(Gate gate, short token)
     {
         using (gate.Enter())
         {
-            if (Progress.IsPending(token))
-            {
-                Interrupt(Outcome.TimedOut, null);
-            }
+            WithdrawUnderGate(token);
+        }
+    }
+
+    /// <inheritdoc cref="Withdraw"/>
+    public void WithdrawUnderGate(short token)
+    {
+        if (Progress.IsPending(token))
+        {
+            Interrupt(Outcome.TimedOut, null);
         }
     }
 
@@ -178,13 +185,7 @@ internal partial class Waiter : Node
 
     private void Observe(WaitObserver? observer, bool isCounted)
     {
-        if (isCounted)
-        {
-            observer = _queue!.Probe is { } probe ? WaitRecord.Rent(probe, observer) : observer;
-            observer = Scheduler.Current?.Observe(_queue, observer) ?? observer;
-        }
-
-        _extra = observer;
+        _extra = observer = isCounted ? _queue!.Observe(observer) : observer;
         observer?.OnBegun(this, _queue!.Gate);
     }
 

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Coordination.Async;
 
 /// <summary>Resumes the waiters that one visit woke, on as few pool threads as keep up with them.</summary>
@@ -8,10 +10,8 @@ namespace Coordination.Async;
 /// </remarks>
 internal sealed class WakeBatch : Node, IThreadPoolWorkItem
 {
-    // A thread that stands by watches in spells of about two microseconds, and stays out if this many were taken in one.
-    private const int Spins = 60;
+    // After this many spells in which no waiter was taken, the other threads count as blocked.
     private const int Patience = 25;
-    private const int KeepingUp = 4;
 
     // The waiters to come, linked by Next.
     private Node? _first;
@@ -47,8 +47,8 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
 
     public void Execute()
     {
-        var taken = Volatile.Read(ref _taken) is > 0 and var before ? Watch(before) : 1;
-        if (taken >= KeepingUp)
+        var taken = Volatile.Read(ref _taken) > 0 ? Watch() : 1;
+        if (taken >= Standby.KeepingUp)
         {
             Dispatcher.PostLast(this);
             return;
@@ -60,7 +60,7 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
         }
 
         // If the others are blocked, more may be. Then each waiter gets a work item, and none waits for a row of standbys.
-        while (Take() is Waiter waiter)
+        while (Take() is { } waiter)
         {
             Dispatcher.Post(waiter);
         }
@@ -72,13 +72,12 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
     }
 
     /// <summary>How many were taken in one spell of watching. Zero only if none was for many spells, or none is left.</summary>
-    private int Watch(int before)
+    private int Watch()
     {
         var taken = 0;
         for (var spell = 0; spell < Patience && taken <= 0 && Volatile.Read(ref _first) is not null; spell++)
         {
-            Thread.SpinWait(Spins);
-            taken = Volatile.Read(ref _taken) - before;
+            taken = Standby.Watch(ref _taken);
         }
 
         return taken;
@@ -97,11 +96,11 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
                 Dispatcher.PostLast(this);
             }
 
-            clean.RunAgain(static waiter => ((Waiter)waiter!).Execute(), waiter);
+            clean.RunAgain(static waiter => Unsafe.As<Resumable>(waiter!).Resume(), waiter);
         }
     }
 
-    private Node? Take()
+    private Resumable? Take()
     {
         while (Volatile.Read(ref _first) is { } first)
         {
@@ -110,7 +109,7 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
                 // Only a hint, so threads may lose each other's counts.
                 Volatile.Write(ref _taken, _taken + 1);
                 first.Next = null;
-                return first;
+                return Unsafe.As<Resumable>(first);
             }
         }
 

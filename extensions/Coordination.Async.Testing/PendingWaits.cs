@@ -35,7 +35,7 @@ internal sealed class PendingWaits
     {
         public LinkedListNode<Entry>? Place { get; set; }
 
-        public override void OnBegun(Waiter waiter, Gate gate) => inner?.OnBegun(waiter, gate);
+        public override void OnBegun(Waiter? waiter, Gate gate) => inner?.OnBegun(waiter, gate);
 
         public override bool TryClaim() => inner?.TryClaim() ?? true;
 

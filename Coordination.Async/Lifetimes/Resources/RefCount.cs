@@ -45,12 +45,12 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<Lease<T>> AcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _resource.BeginAcquire(_resource.Within(timeout, cancellationToken)).AsValueTask();
+        _resource.BeginAcquire(Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<Lease<T>?> TryAcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _resource.BeginAcquire(_resource.TryWithin(timeout, cancellationToken)).AsValueTask()!;
+        _resource.BeginAcquire(Limit.TryWithin(timeout, cancellationToken)).AsValueTask()!;
 
     /// <summary>Runs <paramref name="use"/> under a lease.</summary>
     /// <remarks>

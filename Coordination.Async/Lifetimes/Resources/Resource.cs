@@ -43,13 +43,19 @@ internal sealed partial class Resource<T> : Supervisor, IResource
         using (Gate.Enter())
         {
             NoticeInvalidation();
-            var wait = limit.IsCancelled ? Wait<Lease<T>>.Cancelled(limit)
+            Wait<Lease<T>>? wait = limit.IsCancelled ? Wait<Lease<T>>.Cancelled(limit)
                 : IsDisposed ? Wait<Lease<T>>.Failed(Disposed())
                 : _current is { Stage: AttemptStage.Resolved } live ? new Wait<Lease<T>>(new Lease<T>(this, live))
+                : limit.NeedsClock ? null
                 : ParkFor(Pool<Waiter<Lease<T>>>.Rent(), limit);
             Reconcile();
-            return wait;
+            if (wait is { } begun)
+            {
+                return begun;
+            }
         }
+
+        return BeginAcquire(limit.Start(Clock));
     }
 
     public IDisposable AddRef(Action<ResourceState<T>>? onChange)

@@ -1,0 +1,44 @@
+namespace Coordination.Async;
+
+/// <summary>One reader of <see cref="Watchable{T}.WatchAsync"/>. It reads the value with no gate.</summary>
+internal sealed class ValueWatcher<T>(ValueCell<T> cell) : Enumerator<T>(cell, cell.ComparerIsUserCode)
+{
+    // The last version that was looked at, or -1 before the first step. Current has the last value that was given.
+    private long _seen = -1;
+
+    protected override Polled Poll()
+    {
+        if (IsStopped)
+        {
+            return Stopped();
+        }
+
+        var isLast = cell.IsCompleted(out var error);
+        var (current, seen) = (cell.Current, _seen);
+        _seen = current.Version;
+        if (seen < 0 || (current.Version != seen && !cell.Comparer.Equals(Current, current.Value)))
+        {
+            Current = current.Value;
+            return Polled.Item;
+        }
+
+        (isLast ? error : null)?.Throw();
+        return isLast ? Polled.End : Polled.Nothing;
+    }
+
+    protected override void OnListening()
+    {
+        if (!IsStopped)
+        {
+            cell.Watchers.Add(this);
+        }
+    }
+
+    protected override void Leave()
+    {
+        if (Slot != 0)
+        {
+            cell.Watchers.Remove(this);
+        }
+    }
+}

@@ -1,0 +1,112 @@
+namespace Coordination.Async;
+
+/// <summary>Lets a woken waiter run next on the pool thread that woke it, so that a hand-off need not cross cores.</summary>
+/// <remarks>
+/// <para>
+/// A lane is open while its thread runs code that this library resumed. A waiter which that code wakes goes into the lane's one
+/// slot, and the thread runs it after the waker has returned, so never on the waker's stack.
+/// </para>
+/// <para>
+/// The waker may block or run long. So while the slot is full the lane is itself in the thread pool as a standby, queued where the
+/// waiter would have been. The standby watches for one <see cref="Standby"/> spell. If the thread keeps up, the standby goes to the back
+/// of the pool's queue. If not, it takes the waiter, and the thread's next wake-ups go straight to the pool, more of them after each such case.
+/// </para>
+/// <para>
+/// The slot is filled and emptied by atomic exchanges, so each waiter runs once. The thread fills the slot and then looks for a
+/// standby; a standby resigns and then empties the slot. Each does so across a full fence, so a full slot always has a standby.
+/// </para>
+/// </remarks>
+internal sealed class Lane : IThreadPoolWorkItem
+{
+    private const int FewestSkips = 4;
+    private const int MostSkips = 4_096;
+
+    [ThreadStatic]
+    private static Lane? t_own;
+
+    private Resumable? _next;
+
+    // 1 from when a standby is queued until it resigns.
+    private int _hasStandby;
+
+    // Written by the lane's thread, and read by the standby.
+    private bool _isOpen;
+    private int _turns;
+
+    // How many wake-ups were last sent past the lane, and how many are still to be. Only hints, so threads may lose each other's writes.
+    private int _skips;
+    private int _skipsLeft;
+
+    /// <summary>Resumes a waiter that a pool thread has taken, and then each one that is woken in turn.</summary>
+    public static void Run(Resumable first)
+    {
+        var lane = t_own ??= new Lane();
+        var clean = ExecutionContext.Capture();
+        Volatile.Write(ref lane._isOpen, true);
+        try
+        {
+            first.Resume();
+
+            // The pool clears what one work item leaves in the thread's contexts. So if anything is left, the next goes there.
+            while (Volatile.Read(ref lane._next) is not null && ExecutionContext.Capture() == clean && SynchronizationContext.Current is null)
+            {
+                Volatile.Write(ref lane._turns, lane._turns + 1);
+                Interlocked.Exchange(ref lane._next, null)?.Resume();
+            }
+        }
+        finally
+        {
+            Volatile.Write(ref lane._isOpen, false);
+        }
+    }
+
+    /// <summary>Makes <paramref name="waiter"/> the next that this thread runs. False if it has to go to the pool.</summary>
+    public static bool TryRunNext(Resumable waiter) => t_own is { _isOpen: true } lane && lane.TryFill(waiter);
+
+    /// <summary>Stands by.</summary>
+    public void Execute()
+    {
+        if (Volatile.Read(ref _isOpen))
+        {
+            if (Standby.Watch(ref _turns) >= Standby.KeepingUp)
+            {
+                _skips = 0;
+                Dispatcher.PostLast(this);
+                return;
+            }
+
+            if (Volatile.Read(ref _isOpen))
+            {
+                _skipsLeft = _skips = Math.Min(MostSkips, Math.Max(FewestSkips, _skips * 4));
+            }
+        }
+
+        Interlocked.Exchange(ref _hasStandby, 0);
+        if (Interlocked.Exchange(ref _next, null) is { } waiter)
+        {
+            Run(waiter);
+        }
+    }
+
+    private bool TryFill(Resumable waiter)
+    {
+        if (_skipsLeft > 0)
+        {
+            _skipsLeft--;
+            return false;
+        }
+
+        if (Interlocked.CompareExchange(ref _next, waiter, null) is not null)
+        {
+            return false;
+        }
+
+        if (Volatile.Read(ref _hasStandby) == 0)
+        {
+            Volatile.Write(ref _hasStandby, 1);
+            Dispatcher.PostNear(this);
+        }
+
+        return true;
+    }
+}

@@ -1,0 +1,19 @@
+namespace Coordination.Async;
+
+/// <summary>How a pool thread that stands by judges whether another thread is keeping up with the waiters that it has to resume.</summary>
+internal static class Standby
+{
+    /// <summary>With this many resumed in one spell, a second core would cost more in moved memory than it would gain.</summary>
+    public const int KeepingUp = 4;
+
+    // About two microseconds.
+    private const int Spins = 60;
+
+    /// <summary>Spins for one spell, and gives the number by which the other thread's count rose meanwhile.</summary>
+    public static int Watch(ref int resumed)
+    {
+        var before = Volatile.Read(ref resumed);
+        Thread.SpinWait(Spins);
+        return Volatile.Read(ref resumed) - before;
+    }
+}
