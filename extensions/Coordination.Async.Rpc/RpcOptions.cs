@@ -12,8 +12,8 @@ public sealed class RpcOptions
     /// <summary>The most calls that a peer may have running over one connection; 1,000 by default.</summary>
     public int MaxStreams { get; set => field = InRange(value, 1, int.MaxValue, nameof(MaxStreams)); } = 1_000;
 
-    /// <summary>The most unread bytes that one connection holds beyond each call's window of 256 KiB; 64 MiB by default.</summary>
-    /// <remarks>A packet that is larger than the window waits for room. It is refused only if it is larger than this limit.</remarks>
+    /// <summary>The most unread bytes that one connection holds, beyond up to 512 KiB for each call and 576 KiB for each inner call; 64 MiB by default.</summary>
+    /// <remarks>A packet that is larger than a call's window of 256 KiB waits for room. It is refused if it is larger than this limit, or if stalled calls keep the room for 15 to 30 seconds.</remarks>
     public int MaxBufferedBytes { get; set => field = InRange(value, 1_024, int.MaxValue, nameof(MaxBufferedBytes)); } = 64 * 1024 * 1024;
 
     /// <summary>Inside how many other calls a server may be reached; 4 by default.</summary>

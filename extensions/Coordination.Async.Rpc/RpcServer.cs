@@ -19,7 +19,7 @@ public sealed class RpcServer : ServiceBinderBase
     public Task ServeAsync(Stream stream, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(stream);
-        return ServeAsync(new StreamWire(stream, Options), new Caller(new Budget(Options.MaxBufferedBytes), Http: null), cancellationToken);
+        return ServeAsync(new StreamWire(stream, Options), new Caller(new Budget(Options), Http: null), cancellationToken);
     }
 
     /// <inheritdoc/>

@@ -86,6 +86,8 @@ public static class RpcStreams
         }
 
         await tunnel.AcknowledgeAsync().ConfigureAwait(false);
-        await server.ServeAsync(new NestedWire(tunnel, server.Options, (outer as CallContext)?.Wire), caller, token).ConfigureAwait(false);
+        var outerWire = (outer as CallContext)?.Wire;
+        outerWire?.Served?.CarriesCall = true;
+        await server.ServeAsync(new NestedWire(tunnel, server.Options, outerWire), caller, token).ConfigureAwait(false);
     }
 }

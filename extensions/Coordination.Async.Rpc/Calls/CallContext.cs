@@ -11,7 +11,7 @@ internal sealed record Caller(Budget Budget, HttpContext? Http, int Nesting = 0)
     /// <summary>The caller of a call that is inside <paramref name="outer"/>, which may be another library's.</summary>
     public static Caller Inside(ServerCallContext outer, RpcOptions options) => outer.UserState.TryGetValue(typeof(Caller), out var known) && known is Caller caller
         ? caller with { Nesting = caller.Nesting + 1 }
-        : new Caller(new Budget(options.MaxBufferedBytes), new HttpContextAccessor().HttpContext, Nesting: 1);
+        : new Caller(new Budget(options), new HttpContextAccessor().HttpContext, Nesting: 1);
 }
 
 /// <summary>What a service sees of its call. The wire has no headers, trailers or deadlines.</summary>

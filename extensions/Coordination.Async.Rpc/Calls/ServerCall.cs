@@ -20,6 +20,7 @@ internal sealed class ServerCall
     private readonly CondQueue<ByteString?> _requests = new();
     private readonly AsyncAutoResetEvent _taken = new();
     private long _queuedBytes;
+    private int _handedOverBytes;
     private volatile bool _wantsMore = true;
     private volatile bool _hasReturned;
     private volatile RpcException? _refusal;
@@ -44,6 +45,9 @@ internal sealed class ServerCall
     }
 
     public CallContext Context { get; }
+
+    /// <summary>Whether the requests go to an inner call. Each then keeps its room until that call has counted it, so that no other packet takes the room in between.</summary>
+    public bool CarriesCall { get; set; }
 
     /// <summary>Whether the next request would be queued, as the handler is not waiting for it.</summary>
     public bool IsReadingAhead => _wantsMore && _requests.WaiterCount == 0;
@@ -79,6 +83,7 @@ internal sealed class ServerCall
             _taken.Set();
             await reading.ConfigureAwait(false);
             CallbackFailure.Cancel(_cancellation);
+            EndHandOver();
             _requests.Complete();
             while (_requests.TryTake(out var unread))
             {
@@ -96,6 +101,7 @@ internal sealed class ServerCall
             throw new OperationCanceledException(Context.CancellationToken);
         }
 
+        EndHandOver();
         if (!_requests.TryTake(out var request))
         {
             using var either = token.CanBeCanceled && token != Context.CancellationToken ? CancellationTokenSource.CreateLinkedTokenSource(token, Context.CancellationToken) : null;
@@ -123,9 +129,24 @@ internal sealed class ServerCall
             return null;
         }
 
+        if (CarriesCall)
+        {
+            _caller.Budget.Add(request.Length);
+            Interlocked.Add(ref _handedOverBytes, request.Length);
+        }
+
         Count(-request.Length - Overhead);
         _taken.Set();
         return request;
+    }
+
+    /// <summary>Gives back the room of the request that was last handed to an inner call.</summary>
+    public void EndHandOver()
+    {
+        if (CarriesCall)
+        {
+            _caller.Budget.Add(-Interlocked.Exchange(ref _handedOverBytes, 0));
+        }
     }
 
     public async Task WriteAsync(ByteString response, CancellationToken token)

@@ -7,6 +7,8 @@ internal sealed class NestedWire(Tunnel tunnel, RpcOptions options, Wire? outer 
 
     public override void LetFinish() => outer?.LetFinish();
 
+    public override void ReleasePacket() => outer?.Served?.EndHandOver();
+
     protected override async ValueTask<Packet?> ReadCoreAsync()
     {
         var data = await tunnel.ReadAsync(_stopReading.Token).ConfigureAwait(false);

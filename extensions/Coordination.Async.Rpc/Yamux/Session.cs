@@ -26,8 +26,9 @@ internal sealed class Session
 
     public Session(Transport transport, bool isDialler, RpcOptions options, Func<Wire, Budget, Task> serve)
     {
-        (_serve, Options, Budget) = (serve, options, new Budget(options.MaxBufferedBytes));
+        (_serve, Options, Budget) = (serve, options, new Budget(options));
         (_ownParity, _nextId) = (isDialler ? 1u : 0u, isDialler ? 1 : 2);
+        _unclosed = new UnclosedStreams(_wires, options.MaxStreams);
         (_openLimit, _acknowledger) = (new OpenLimit(Outbox, Clock), new Acknowledger(Clock));
         _keepAlive = transport.CanVanish && options.KeepAliveInterval != Timeout.InfiniteTimeSpan ? new KeepAlive(this) : null;
         Completion = Task.Run(() => RunAsync(transport));

@@ -219,9 +219,16 @@ internal sealed class YamuxWire : FramedWire
     /// <summary>A packet that is larger than the window gets no more of it until the connection has room for the whole packet.</summary>
     protected override void OnStarved(long buffered, int length)
     {
-        if (length > Frame.Window && !(_reservation ??= _session.Budget.Reserve(length, this, OnReserved)).IsHeld)
+        if (length > Frame.Window)
         {
-            return;
+            if (_reservation is { IsHeld: true })
+            {
+                _session.Budget.OnArriving();
+            }
+            else if (!(_reservation ??= _session.Budget.Reserve(length, this, OnDecided)).IsHeld)
+            {
+                return;
+            }
         }
 
         lock (_sync)
@@ -247,12 +254,19 @@ internal sealed class YamuxWire : FramedWire
         return Input.CompleteAsync();
     }
 
-    /// <summary>Grants the window that was withheld. The reader grants the rest as the packet arrives.</summary>
-    private void OnReserved()
+    /// <summary>Fails the reader, or grants the window that was withheld. The reader grants the rest as the packet arrives.</summary>
+    private void OnDecided(RpcException? refusal)
     {
         lock (_sync)
         {
-            GrantFrom(Math.Min(_received, _consumed + Frame.Window));
+            if (refusal is null)
+            {
+                GrantFrom(Math.Min(_received, _consumed + Frame.Window));
+            }
+            else
+            {
+                EndInput(refusal);
+            }
         }
     }
 
@@ -278,12 +292,12 @@ internal sealed class YamuxWire : FramedWire
         return isCancelled;
     }
 
-    private void EndInput()
+    private void EndInput(RpcException? refusal = null)
     {
         if (!_hasInputEnded)
         {
             _hasInputEnded = true;
-            _arrivals.Complete();
+            _arrivals.Complete(refusal);
         }
     }
 
