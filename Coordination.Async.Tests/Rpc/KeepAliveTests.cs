@@ -57,6 +57,23 @@ public sealed class KeepAliveTests : PeerFixture
     }
 
     [Test]
+    public async Task A_peer_whose_upload_is_slow_hears_from_this_end_within_an_interval()
+    {
+        var (near, far) = await Sockets();
+        Own(RpcConnection.Accept(far, Server));
+        var (answer, began) = (new byte[12], Clock.GetTimestamp());
+        var heard = Own(near).ReadExactlyAsync(answer).AsTask();
+
+        // The header of a data frame of 64 KiB. Any ping of the peer's would be stuck behind the rest of it.
+        await near.WriteAsync((byte[])[0, Data, 0, Syn, 0, 0, 0, 1, 0, 1, 0, 0]);
+        Clock.Advance(Interval / 2);
+        await near.WriteAsync(new byte[100]);
+
+        await heard.Soon();
+        (answer[1], (int)answer[3], Clock.GetElapsedTime(began)).Should().Be((Ping, Syn, Interval / 2));
+    }
+
+    [Test]
     public async Task There_are_no_pings_if_they_are_turned_off_or_in_memory()
     {
         var inMemory = Connect(options: Limits);

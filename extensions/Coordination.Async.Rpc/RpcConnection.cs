@@ -30,8 +30,8 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
     /// <summary>Opens a WebSocket to <paramref name="address"/>. For headers or cookies, open one yourself and dial that.</summary>
     public static async Task<RpcConnection> ConnectAsync(Uri address, RpcServer? server = null, RpcOptions? options = null, CancellationToken cancellationToken = default)
     {
-        var keepAlive = (options ?? server?.Options ?? new()).KeepAliveInterval;
-        var socket = new ClientWebSocket { Options = { KeepAliveInterval = keepAlive, KeepAliveTimeout = keepAlive } };
+        // The WebSocket gets no timeout of its own, as that would end a slow connection whose bytes are moving.
+        var socket = new ClientWebSocket { Options = { KeepAliveInterval = (options ?? server?.Options ?? new()).KeepAliveInterval } };
         await socket.ConnectAsync(address, cancellationToken).ConfigureAwait(false);
         return Dial(socket, server, options);
     }

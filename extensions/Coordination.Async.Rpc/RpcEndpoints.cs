@@ -36,8 +36,9 @@ public static class RpcEndpoints
             return;
         }
 
-        var keepAlive = server.Options.KeepAliveInterval;
-        var socket = await http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext { KeepAliveInterval = keepAlive, KeepAliveTimeout = keepAlive }).ConfigureAwait(false);
+        // The WebSocket gets no timeout of its own, as that would end a slow connection whose bytes are moving.
+        var accept = new WebSocketAcceptContext { KeepAliveInterval = server.Options.KeepAliveInterval, KeepAliveTimeout = Timeout.InfiniteTimeSpan };
+        var socket = await http.WebSockets.AcceptWebSocketAsync(accept).ConfigureAwait(false);
         var connection = new RpcConnection(Transport.Over(socket), isDialler: false, server, options: null, http);
         await using (connection.ConfigureAwait(false))
         {

@@ -19,11 +19,14 @@ internal sealed class Outbox
 
     // Guarded by _sync.
     private long _backlog;
+    private long _framesSent;
     private bool _isClosed;
 
     public Outbox() => HasRoom.Set();
 
     public Trigger HasRoom { get; } = new();
+
+    public long FramesSent => Interlocked.Read(ref _framesSent);
 
     public bool IsOverflowing => Interlocked.Read(ref _backlog) > Overflowing;
 
@@ -39,6 +42,7 @@ internal sealed class Outbox
 
             if (!_isClosed)
             {
+                _framesSent++;
                 frame.Write(_pipe.Writer.GetSpan(Frame.Size));
                 _pipe.Writer.Advance(Frame.Size);
                 _pipe.Writer.Write(data);

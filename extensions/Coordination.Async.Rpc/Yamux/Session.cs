@@ -169,6 +169,7 @@ internal sealed class Session
                 Receive(frame, data);
             }
 
+            _keepAlive?.Reassure();
             isLast = read.IsCompleted;
             input.AdvanceTo(buffer.Start, buffer.End);
             if (Outbox.IsOverflowing)
