@@ -58,6 +58,75 @@ public sealed class DrainTests : PeerFixture
     }
 
     [Test]
+    public async Task A_call_that_has_just_finished_is_given_time_to_be_read([Values] bool peerCloses)
+    {
+        var peer = await Host();
+        _release.Set();
+        var id = await peer.Call(Start("Echo", "a"));
+        Until(() => peer.Saw(id, Fin));
+
+        BeginStopping();
+        Until(() => Clock.HasCreated(TimeSpan.FromSeconds(5)) || peer.Ended.IsCompleted);
+        peer.Ended.IsCompleted.Should().BeFalse();
+        await peer.RoundTrip();
+        peer.Frames.Should().NotContain(frame => frame.Type == GoAway);
+        (peerCloses ? () => peer.Close(id) : (Action)(() => Clock.Advance(TimeSpan.FromSeconds(5))))();
+
+        await peer.Ended.Soon();
+    }
+
+    [Test]
+    public async Task Calls_that_either_end_has_closed_or_reset_do_not_delay_the_end()
+    {
+        var peer = await Host();
+        _release.Set();
+        var (closed, cancelled) = (await peer.Call(Start("Echo", "a")), await peer.Call(Start("EchoBidiStream"), Cancel));
+        Until(() => peer.Saw(closed, Fin) && peer.Saw(cancelled, Rst));
+        peer.Close(closed);
+        await peer.RoundTrip();
+
+        BeginStopping();
+
+        await peer.Ended.Soon();
+        peer.Frames[^1].Type.Should().Be(GoAway);
+    }
+
+    [Test]
+    public async Task A_stream_whose_start_does_not_come_is_reset([Values(0, 10)] int bytes)
+    {
+        var peer = await Host();
+        var id = await peer.Call(Start("Echo", "a")[..bytes]);
+        await peer.RoundTrip();
+
+        BeginStopping();
+        Until(() => Clock.HasCreated(TimeSpan.FromSeconds(3)));
+        Clock.Advance(TimeSpan.FromSeconds(3));
+
+        await peer.Ended.Soon();
+        peer.Saw(id, Rst).Should().BeTrue();
+    }
+
+    [Test]
+    public async Task A_start_that_arrives_slowly_is_not_reset()
+    {
+        var (peer, start) = (await Host(), Start("Echo", "slow"));
+        var id = await peer.Call(start[..5]);
+        await peer.RoundTrip();
+        _release.Set();
+        BeginStopping();
+        Until(() => Clock.HasCreated(TimeSpan.FromSeconds(3)));
+
+        await peer.Write(id, start.AsMemory(5, 5));
+        await peer.RoundTrip();
+        Clock.Advance(TimeSpan.FromSeconds(3));
+        await peer.RoundTrip();
+        await peer.Write(id, start.AsMemory(10));
+
+        Until(() => peer.Saw(id, Fin | Rst));
+        peer.Text(id).Should().Contain("slow");
+    }
+
+    [Test]
     public async Task A_call_that_outlasts_the_shutdown_timeout_is_cancelled()
     {
         Limits.KeepAliveInterval = Timeout.InfiniteTimeSpan;

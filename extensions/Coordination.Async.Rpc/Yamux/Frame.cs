@@ -29,6 +29,9 @@ internal readonly record struct Frame(FrameType Type, Marks Marks, uint StreamId
     /// <summary>Every stream's window at the start, and the most that this end lets a peer have in flight.</summary>
     public const int Window = 256 * 1024;
 
+    /// <summary>Whether the sender will send no more data on the stream.</summary>
+    public bool EndsStream => (Marks & (Marks.Finish | Marks.Reset)) != 0;
+
     /// <summary>Takes one whole frame off <paramref name="buffer"/>. False if more bytes are needed.</summary>
     /// <exception cref="InvalidDataException">The bytes are not yamux.</exception>
     public static bool TryRead(ref ReadOnlySequence<byte> buffer, out Frame frame, out ReadOnlySequence<byte> data)

@@ -19,6 +19,7 @@ internal sealed class Session
 
     // Guarded by _wires.
     private readonly Dictionary<uint, YamuxWire> _wires = [];
+    private readonly UnclosedStreams _unclosed;
     private long _nextId;
     private Exception? _cause;
     private bool _isPeerLeaving;
@@ -49,11 +50,15 @@ internal sealed class Session
 
     public ValueTask<Wire> OpenAsync(CancellationToken token) => _openLimit.TryTake() ? new(Open()) : WaitAndOpenAsync(token);
 
-    public void Forget(YamuxWire wire)
+    public void Forget(YamuxWire wire, bool isReset)
     {
         lock (_wires)
         {
             _wires.Remove(wire.Id);
+            if (isReset)
+            {
+                OnClosed(wire.Id);
+            }
         }
 
         if (wire is { IsCaller: true, IsAcknowledged: false })
@@ -68,7 +73,7 @@ internal sealed class Session
         Drain drain;
         lock (_wires)
         {
-            _drain = drain = new Drain([.. _wires.Values.Where(wire => !wire.IsCaller)]);
+            _drain = drain = new Drain([.. _wires.Values.Where(wire => !wire.IsCaller)], _unclosed.Ids);
         }
 
         using var stop = new CancellationTokenSource(timeout.TotalMilliseconds > int.MaxValue ? Timeout.InfiniteTimeSpan : timeout, Clock);
@@ -211,7 +216,7 @@ internal sealed class Session
 
     private void ReceiveForStream(Frame frame, in ReadOnlySequence<byte> data)
     {
-        var wire = frame.Marks.HasFlag(Marks.Open) ? Accept(frame.StreamId) : Find(frame.StreamId);
+        var wire = frame.Marks.HasFlag(Marks.Open) ? Accept(frame) : Find(frame);
         if (frame.Marks.HasFlag(Marks.Acknowledge))
         {
             _openLimit.OnAcknowledged(frame);
@@ -228,28 +233,36 @@ internal sealed class Session
             Outbox.Send(new Frame(FrameType.WindowUpdate, Marks.None, frame.StreamId, frame.Length));
         }
 
-        if ((frame.Marks & (Marks.Finish | Marks.Reset)) != 0)
+        if (frame.EndsStream && wire is { IsCaller: true, IsAcknowledged: false })
         {
-            if (wire is { IsCaller: true, IsAcknowledged: false })
-            {
-                // A stream that was rejected is never acknowledged, and its call may not be reading.
-                _openLimit.Remove(frame.StreamId);
-            }
-
-            _drain?.OnClosedByPeer(frame.StreamId);
+            // A stream that was rejected is never acknowledged, and its call may not be reading.
+            _openLimit.Remove(frame.StreamId);
         }
     }
 
-    private YamuxWire? Find(uint id)
+    private YamuxWire? Find(Frame frame)
     {
         lock (_wires)
         {
-            return _wires.GetValueOrDefault(id);
+            if (frame.EndsStream)
+            {
+                OnClosed(frame.StreamId);
+            }
+
+            return _wires.GetValueOrDefault(frame.StreamId);
         }
     }
 
-    private YamuxWire? Accept(uint id)
+    /// <summary>The caller holds the lock.</summary>
+    private void OnClosed(uint id)
     {
+        _unclosed.Remove(id);
+        _drain?.OnClosed(id);
+    }
+
+    private YamuxWire? Accept(Frame frame)
+    {
+        var id = frame.StreamId;
         YamuxWire wire;
         lock (_wires)
         {
@@ -267,6 +280,10 @@ internal sealed class Session
 
             _serving.AddCount();
             _wires[id] = wire = new YamuxWire(this, id, Marks.Acknowledge);
+            if (!frame.EndsStream)
+            {
+                _unclosed.Add(id);
+            }
         }
 
         _acknowledger.Add(wire);

@@ -65,13 +65,14 @@ internal sealed class YamuxWire : FramedWire
 
     public override bool SeesCancelOnArrival => true;
 
-    public bool HasInputEnded
+    /// <summary>How many bytes have arrived, and whether the peer has used up its window.</summary>
+    public (long Received, bool IsHeldBack) Arrivals
     {
         get
         {
             lock (_sync)
             {
-                return _hasInputEnded;
+                return (_received, _received == _granted);
             }
         }
     }
@@ -240,7 +241,7 @@ internal sealed class YamuxWire : FramedWire
     /// <summary>A reset makes some peers drop the reply that they have not read yet, so a call that ends well lets its peer finish sending.</summary>
     protected override ValueTask CloseCoreAsync(bool abort)
     {
-        _session.Forget(this);
+        _session.Forget(this, abort);
         ReleasePacket();
         lock (_sync)
         {
