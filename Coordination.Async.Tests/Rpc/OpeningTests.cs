@@ -123,5 +123,17 @@ public sealed class OpeningTests : PeerFixture
         Until(() => peer.Opened.Count == 300);
     }
 
+    [Test]
+    public async Task That_second_is_waited_only_once()
+    {
+        var peer = await Listener();
+        Begin(800);
+        Until(() => Clock.HasCreated(TimeSpan.FromSeconds(1)));
+
+        Clock.Advance(TimeSpan.FromSeconds(1));
+
+        Until(() => peer.Opened.Count == 800);
+    }
+
     private List<Task> Begin(int calls) => [.. Enumerable.Range(0, calls).Select(_ => Client.EchoAsync(Hello).ResponseAsync)];
 }

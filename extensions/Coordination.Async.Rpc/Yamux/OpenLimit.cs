@@ -7,7 +7,7 @@ namespace Coordination.Async.Rpc;
 /// <list type="bullet">
 /// <item>One came in a frame of its own: the peer acknowledges on accept, so the calls wait for that.</item>
 /// <item>They came only with data: those streams stop counting at once.</item>
-/// <item>There were none: those streams stop counting after a second more.</item>
+/// <item>There were none: those streams stop counting after a second more, and later ones at once.</item>
 /// </list>
 /// </remarks>
 internal sealed class OpenLimit(Outbox outbox, TimeProvider clock)
@@ -21,7 +21,9 @@ internal sealed class OpenLimit(Outbox outbox, TimeProvider clock)
 
     private readonly AsyncSemaphore _places = new(Backlog);
     private readonly Trigger _answered = new();
-    private readonly Trigger _hasSeenAck = new();
+
+    // Set when an ACK has shown how the peer sends them, or none has come in time.
+    private readonly Trigger _knowsPeer = new();
     private volatile bool _isPeerPrompt;
 
     // Guarded by _unacknowledged.
@@ -78,9 +80,9 @@ internal sealed class OpenLimit(Outbox outbox, TimeProvider clock)
             _isPeerPrompt = true;
         }
 
-        if (!_hasSeenAck.IsSet && (_isPeerPrompt || frame.Type == FrameType.Data))
+        if (!_knowsPeer.IsSet && (_isPeerPrompt || frame.Type == FrameType.Data))
         {
-            _hasSeenAck.Set();
+            _knowsPeer.Set();
         }
 
         Remove(frame.StreamId);
@@ -99,7 +101,7 @@ internal sealed class OpenLimit(Outbox outbox, TimeProvider clock)
 
         Array.ForEach(ids, Remove);
         _answered.Set();
-        _hasSeenAck.Set();
+        _knowsPeer.Set();
     }
 
     private bool NeedsProbe => _unacknowledged.Count == Backlog && !_isPeerPrompt && !_isClosed;
@@ -124,7 +126,8 @@ internal sealed class OpenLimit(Outbox outbox, TimeProvider clock)
 
             outbox.Send(new Frame(FrameType.Ping, Marks.Open, 0, PingValue));
             await _answered.WaitAsync().ConfigureAwait(false);
-            await _hasSeenAck.Ready().WaitAsync(Patience, clock).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await _knowsPeer.Ready().WaitAsync(Patience, clock).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            _knowsPeer.Set();
             if (!_isPeerPrompt)
             {
                 Array.ForEach(ids, Remove);
