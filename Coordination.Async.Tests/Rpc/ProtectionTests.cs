@@ -127,6 +127,43 @@ public sealed class ProtectionTests : RpcFixture
     }
 
     [Test]
+    public async Task A_handler_behind_another_type_of_delegate_keeps_its_protection([Values("converted", "captured", "no context", "wrapper", "combined")] string form)
+    {
+        Func<EchoMsg, ServerCallContext, Task<EchoMsg>> echo = new Guarded(_server).Echo;
+        _server.AddMethod(MethodOf("Pair/Other"), form switch
+        {
+            "converted" => new UnaryServerMethod<EchoMsg, EchoMsg>(echo),
+            "captured" => Adapt(echo),
+            "no context" => Adapt(new Locked().FirstAsync),
+            "wrapper" => new FuncWrapper(echo).RunAsync,
+            _ => (UnaryServerMethod<EchoMsg, EchoMsg>)new Guarded(_server).Echo + new EchoService(_server).Echo,
+        });
+
+        (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "Pair/Other")).Should().BeEmpty();
+    }
+
+    [Test]
+    public async Task Delegates_that_share_a_scope_protect_only_the_methods_of_their_names()
+    {
+        var service = new PartlyLocked();
+        Func<EchoMsg, Task<EchoMsg>> first = service.FirstAsync, second = service.SecondAsync;
+        _server.AddMethod(MethodOf("Pair/First"), (EchoMsg request, ServerCallContext _) => first(request));
+        _server.AddMethod(MethodOf("Pair/Second"), (EchoMsg request, ServerCallContext _) => second(request));
+
+        (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "Pair/First", "Pair/Second")).Should().Equal("Pair/Second");
+    }
+
+    [Test]
+    public async Task A_captured_callback_that_is_no_handler_adds_no_protection()
+    {
+        Func<string> describe = new Locked().ToString;
+        Func<EchoMsg, bool> check = new Locked().Equals;
+        _server.AddMethod(MethodOf("Pair/Other"), (EchoMsg request, ServerCallContext _) => Task.FromResult(new EchoMsg { Body = describe() + check(request) }));
+
+        (await Served(Own(RpcConnection.InMemory(_server)).Invoker, "Pair/Other")).Should().Equal("Pair/Other");
+    }
+
+    [Test]
     public async Task A_lambda_does_not_get_the_protection_of_its_neighbour()
     {
         var reply = Hello;
@@ -140,6 +177,10 @@ public sealed class ProtectionTests : RpcFixture
     }
 
     private static Method<EchoMsg, EchoMsg> MethodOf(string name) => new(MethodType.Unary, $"test.{name.Split('/')[0]}", name.Split('/')[1], Messages, Messages);
+
+    private static UnaryServerMethod<EchoMsg, EchoMsg> Adapt(Func<EchoMsg, ServerCallContext, Task<EchoMsg>> inner) => (request, context) => inner(request, context);
+
+    private static UnaryServerMethod<EchoMsg, EchoMsg> Adapt(Func<EchoMsg, Task<EchoMsg>> inner) => (request, _) => inner(request);
 
     private static UnaryServerMethod<EchoMsg, EchoMsg> Compile(object service, string method, bool isInterpreted = false)
     {
@@ -228,6 +269,11 @@ public sealed class ProtectionTests : RpcFixture
     }
 
     private sealed class DerivedWrapper(UnaryServerMethod<EchoMsg, EchoMsg> inner) : Wrapper(inner);
+
+    private sealed class FuncWrapper(Func<EchoMsg, ServerCallContext, Task<EchoMsg>> inner)
+    {
+        public Task<EchoMsg> RunAsync(EchoMsg request, ServerCallContext context) => inner(request, context);
+    }
 
     private sealed class Passing : Interceptor
     {

@@ -21,15 +21,17 @@ internal sealed class Protection
     private const BindingFlags Instance = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
 
     private readonly IMethod _method;
+    private readonly Type _request;
     private readonly HashSet<object> _seen = new(ReferenceEqualityComparer.Instance);
     private readonly List<object> _found = [];
 
-    private Protection(IMethod method) => _method = method;
+    private Protection(IMethod method, Type request) => (_method, _request) = (method, request);
 
     /// <exception cref="InvalidOperationException">The service has such attributes, and it is not clear which are this method's.</exception>
     public static List<object> Find(IMethod method, Delegate handler)
     {
-        var search = new Protection(method);
+        // Each of gRPC's handler types has the request's type as its first argument.
+        var search = new Protection(method, handler.GetType().GenericTypeArguments[0]);
         search.ReadHandler(handler);
         return search._found;
     }
@@ -64,6 +66,12 @@ internal sealed class Protection
 
     private void ReadHandler(Delegate handler)
     {
+        if (!handler.HasSingleTarget)
+        {
+            Array.ForEach(handler.GetInvocationList(), ReadHandler);
+            return;
+        }
+
         var own = AttributesOf(handler.Target?.GetType(), handler.Method);
         if (!_seen.Add(handler) || own.OfType<IAllowAnonymous>().Any())
         {
@@ -80,6 +88,12 @@ internal sealed class Protection
         if (handler.Method.DeclaringType is null || IsOfExpressions(target) || IsOfExpressions((target as Delegate)?.Target))
         {
             ReadExpression(target);
+            return;
+        }
+
+        if (target is Delegate converted && handler.Method.Name == nameof(Action.Invoke))
+        {
+            ReadHandler(converted);
             return;
         }
 
@@ -119,11 +133,19 @@ internal sealed class Protection
 
     private void ReadWrapped(object wrapper, Type handlerType)
     {
-        foreach (var inner in FieldsOf(wrapper).Where(handlerType.IsInstanceOfType))
-        {
-            ReadHandler((Delegate)inner);
-        }
+        var held = FieldsOf(wrapper).OfType<Delegate>().ToList();
+        held.FindAll(handlerType.IsInstanceOfType).ForEach(ReadHandler);
+
+        // One scope may hold the delegates of several operations. If some have this one's name, only they count.
+        var others = held.FindAll(inner => !handlerType.IsInstanceOfType(inner) && CouldHandle(inner));
+        (others.FindAll(inner => IsNamed(inner.Method)) is { Count: > 0 } named ? named : others).ForEach(ReadHandler);
     }
+
+    /// <summary>Tells a handler of any delegate type from a callback, such as a logger or a predicate.</summary>
+    private bool CouldHandle(Delegate inner) => IsNamed(inner.Method)
+        || (inner.Method.ReturnType is { IsPrimitive: false } result && result != typeof(void) && result != typeof(string)
+            && inner.Method.GetParameters().Select(parameter => parameter.ParameterType)
+                .Any(type => type == typeof(ServerCallContext) || type == _request || type.GenericTypeArguments.Contains(_request)));
 
     /// <summary>Walks through the runtime's form of an expression to its constants, one of which is the service.</summary>
     private void ReadExpression(object? part)
@@ -163,8 +185,9 @@ internal sealed class Protection
         }
     }
 
-    private bool IsNamed(Operation operation) =>
-        GivenName(operation.Declared) is { } name ? name == _method.Name : operation.Declared.Name == _method.Name || operation.Declared.Name == _method.Name + "Async";
+    private bool IsNamed(Operation operation) => GivenName(operation.Declared) is { } name ? name == _method.Name : IsNamed(operation.Declared);
+
+    private bool IsNamed(MethodInfo method) => method.Name == _method.Name || method.Name == _method.Name + "Async";
 
     /// <summary>One class may implement several contracts whose methods have the same name. If one has this service's name, only it counts.</summary>
     private List<Operation> Narrow(List<Operation> operations) =>
