@@ -45,6 +45,9 @@ internal abstract class ClientCall
 
     public Status Status => Ending ?? throw new InvalidOperationException("The call has no status until it has ended. Read its responses to the end.");
 
+    /// <summary>Null for a call that has a stream of responses.</summary>
+    protected Task? Response { get; set; }
+
     private Status? Ending
     {
         get
@@ -57,6 +60,16 @@ internal abstract class ClientCall
     }
 
     public void Cancel() => End(new Status(StatusCode.Cancelled, "the call was cancelled"));
+
+    /// <summary>Cancels the call. Its owner may never await the response, which must not then count as an unobserved failure.</summary>
+    public void Abandon()
+    {
+        Cancel();
+        if (Response is { IsCompletedSuccessfully: false } response)
+        {
+            _ = response.ContinueWith(static failed => failed.Exception, default, TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
+        }
+    }
 
     protected CancellationTokenRegistration CancelOn(CancellationToken token) => token.UnsafeRegister(static call => ((ClientCall)call!).Cancel(), this);
 

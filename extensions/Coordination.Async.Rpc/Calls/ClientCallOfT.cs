@@ -18,12 +18,11 @@ internal sealed class ClientCall<TRequest, TResponse>(Opener open, Method<TReque
         return message is not null;
     }
 
-    public async Task<TResponse> ReadSingleAsync()
+    public Task<TResponse> ReadSingleAsync()
     {
-        var message = await ReadAsync().ConfigureAwait(false);
-        return message is not null && await ReadAsync().ConfigureAwait(false) is null
-            ? Deserialize(message)
-            : throw Fail(Errors.Protocol("expected exactly one response"));
+        var response = ReadSingleCoreAsync();
+        Response = response;
+        return response;
     }
 
     public Task WriteAsync(TRequest message) => WriteAsync(message, CancellationToken.None);
@@ -37,6 +36,14 @@ internal sealed class ClientCall<TRequest, TResponse>(Opener open, Method<TReque
     {
         (var hadCompleted, _hasCompleted) = (_hasCompleted, true);
         await (hadCompleted ? Task.CompletedTask : SendAsync(Packets.Data(null, isLast: true), CancellationToken.None)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    }
+
+    private async Task<TResponse> ReadSingleCoreAsync()
+    {
+        var message = await ReadAsync().ConfigureAwait(false);
+        return message is not null && await ReadAsync().ConfigureAwait(false) is null
+            ? Deserialize(message)
+            : throw Fail(Errors.Protocol("expected exactly one response"));
     }
 
     private TResponse Deserialize(ByteString message)

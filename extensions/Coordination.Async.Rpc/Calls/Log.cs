@@ -7,16 +7,23 @@ namespace Coordination.Async.Rpc;
 /// <summary>Every message of this package. Users filter on the event ids, so they never change.</summary>
 internal static partial class Log
 {
-    /// <summary>Goes to the app's log if the call came through an endpoint, and otherwise to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
+    /// <summary>Goes to the app's log if the call came through an endpoint. With no log, or one that throws, it goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
     public static void HandlerFailed(HttpContext? http, string method, Exception error)
     {
         if (http is null)
         {
             CallbackFailure.Report(error);
+            return;
         }
-        else
+
+        try
         {
             HandlerFailed(http.RequestServices.GetRequiredService<ILogger<RpcServer>>(), method, error);
+        }
+        catch (Exception logError)
+        {
+            CallbackFailure.Report(error);
+            CallbackFailure.Report(logError);
         }
     }
 
