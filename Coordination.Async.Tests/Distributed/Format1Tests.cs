@@ -30,6 +30,29 @@ public sealed class Format1Tests(string backEnd) : NodeFixture(backEnd)
     }
 
     [Test]
+    public async Task What_is_stored_under_a_name_or_key_past_65536_characters_stays_in_reach()
+    {
+        var (text, database) = (new string('x', 65_537), Admin.GetDatabase());
+        database.HashSet($"{Prefix}:v1:{{value:{text}}}:state", [new("version", 1), new("json", "7")]);
+        database.HashSet($"{Prefix}:v1:{{trigger:{text}}}:state", [new("active", 1), new("edge", 1)]);
+        database.HashSet($"{Prefix}:v1:{{queue:{text}}}:{text}:items", [new("last", 1), new("1", "7")]);
+        database.SortedSetAdd($"{Prefix}:v1:{{queue:{text}}}:{text}:ready", "1", 1);
+        var (value, trigger, queue) = (A.GetValue<int>(text), A.GetTrigger(text), A.GetQueue<int>(text));
+
+        (await value.GetAsync().Soon()).Should().Be(new Versioned<int>(7, 1));
+        var watching = B.GetValue<int>(text).WaitAsync(number => number == 9).AsTask();
+        await value.SetAsync(8).Soon();
+        await value.UpdateAsync(number => number + 1).Soon();
+        await watching.Soon();
+        await trigger.WaitAsync().Soon();
+        await trigger.ResetAsync().Soon();
+        (await trigger.TryWaitAsync(TimeSpan.Zero).Soon()).Should().BeFalse();
+        await (await queue.TakeAsync(text).Soon()).RetryAsync(TimeSpan.Zero).Soon();
+        (await Take(queue, text)).Should().Be(7);
+        await ShouldBeEmpty(queue, text);
+    }
+
+    [Test]
     public async Task Triggers_open_and_can_be_signalled()
     {
         Restore(hoursLater: 0);

@@ -57,14 +57,23 @@ public sealed partial class LimitTests(string backEnd) : NodeFixture(backEnd)
     }
 
     [Test]
-    public void A_name_or_key_past_65536_characters_is_refused()
+    public async Task Nothing_new_is_stored_under_a_name_or_key_past_65536_characters()
     {
         var (text, queue) = (new string('x', 65_537), A.GetQueue<int>("q"));
-        Action[] names = [() => A.GetLock(text), () => A.GetTrigger(text), () => A.GetValue<int>(text), () => A.GetQueue<int>(text)];
-        Action[] keys = [() => queue.AddAsync(text, 1), () => queue.TakeAsync(text), () => queue.TryTakeAsync(text, Minute)];
+        var (trigger, value, named) = (A.GetTrigger(text), A.GetValue<int>(text), A.GetQueue<int>(text));
+        Action[] names = [() => A.GetLock(text), () => trigger.SetAsync(), () => trigger.SignalAsync(), () => named.AddAsync("k", 1)];
+        Action key = () => queue.AddAsync(text, 1);
 
         names.Should().AllSatisfy(call => call.Should().Throw<ArgumentException>().WithParameterName("name").WithMessage("*65537*65536*"));
-        keys.Should().AllSatisfy(call => call.Should().Throw<ArgumentException>().WithParameterName("key").WithMessage("*65537*65536*"));
+        key.Should().Throw<ArgumentException>().WithParameterName("key").WithMessage("*65537*65536*");
+        (await Throws<ArgumentException>(value.SetAsync(1).AsTask())).Message.Should().Match("*65537*65536*");
+        (await Throws<ArgumentException>(value.UpdateAsync(_ => 1).AsTask())).ParamName.Should().Be("name");
+
+        await trigger.ResetAsync().Soon();
+        ((await value.GetAsync().Soon()).Version, await trigger.TryWaitAsync(TimeSpan.Zero).Soon()).Should().Be((0, false));
+        await ShouldBeEmpty(named);
+        await ShouldBeEmpty(queue, text);
+        (BackEnd == "memory" ? [] : StoredKeys()).Where(stored => !stored.Contains(":receipt:", StringComparison.Ordinal)).Should().BeEmpty();
     }
 
     [Test]

@@ -10,13 +10,15 @@ internal sealed class Caller
     {
         ArgumentNullException.ThrowIfNull(coordinator);
         ArgumentNullException.ThrowIfNull(name);
-        (Coordinator, Description) = (coordinator, $"{kind} '{name}'");
+        (Coordinator, Name, Description) = (coordinator, name, $"{kind} '{name}'");
     }
 
     /// <summary>A wait in a back end. The default result means that it tried once and was not served.</summary>
     public delegate ValueTask<T> Wait<T>(bool tryOnce, CancellationToken token);
 
     public Coordinator Coordinator { get; }
+
+    public string Name { get; }
 
     public string Description { get; }
 

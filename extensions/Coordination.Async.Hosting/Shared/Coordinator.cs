@@ -4,7 +4,10 @@ using System.Text.Json.Serialization.Metadata;
 namespace Coordination.Async.Hosting;
 
 /// <summary>Gives locks, triggers, values and queues by name. The same calls work in one process and in many.</summary>
-/// <remarks>Any text of up to 65,536 characters is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.</remarks>
+/// <remarks>
+/// Any text of up to 65,536 characters is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.
+/// A longer name reaches what is already stored under it. Getting its lock, or storing something new, throws <see cref="ArgumentException"/>.
+/// </remarks>
 public abstract class Coordinator : IAsyncDisposable, IDisposable
 {
     private readonly CancellationTokenSource _disposing;
@@ -39,7 +42,11 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
     internal ConfigureAwaitOptions Yielding => ConfigureAwaitOptions.ForceYielding | (KeepsContext ? ConfigureAwaitOptions.ContinueOnCapturedContext : ConfigureAwaitOptions.None);
 
     /// <summary>The lock of this name.</summary>
-    public SharedLock GetLock(string name) => CreateLock(Check(name));
+    public SharedLock GetLock(string name)
+    {
+        Names.Check(name);
+        return CreateLock(Check(name));
+    }
 
     /// <summary>The trigger of this name.</summary>
     public SharedTrigger GetTrigger(string name) => CreateTrigger(Check(name));
@@ -92,7 +99,7 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
 
     private string Check(string name)
     {
-        Names.Check(name);
+        ArgumentNullException.ThrowIfNull(name);
         ObjectDisposedException.ThrowIf(Disposing.IsCancellationRequested, this);
         return name;
     }

@@ -24,6 +24,7 @@ public abstract class SharedQueue<T>
     /// <param name="cancellationToken">Ends the waiting for an answer.</param>
     public ValueTask AddAsync(string key, T item, TimeSpan? lifetime = null, CancellationToken cancellationToken = default)
     {
+        Names.Check(_caller.Name, "name");
         Names.Check(key);
 
         // Servers refuse expiry times that are too far off.
@@ -51,7 +52,7 @@ public abstract class SharedQueue<T>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<Delivery<T>?> TryTakeAsync(string key, TimeSpan timeout, CancellationToken cancellationToken = default)
     {
-        Names.Check(key);
+        ArgumentNullException.ThrowIfNull(key);
         return _caller.TryWaitAsync((tryOnce, token) => TakeOwnedAsync(key, tryOnce, token), timeout, cancellationToken);
     }
 

@@ -10,13 +10,21 @@ public abstract class SharedTrigger
     protected SharedTrigger(Coordinator coordinator, string name) => _caller = new Caller(coordinator, nameof(SharedTrigger), name);
 
     /// <inheritdoc cref="Trigger.Set"/>
-    public ValueTask SetAsync(CancellationToken cancellationToken = default) => _caller.RunAsync(SetCoreAsync, cancellationToken);
+    public ValueTask SetAsync(CancellationToken cancellationToken = default)
+    {
+        Names.Check(_caller.Name, "name");
+        return _caller.RunAsync(SetCoreAsync, cancellationToken);
+    }
 
     /// <inheritdoc cref="Trigger.Reset"/>
     public ValueTask ResetAsync(CancellationToken cancellationToken = default) => _caller.RunAsync(ResetCoreAsync, cancellationToken);
 
     /// <inheritdoc cref="Trigger.Signal"/>
-    public ValueTask SignalAsync(CancellationToken cancellationToken = default) => _caller.RunAsync(SignalCoreAsync, cancellationToken);
+    public ValueTask SignalAsync(CancellationToken cancellationToken = default)
+    {
+        Names.Check(_caller.Name, "name");
+        return _caller.RunAsync(SignalCoreAsync, cancellationToken);
+    }
 
     /// <summary>Waits until the trigger is active or signalled.</summary>
     /// <remarks>From its first round trip on, the wait misses no signal, even while it is disconnected.</remarks>

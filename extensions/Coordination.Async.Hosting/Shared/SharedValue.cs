@@ -27,7 +27,7 @@ public abstract class SharedValue<T>
     public ValueTask SetAsync(T value, CancellationToken cancellationToken = default)
     {
         var payload = _payloads.Write(value, nameof(value));
-        return _caller.Discard(_caller.RunAsync(token => TryWriteCoreAsync(payload, expected: null, token), cancellationToken));
+        return _caller.Discard(_caller.RunAsync(token => Names.IsTooLong(_caller.Name) ? ReplaceStoredAsync(payload, token) : TryWriteCoreAsync(payload, expected: null, token), cancellationToken));
     }
 
     /// <summary>Replaces the value with what <paramref name="change"/> makes of it, in one step.</summary>
@@ -43,6 +43,7 @@ public abstract class SharedValue<T>
                 while (true)
                 {
                     var current = await ReadCoreAsync(token).ConfigureAwait(_caller.KeepsContext);
+                    CheckNameIfNew(current.Version);
                     var next = change(Read(current).Value);
                     if (await TryWriteCoreAsync(_payloads.Write(next, nameof(change)), current, token).ConfigureAwait(_caller.KeepsContext))
                     {
@@ -126,6 +127,20 @@ public abstract class SharedValue<T>
                 last = current.Value;
                 yield return _payloads.Read(last);
             }
+        }
+    }
+
+    private async ValueTask<bool> ReplaceStoredAsync(ReadOnlyMemory<byte> payload, CancellationToken token)
+    {
+        CheckNameIfNew((await ReadCoreAsync(token).ConfigureAwait(_caller.KeepsContext)).Version);
+        return await TryWriteCoreAsync(payload, expected: null, token).ConfigureAwait(_caller.KeepsContext);
+    }
+
+    private void CheckNameIfNew(long storedVersion)
+    {
+        if (storedVersion == 0)
+        {
+            Names.Check(_caller.Name, "name");
         }
     }
 
