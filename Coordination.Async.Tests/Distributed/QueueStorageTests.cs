@@ -1,4 +1,6 @@
 using Coordination.Async.Hosting;
+using Coordination.Async.Redis;
+using Microsoft.Extensions.Logging;
 using StackExchange.Redis;
 
 namespace Coordination.Async.Tests.Distributed;
@@ -60,6 +62,22 @@ public sealed class QueueStorageTests(string backEnd) : NodeFixture(backEnd)
 
         (await Take(Queue)).Should().Be(2);
         Until(() => StoredKeys().Length == 0);
+    }
+
+    [Test]
+    public async Task A_renewal_that_finds_its_item_gone_is_logged()
+    {
+        var records = new CondQueue<LogRecord>();
+        var logging = Own(LoggerFactory.Create(builder => builder.AddProvider(new QueueLogger(records))));
+        var queue = Own(new RedisCoordinator(Connect(), new() { KeyPrefix = Prefix, LeaseTime = TimeSpan.FromSeconds(2), LoggerFactory = logging })).GetQueue<int>("q");
+        await B.GetQueue<int>("q").AddAsync("k", 1).Soon();
+        var delivery = await queue.TakeAsync("k", TimeSpan.Zero).Soon();
+
+        Admin.GetDatabase().KeyDelete($"{Prefix}:v1:{{queue:q}}:k:items");
+
+        var (_, level, text, _) = await records.TakeAsync().Soon();
+        (level, text.Contains($"{Prefix}:v1:{{queue:q}}:k", StringComparison.Ordinal)).Should().Be((LogLevel.Warning, true));
+        await Throws<InvalidOperationException>(delivery.CompleteAsync().AsTask());
     }
 
     [Test]

@@ -11,6 +11,6 @@ public sealed class RedisCoordinatorOptions
     /// <summary>How long a node that has gone silent keeps its locks, places and deliveries. From 100 ms to one day; 15 s by default.</summary>
     public TimeSpan LeaseTime { get; set; } = TimeSpan.FromSeconds(15);
 
-    /// <summary>Where failed calls and lost locks are logged. <c>AddRedisCoordinator</c> uses the container's if this is null.</summary>
+    /// <summary>Where failed calls, lost locks and lost deliveries are logged. <c>AddRedisCoordinator</c> uses the container's if this is null.</summary>
     public ILoggerFactory? LoggerFactory { get; set; }
 }

@@ -40,6 +40,8 @@ internal sealed partial class FaultLog(ILogger logger)
 
     public void OnLost(Address address, long fencingToken) => Post(() => Lost(logger, address.Root, fencingToken));
 
+    public void OnDeliveryLost(Address address, string id) => Post(() => DeliveryLost(logger, id, $"{address.Root}:{address.Key}"));
+
     private static void Post(Action write) => _ = CallbackFailure.ReportAsync(Task.Run(write));
 
     [LoggerMessage(1, LogLevel.Warning, "A call to Redis failed with an error that may pass. Waits go on, and renewals are tried again")]
@@ -53,4 +55,7 @@ internal sealed partial class FaultLog(ILogger logger)
 
     [LoggerMessage(4, LogLevel.Warning, "The lock {Key} was lost by its holder with fencing token {FencingToken}")]
     private static partial void Lost(ILogger logger, string key, long fencingToken);
+
+    [LoggerMessage(5, LogLevel.Warning, "The item {Id} of {Key} is no longer its taker's, and cannot be completed. Another taker may have it")]
+    private static partial void DeliveryLost(ILogger logger, string id, string key);
 }

@@ -7,6 +7,9 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     private readonly Link _link;
     private readonly Trigger _settled = new();
 
+    // Set before a completion, retry or return is sent. A renewal that arrives after one finds the item gone, and that is no loss.
+    private volatile bool _isSettling;
+
     public RedisDelivery(T item, Claim claim, Link link)
         : base(item, claim.Attempt)
     {
@@ -17,6 +20,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
 
     protected override async ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken)
     {
+        _isSettling = true;
         var isCompleted = !_link.Disposing.IsCancellationRequested && await _claim.Shelf.CompleteAsync(_claim, cancellationToken).ConfigureAwait(false);
         _settled.Set();
         return isCompleted;
@@ -24,6 +28,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
 
     protected override async ValueTask<bool> TryRetryCoreAsync(TimeSpan delay, CancellationToken cancellationToken)
     {
+        _isSettling = true;
         var wasHeld = !_link.Disposing.IsCancellationRequested && await _claim.Shelf.RetryAsync(_claim, delay, cancellationToken).ConfigureAwait(false);
         _settled.Set();
         return wasHeld;
@@ -31,6 +36,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
 
     protected override ValueTask ReturnCoreAsync()
     {
+        _isSettling = true;
         _settled.Set();
         return new ValueTask(_claim.Shelf.ReturnAsync(_claim, GetReturnDelay(_link.Lease)));
     }
@@ -60,7 +66,13 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     {
         try
         {
-            return await _claim.Shelf.RenewAsync(_claim).ConfigureAwait(false) ? _link.Heartbeat : null;
+            var isHeld = await _claim.Shelf.RenewAsync(_claim).ConfigureAwait(false);
+            if (!isHeld && !_isSettling)
+            {
+                _link.Log.OnDeliveryLost(_claim.Shelf.Address, _claim.Id);
+            }
+
+            return isHeld ? _link.Heartbeat : null;
         }
         catch (Exception error)
         {

@@ -5,6 +5,8 @@ internal sealed class Shelf(Link link, Address address)
 {
     private readonly RedisKey[] _keys = [address["items"], address["ready"], address["taken"], address["deadlines"]];
 
+    public Address Address => address;
+
     /// <summary>Exists exactly while there is an item, ready, taken or delayed.</summary>
     public RedisKey Evidence => _keys[0];
 
