@@ -16,7 +16,6 @@ internal sealed class Link : IAsyncDisposable
     private readonly Pumps<Topic> _topics;
     private readonly PrimarySearch _primary;
     private long _lastId;
-    private long _breaks;
 
     public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILogger logger, CancellationToken disposing)
     {
@@ -48,9 +47,6 @@ internal sealed class Link : IAsyncDisposable
     public FaultLog Log { get; }
 
     public Routes Routes { get; }
-
-    /// <summary>Grows whenever the server may have been replaced by one with other data.</summary>
-    public long Breaks => Interlocked.Read(ref _breaks);
 
     public TimeSpan Lease { get; }
 
@@ -96,9 +92,10 @@ internal sealed class Link : IAsyncDisposable
     /// <param name="arguments">Its ARGV.</param>
     /// <param name="isUrgent">Whether it keeps a lease, and so passes the calls that wait to be sent.</param>
     /// <param name="receipt">The last of KEYS, for a script that calls <c>once</c>.</param>
+    /// <param name="lanes">Those of the keys' server, if the caller has looked them up.</param>
     /// <param name="token">If it fires while the call waits to be sent, the call is dropped.</param>
     public async Task<RedisResult> RunScriptAsync(
-        Address address, string script, RedisKey[] keys, RedisValue[] arguments, bool isUrgent = false, RedisKey? receipt = null, CancellationToken token = default)
+        Address address, string script, RedisKey[] keys, RedisValue[] arguments, bool isUrgent = false, RedisKey? receipt = null, Routes.Lanes? lanes = null, CancellationToken token = default)
     {
         RedisKey[] declared = receipt is { } last ? [.. keys, address["absent"], last] : [.. keys, address["absent"]];
         var bytes = 0L;
@@ -107,7 +104,8 @@ internal sealed class Link : IAsyncDisposable
             bytes += argument.Length();
         }
 
-        var (lanes, start) = (Routes.To(declared[0]), Stopwatch.GetTimestamp());
+        lanes ??= Routes.To(declared[0]);
+        var start = Stopwatch.GetTimestamp();
         var lane = isUrgent ? lanes.Urgent : ReferenceEquals(script, Scripts.Lock) ? lanes.Joining : lanes.Ordinary;
         for (var pause = 2; ; pause = Math.Min(2 * pause, (int)RetryDelay.TotalMilliseconds))
         {
@@ -129,7 +127,7 @@ internal sealed class Link : IAsyncDisposable
             }
             catch (Exception error) when (!token.IsCancellationRequested)
             {
-                OnFailure(error);
+                OnFailure(error, lanes);
                 throw;
             }
         }
@@ -140,15 +138,16 @@ internal sealed class Link : IAsyncDisposable
     public async Task<T> ReadAsync<T>(Address address, Func<IDatabase, CommandFlags, Task<T>> read, CancellationToken token)
     {
         var absent = address["absent"];
+        var lanes = Routes.To(absent);
         try
         {
-            var result = await Routes.To(absent).Ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
+            var result = await lanes.Ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
             Log.OnSuccess();
             return result;
         }
         catch (Exception error) when (!token.IsCancellationRequested)
         {
-            OnFailure(error);
+            OnFailure(error, lanes);
             throw;
         }
 
@@ -177,7 +176,7 @@ internal sealed class Link : IAsyncDisposable
         }
         catch (Exception error)
         {
-            OnFailure(error);
+            OnFailure(error, Routes.Common);
             return false;
         }
 
@@ -264,17 +263,17 @@ internal sealed class Link : IAsyncDisposable
 
     private bool HasTimeLeft(long start) => Stopwatch.GetElapsedTime(start) is var spent && spent < Lease && spent < LongestRetrying;
 
-    private void OnFailure(Exception error)
+    private void OnFailure(Exception error, Routes.Lanes lanes)
     {
         Log.OnFailure(error);
         if (Errors.MayBeWrongServer(error) && !Disposing.IsCancellationRequested)
         {
-            Interlocked.Increment(ref _breaks);
+            lanes.CountBreak();
             _primary.Start();
         }
     }
 
-    private void OnBroken(object? sender, ConnectionFailedEventArgs e) => Interlocked.Increment(ref _breaks);
+    private void OnBroken(object? sender, ConnectionFailedEventArgs e) => Routes.OnBreak(e.EndPoint);
 
     private void OnRestored(object? sender, ConnectionFailedEventArgs e) => Reconnected.Signal();
 }

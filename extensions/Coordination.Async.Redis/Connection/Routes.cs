@@ -25,18 +25,52 @@ internal sealed class Routes(IConnectionMultiplexer redis)
         }
     }
 
+    /// <summary>It never throws.</summary>
     public Lanes To(RedisKey key) => SlotOf(key) is >= 0 and var slot && ServerOf(slot) is { } server ? _byServer.GetOrAdd(server, static _ => new Lanes()) : Common;
 
-    private EndPoint? ServerOf(int slot) =>
-        Array.Find(redis.GetServers(), static server => server is { IsConnected: true, ClusterConfiguration: not null })?.ClusterConfiguration?.GetBySlot(slot)?.EndPoint;
+    /// <summary>A connection broke. An address that has no lanes may be another name of any server.</summary>
+    public void OnBreak(EndPoint? server)
+    {
+        foreach (var lanes in server is not null && _byServer.TryGetValue(server, out var own) ? [own] : _byServer.Values)
+        {
+            lanes.CountBreak();
+        }
+
+        Common.CountBreak();
+    }
+
+    private EndPoint? ServerOf(int slot)
+    {
+        try
+        {
+            return Array.Find(redis.GetServers(), static server => server is { IsConnected: true, ClusterConfiguration: not null })?.ClusterConfiguration?.GetBySlot(slot)?.EndPoint;
+        }
+        catch (Exception)
+        {
+            // The call itself meets that error too.
+            return null;
+        }
+    }
+
+    /// <summary>One server between two breaks. Across two eras, it may have been replaced by one with other data.</summary>
+    public readonly record struct Era(Lanes Lanes, long Breaks)
+    {
+        public bool IsOver => Lanes.Era != this;
+    }
 
     public sealed class Lanes
     {
+        private long _breaks;
+
+        public Era Era => new(this, Interlocked.Read(ref _breaks));
+
         public Lane Ordinary { get; } = new();
 
         public Lane Urgent { get; } = new();
 
         /// <summary>For joining locks and subscribing, which should neither wait behind a flood of writes nor hold up renewals.</summary>
         public Lane Joining { get; } = new();
+
+        public void CountBreak() => Interlocked.Increment(ref _breaks);
     }
 }

@@ -129,8 +129,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
 
     private void Call()
     {
-        RedisValue[] arguments;
-        bool isHolding;
+        Request request;
         lock (_sync)
         {
             _mustCallAgain = _calls.CurrentCount > 0;
@@ -140,15 +139,15 @@ internal sealed class LockLine : IPump, IAsyncDisposable
             }
 
             _calls.AddCount();
-            (arguments, isHolding) = (_session.BeginCall(_channel), _session.IsHolding);
+            request = BeginCall();
         }
 
-        _ = ExchangeAsync(arguments, isHolding);
+        _ = ExchangeAsync(request);
     }
 
-    private async Task ExchangeAsync(RedisValue[] arguments, bool isHolding)
+    private async Task ExchangeAsync(Request request)
     {
-        var call = _link.RunScriptAsync(Address, Scripts.Lock, _keys, arguments, isUrgent: isHolding);
+        var call = _link.RunScriptAsync(Address, Scripts.Lock, _keys, request.Arguments, isUrgent: request.IsHolding, lanes: request.Lanes);
         await ((Task)call).ConfigureAwait(ConfigureAwaitOptions.ForceYielding | ConfigureAwaitOptions.SuppressThrowing);
         EndCall(() => call.IsCompletedSuccessfully ? OnReply(call.Result) : OnFailure(call.Exception?.InnerException ?? new TaskCanceledException()), mayBlock: true);
     }
@@ -158,17 +157,15 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     private void EndCall(Func<TimeSpan> apply, bool mayBlock)
     {
         Action[] news;
-        bool isHolding;
-        RedisValue[]? next = null;
+        Request? next = null;
         lock (_sync)
         {
             var pause = apply();
-            isHolding = _session.IsHolding;
             news = [.. _session.News];
             _session.News.Clear();
             if (pause == TimeSpan.Zero && !_session.IsEmpty)
             {
-                (next, _mustCallAgain) = (_session.BeginCall(_channel), false);
+                (next, _mustCallAgain) = (BeginCall(), false);
             }
             else
             {
@@ -177,12 +174,19 @@ internal sealed class LockLine : IPump, IAsyncDisposable
             }
         }
 
-        _ = next is null ? null : ExchangeAsync(next, isHolding);
+        _ = next is { } request ? ExchangeAsync(request) : null;
 
         // Callers may block, so only the last one gets this thread.
         var last = mayBlock ? news.LastOrDefault() : null;
         Array.ForEach(last is null ? news : news[..^1], tell => ThreadPool.UnsafeQueueUserWorkItem(static tell => tell(), tell, preferLocal: false));
         last?.Invoke();
+    }
+
+    /// <summary>Needs _sync.</summary>
+    private Request BeginCall()
+    {
+        var lanes = _link.Routes.To(_keys[0]);
+        return new Request(_session.BeginCall(_channel, lanes.Era), _session.IsHolding, lanes);
     }
 
     // These need _sync, and give the time until the next call.
@@ -205,4 +209,6 @@ internal sealed class LockLine : IPump, IAsyncDisposable
         _session.OnFailure(error);
         return _link.RetryDelay;
     }
+
+    private readonly record struct Request(RedisValue[] Arguments, bool IsHolding, Routes.Lanes Lanes);
 }

@@ -21,8 +21,8 @@ internal sealed class LockSession(Link link)
     private long _lastEntry;
     private long? _failingSince;
 
-    // The link's count of breaks when the entries got their scores.
-    private long _scoredAt;
+    // The server's era when the entries got their scores.
+    private Routes.Era _scoredIn;
 
     // What lock.lua last answered, and when. Null if that cannot be built on.
     private (string Head, long Token, long At)? _seen;
@@ -37,7 +37,7 @@ internal sealed class LockSession(Link link)
     private readonly List<Ticket> _sentJoins = [];
     private int _sentLeaves;
     private long _sentAt;
-    private long _sentBreaks;
+    private Routes.Era _sentIn;
     private (string Head, long Token)? _sentDoubt;
 
     public string Id { get; private set; } = link.NewId();
@@ -80,11 +80,11 @@ internal sealed class LockSession(Link link)
     public void EvictAll() => _joined.Concat(_joining).ToList().ForEach(Evict);
 
     /// <summary>The arguments of the next call.</summary>
-    public RedisValue[] BeginCall(RedisValue channel)
+    public RedisValue[] BeginCall(RedisValue channel, Routes.Era era)
     {
         (_sentLeaves, _sentAt) = (Math.Min(_leaving.Count, ChangesPerCall), Stopwatch.GetTimestamp());
-        _sentBreaks = link.Breaks;
-        _scoredAt = _joined.Count == 0 && _joining.First?.Value.Entry is null ? _sentBreaks : _scoredAt;
+        _sentIn = era;
+        _scoredIn = _joined.Count == 0 && _joining.First?.Value.Entry is null ? _sentIn : _scoredIn;
         (_sentDoubt, _doubted, _seen, _isNewHold) = (_doubted, null, null, false);
         List<RedisValue> arguments = [channel, Id, link.LeaseMilliseconds, _joined.First?.Value.Entry ?? "", _joined.Last?.Value.Entry ?? "", _sentDoubt?.Token ?? 0];
         using var leavers = _leaving.GetEnumerator();
@@ -179,7 +179,7 @@ internal sealed class LockSession(Link link)
         var isOurs = head.StartsWith($"{Id}/", StringComparison.Ordinal);
         var first = isOurs ? _joined.FirstOrDefault(ticket => ticket.Entry == head) : null;
         IsWaitingForAnother = !isOurs && _joined.Count > 0;
-        _scoredAt = _sentDoubt is { } doubt && head == doubt.Head && fencingToken > doubt.Token ? _sentBreaks : _scoredAt;
+        _scoredIn = _sentDoubt is { } doubt && head == doubt.Head && fencingToken > doubt.Token ? _sentIn : _scoredIn;
         if (_joined.First?.Value is { Lease: { } lease } holder && (holder != first || lease.FencingToken != fencingToken))
         {
             Evict(holder);
@@ -188,9 +188,9 @@ internal sealed class LockSession(Link link)
         {
             GiveWay(first);
         }
-        else if (first is { Lease: null } && _scoredAt != link.Breaks)
+        else if (first is { Lease: null } && (_scoredIn != _sentIn || _sentIn.IsOver))
         {
-            // The token is from before a break. The next call asks for a new one.
+            // The token is from before a break, or from another server. The next call asks for a new one.
             (_seen, _doubted) = (null, (head, fencingToken));
         }
         else if (first is not null)
