@@ -33,13 +33,18 @@ public sealed class FailoverTests(string backEnd) : OwnServersFixture(backEnd)
         ((await read.Soon()).Value, await isSet.Soon()).Should().Be(("new", false));
     }
 
-    [Test]
-    public async Task A_node_that_only_reads_leaves_a_primary_that_was_demoted()
+    [TestCase("all", "resp3")]
+    [TestCase("documented", "resp3")]
+    [TestCase("read-only", "resp2")]
+    [TestCase("read-only", "resp3")]
+    public async Task A_node_that_only_reads_leaves_a_primary_that_was_demoted(string rights, string protocol)
     {
         (Primary, Lease) = (Start(), TimeSpan.FromSeconds(20));
         var replica = StartReplica();
-        var value = NewNode(Connect(settings: $",127.0.0.1:{replica.Port}")).GetValue<string>("v");
-        await value.SetAsync("old").Soon();
+        AddDocumentedUser([Primary, replica], rights switch { "all" => ["~*", "&*", "+@all"], "read-only" => ["-@write", "-@scripting"], _ => [] });
+        var value = NewNode(Connect(settings: $",127.0.0.1:{replica.Port},user=app,password=PASSWORD,allowAdmin=false,protocol={protocol}")).GetValue<string>("v");
+        await A.GetValue<string>("v").SetAsync("old").Soon();
+        (await value.GetAsync().Soon()).Value.Should().Be("old");
         UntilReplicated(replica);
 
         // The old primary follows a server that refuses it, and so keeps its old data.

@@ -38,6 +38,15 @@ public abstract class OwnServersFixture(string backEnd) : NodeFixture(backEnd)
         Until(() => Count(replica, "master_repl_offset") >= offset);
     }
 
+    /// <summary>Adds the user of docs/redis.md, "app" with the password "PASSWORD", and then applies further ACL rules to it.</summary>
+    protected void AddDocumentedUser(RedisProcess[] servers, params string[] changes)
+    {
+        var assembly = typeof(OwnServersFixture).Assembly;
+        using var page = new StreamReader(assembly.GetManifestResourceStream(assembly.GetManifestResourceNames().Single(name => name.EndsWith("docs/redis.md", StringComparison.Ordinal))));
+        var rule = Regex.Match(page.ReadToEnd(), "ACL SETUSER[^`]*").Value.Replace("coordination:", $"{Prefix}:", StringComparison.Ordinal);
+        Array.ForEach(servers, server => Cli(server, [.. rule.Split((char[])null, StringSplitOptions.RemoveEmptyEntries), .. changes]).Should().Be("OK"));
+    }
+
     /// <summary>A container whose <see cref="Coordinator"/> is a node on that connection.</summary>
     protected ServiceProvider Container(IConnectionMultiplexer redis, Action<IServiceCollection> add)
     {

@@ -20,6 +20,9 @@ internal static class Errors
     public static bool IsNotPrimary(Exception error) => HasCode(error, "READONLY") || HasCode(error, "MASTERDOWN") || HasCode(error, "NOREPLICAS")
         || (error is RedisCommandException && error.Message.Contains("replica", StringComparison.Ordinal));
 
+    /// <summary>Whether the user's ACL forbids the command.</summary>
+    public static bool IsForbidden(Exception error) => HasCode(error, "NOPERM");
+
     /// <summary>Whether another server may have become the primary.</summary>
     public static bool MayBeWrongServer(Exception error) =>
         error is RedisConnectionException { FailureType: not ConnectionFailureType.AuthenticationFailure } or RedisTimeoutException || IsNotPrimary(error);

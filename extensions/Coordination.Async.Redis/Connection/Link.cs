@@ -15,6 +15,7 @@ internal sealed class Link : IAsyncDisposable
     private readonly string _node = Guid.NewGuid().ToString("N");
     private readonly Pumps<Topic> _topics;
     private readonly PrimarySearch _primary;
+    private readonly PrimaryReads _reads;
     private long _lastId;
 
     public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILogger logger, CancellationToken disposing)
@@ -33,6 +34,7 @@ internal sealed class Link : IAsyncDisposable
         (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
         (_channelPrefix, Log, Routes) = (ChannelPrefix.Of(redis), new FaultLog(logger), new Routes(redis));
         _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
+        _reads = new PrimaryReads(Database, Routes);
         _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
         redis.ConnectionFailed += OnBroken;
         redis.ConnectionRestored += OnRestored;
@@ -134,14 +136,13 @@ internal sealed class Link : IAsyncDisposable
     }
 
     /// <summary>Sends a read once, in order with the writes, and gives its result only if the primary answered.</summary>
-    /// <remarks>A primary that has been demoted goes on answering reads. A write that changes nothing finds it out, in the same round trip.</remarks>
     public async Task<T> ReadAsync<T>(Address address, Func<IDatabase, CommandFlags, Task<T>> read, CancellationToken token)
     {
         var absent = address["absent"];
         var lanes = Routes.To(absent);
         try
         {
-            var result = await lanes.Ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
+            var result = await lanes.Ordinary.RunAsync(() => _reads.SendAsync(absent, read), bytes: 0, token).ConfigureAwait(false);
             Log.OnSuccess();
             return result;
         }
@@ -149,21 +150,6 @@ internal sealed class Link : IAsyncDisposable
         {
             OnFailure(error, lanes);
             throw;
-        }
-
-        async Task<T> SendAsync()
-        {
-            var reply = Observed(read(Database, CommandFlags.DemandMaster));
-            try
-            {
-                await Database.KeyDeleteAsync(absent).ConfigureAwait(false);
-            }
-            catch (RedisServerException error) when (!Errors.IsNotPrimary(error))
-            {
-                // A primary that cannot write, as its disk is full, still has the newest data.
-            }
-
-            return await reply.ConfigureAwait(false);
         }
     }
 
@@ -237,7 +223,7 @@ internal sealed class Link : IAsyncDisposable
     }
 
     /// <summary>Keeps the failure of a command that nobody waits for any more from counting as unobserved.</summary>
-    private static Task<T> Observed<T>(Task<T> command)
+    public static Task<T> Observed<T>(Task<T> command)
     {
         _ = command.ContinueWith(static failed => failed.Exception, default, TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
         return command;
