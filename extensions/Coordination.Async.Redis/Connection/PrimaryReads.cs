@@ -11,30 +11,39 @@ internal sealed class PrimaryReads(IDatabase database, Routes routes)
     private volatile bool _mayNotWrite;
 
     /// <param name="absent">A key in the read's slot that never exists.</param>
-    /// <param name="read">Sends the read. It may be called twice.</param>
+    /// <param name="read">Sends the read. It may be called again.</param>
     public async Task<T> SendAsync<T>(RedisKey absent, Func<IDatabase, CommandFlags, Task<T>> read)
     {
-        if (!_mayNotWrite)
+        var (era, triesWrite) = (routes.Common.Era, !_mayNotWrite);
+        var reply = Link.Observed(read(database, CommandFlags.DemandMaster));
+        if (triesWrite)
         {
-            var first = Link.Observed(read(database, CommandFlags.DemandMaster));
             try
             {
                 await database.KeyDeleteAsync(absent).ConfigureAwait(false);
-                return await first.ConfigureAwait(false);
+                return await reply.ConfigureAwait(false);
             }
             catch (RedisServerException error) when (!Errors.IsNotPrimary(error))
             {
                 // A primary that cannot write, as its disk is full, still has the newest data. A read that failed too ends the call here.
-                await first.ConfigureAwait(false);
+                await reply.ConfigureAwait(false);
                 _mayNotWrite |= Errors.IsForbidden(error);
             }
         }
 
-        // The two are sent together, so that they reach the same server. In a cluster, a demoted primary redirects reads by itself.
-        var reply = Link.Observed(read(database, CommandFlags.DemandMaster));
-        return routes.SlotOf(absent) < 0 && await IsReplicaAsync().ConfigureAwait(false)
-            ? throw new RedisServerException(RedisErrorKind.ReadOnly, CommandFlags.DemandMaster, "READONLY The server that answered this read has become a replica.")
-            : await reply.ConfigureAwait(false);
+        // In a cluster, a demoted primary redirects reads by itself.
+        if (routes.SlotOf(absent) >= 0)
+        {
+            return await reply.ConfigureAwait(false);
+        }
+
+        if (await IsReplicaAsync().ConfigureAwait(false))
+        {
+            throw new RedisServerException(RedisErrorKind.ReadOnly, CommandFlags.DemandMaster, "READONLY The server that answered this read has become a replica.");
+        }
+
+        // After a break, a HELLO that was sent later than the read may have reached another server.
+        return await (triesWrite && era.IsOver ? SendAsync(absent, read) : reply).ConfigureAwait(false);
     }
 
     private async Task<bool> IsReplicaAsync()
