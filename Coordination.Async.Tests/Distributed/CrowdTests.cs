@@ -108,13 +108,16 @@ public sealed class CrowdTests(string backEnd) : NodeFixture(backEnd)
     [Test]
     public async Task A_holder_that_is_renewed_with_others_hears_that_its_lock_has_gone()
     {
-        Lease = TimeSpan.FromSeconds(4);
-        var (kept, gone) = (await A.GetLock("kept").LockAsync().Soon(), await A.GetLock("gone").LockAsync().Soon());
+        var timers = new ManualTimers();
+        var node = NewNode(Connect(), timers);
+        var (kept, gone) = (await node.GetLock("kept").LockAsync().Soon(), await node.GetLock("gone").LockAsync().Soon());
         var (database, root) = (Admin.GetDatabase(), $"{Prefix}:v1:{{lock:gone}}");
-        Until(() => database.KeyExists($"{root}:line"));
+        Renew(timers, times: 1, "kept", "gone");
+        Until(() => timers.SetCount == 2);
 
         database.KeyDelete($"{root}:line");
         await B.GetLock("gone").LockAsync().Soon();
+        timers.Fire();
 
         Until(() => gone.Lost.IsCancellationRequested);
         kept.Lost.IsCancellationRequested.Should().BeFalse();

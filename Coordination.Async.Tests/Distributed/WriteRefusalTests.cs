@@ -35,16 +35,22 @@ public sealed class WriteRefusalTests(string backEnd) : OwnServersFixture(backEn
     [Test]
     public async Task A_full_server_still_renews_releases_and_hands_over_locks()
     {
-        (Primary, Lease) = (Start(), TimeSpan.FromSeconds(4));
-        var (lone, brief, wanted) = (await A.GetLock("lone").LockAsync().Soon(), await A.GetLock("brief").LockAsync().Soon(), await A.GetLock("wanted").LockAsync().Soon());
-        var next = B.GetLock("wanted").LockAsync().AsTask();
+        Primary = Start();
+        var timers = new ManualTimers();
+        var (one, other) = (NewNode(Connect(), timers), NewNode(Connect(), timers));
+        var (lone, brief, wanted) = (await one.GetLock("lone").LockAsync().Soon(), await one.GetLock("brief").LockAsync().Soon(), await one.GetLock("wanted").LockAsync().Soon());
+        var next = other.GetLock("wanted").LockAsync().AsTask();
         UntilInLine("wanted", 2);
 
         Refuse("OOM");
 
         await brief.DisposeAsync().Soon();
         Cli(Primary, "get", $"{Prefix}:v1:{{lock:brief}}:counter").Should().Be($"{brief.FencingToken}");
-        (await B.GetLock("lone").TryLockAsync(1.25 * Lease).Soon(), lone.Lost.IsCancellationRequested, wanted.Lost.IsCancellationRequested).Should().Be((null, false, false));
+        var refusals = Info(Primary, "errorstat_OOM");
+        Renew(timers, times: 5, "lone", "wanted");
+        var late = other.GetLock("lone").LockAsync().AsTask();
+        UntilInLine("lone", 2);
+        (Info(Primary, "errorstat_OOM"), late.IsCompleted, lone.Lost.IsCancellationRequested, wanted.Lost.IsCancellationRequested).Should().Be((refusals, false, false, false));
         await wanted.DisposeAsync().Soon();
         await next.Soon();
     }

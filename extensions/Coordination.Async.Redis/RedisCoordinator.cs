@@ -20,12 +20,17 @@ public sealed class RedisCoordinator : Coordinator
     {
     }
 
-    internal RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILoggerFactory? fallback)
+    /// <param name="redis">The client.</param>
+    /// <param name="options">The settings.</param>
+    /// <param name="fallback">Used if the settings name no logger.</param>
+    /// <param name="lockTimers">Starts locks' renewals. A test gives its own, to renew a long lease without waiting.</param>
+    internal RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILoggerFactory? fallback, TimeProvider? lockTimers = null)
     {
         ArgumentNullException.ThrowIfNull(redis);
         _link = new Link(redis, options, (options.LoggerFactory ?? fallback ?? NullLoggerFactory.Instance).CreateLogger<RedisCoordinator>(), Disposing);
-        _renewals = new Renewals(_link);
-        _locks = new Pumps<LockLine>(address => new LockLine(_link, address, _renewals));
+        lockTimers ??= TimeProvider.System;
+        _renewals = new Renewals(_link, lockTimers);
+        _locks = new Pumps<LockLine>(address => new LockLine(_link, address, _renewals, lockTimers));
         _followers = new Pumps<Follower>(address => new Follower(_link, address));
 
         // A queue's key is often one request's id, which will not come again.

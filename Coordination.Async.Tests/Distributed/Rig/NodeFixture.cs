@@ -48,6 +48,24 @@ public abstract class NodeFixture(string backEnd)
 
     protected RedisCoordinator NewNode(IConnectionMultiplexer redis) => Own(new RedisCoordinator(redis, new() { KeyPrefix = Prefix, LeaseTime = Lease }));
 
+    protected RedisCoordinator NewNode(IConnectionMultiplexer redis, ManualTimers timers) => Own(timers.CreateNode(redis, new() { KeyPrefix = Prefix, LeaseTime = Lease }));
+
+    /// <summary>Fires the timers until every session of each of these locks has been prolonged so many times.</summary>
+    protected void Renew(ManualTimers timers, int times, params string[] names)
+    {
+        for (var i = 0; i < times; i++)
+        {
+            var before = names.Select(name => Expiries(name).LastOrDefault()).ToArray();
+            Until(() =>
+            {
+                timers.Fire();
+                return names.Zip(before).All(pair => Expiries(pair.First).FirstOrDefault() > pair.Second);
+            });
+        }
+
+        IEnumerable<double> Expiries(string name) => Admin.GetDatabase().SortedSetRangeByRankWithScores($"{Prefix}:v1:{{lock:{name}}}:sessions").Select(session => session.Score);
+    }
+
     protected string[] StoredKeys() => [.. Admin.GetServers().SelectMany(server => server.Keys(pattern: $"{Prefix}:*")).Select(key => ((string)key)[(Prefix.Length + 1)..])];
 
     /// <summary>Waits until a lock's line has this many entries, its holder included.</summary>

@@ -8,7 +8,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     private readonly Renewals _renewals;
     private readonly RedisKey[] _keys;
     private readonly RedisValue _channel;
-    private readonly Timer _nextCall;
+    private readonly ITimer _nextCall;
     private readonly Lock _sync = new();
 
     // Counts the call in progress.
@@ -20,11 +20,11 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     private bool _mustCallAgain;
     private bool _isClosed;
 
-    public LockLine(Link link, Address address, Renewals renewals)
+    public LockLine(Link link, Address address, Renewals renewals, TimeProvider timers)
     {
         (_link, Address, _renewals, _channel, _session) = (link, address, renewals, link.Channel(address), new LockSession(link));
         _keys = [address["line"], address["sessions"], address["counter"]];
-        _nextCall = Timers.Create(static self => ((LockLine)self!).OnTimer(), this);
+        _nextCall = Timers.Create(timers, static self => ((LockLine)self!).OnTimer(), this);
     }
 
     public Address Address { get; }

@@ -7,7 +7,7 @@ internal sealed class Renewals : IDisposable
     private const int LocksPerCall = 250;
 
     private readonly Link _link;
-    private readonly Timer _flush;
+    private readonly ITimer _flush;
     private readonly Lock _sync = new();
 
     // Guarded by _sync.
@@ -17,7 +17,7 @@ internal sealed class Renewals : IDisposable
     // Set when a proxy that passes for one server refuses keys of several slots.
     private volatile bool _mustGoAlone;
 
-    public Renewals(Link link) => (_link, _flush) = (link, Timers.Create(static self => ((Renewals)self!).Flush(), this));
+    public Renewals(Link link, TimeProvider timers) => (_link, _flush) = (link, Timers.Create(timers, static self => ((Renewals)self!).Flush(), this));
 
     public void Add(LockLine line)
     {
