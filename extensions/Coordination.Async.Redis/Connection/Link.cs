@@ -18,6 +18,9 @@ internal sealed class Link : IAsyncDisposable
     private readonly PrimaryReads _reads;
     private long _lastId;
 
+    // Set when the client's settings have switched EVALSHA off.
+    private volatile bool _mustSendText;
+
     public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILogger logger, CancellationToken disposing)
     {
         (_prefix, Lease) = (options.KeyPrefix, options.LeaseTime);
@@ -232,7 +235,7 @@ internal sealed class Link : IAsyncDisposable
     /// <summary>A lock's script goes by hash first, as the client would look it up by its whole text each time.</summary>
     private async Task<RedisResult> EvaluateAsync(string script, RedisKey[] keys, RedisValue[] arguments)
     {
-        if (ReferenceEquals(script, Scripts.Lock))
+        if (ReferenceEquals(script, Scripts.Lock) && !_mustSendText)
         {
             try
             {
@@ -241,6 +244,10 @@ internal sealed class Link : IAsyncDisposable
             catch (RedisServerException error) when (error.Message.StartsWith("NOSCRIPT", StringComparison.Ordinal))
             {
                 // The text loads it.
+            }
+            catch (RedisCommandException error) when (error.Message.Contains("EVALSHA", StringComparison.Ordinal) && !Errors.IsPassing(error))
+            {
+                _mustSendText = true;
             }
         }
 

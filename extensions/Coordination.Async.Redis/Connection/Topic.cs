@@ -13,7 +13,7 @@ internal sealed class Topic(Link link, string channel) : IPump
     {
         var (subscriber, name) = (link.Redis.GetSubscriber(), RedisChannel.Literal(channel));
         Action<RedisChannel, RedisValue> onMessage = (_, hint) => _listeners.GetValueOrDefault(hint.ToString())?.Wake();
-        var (isSubscribed, hasReconnected) = (false, false);
+        var (isSubscribed, hasReconnected, retry) = (false, false, link.RetryDelay);
         try
         {
             while (true)
@@ -33,7 +33,17 @@ internal sealed class Topic(Link link, string channel) : IPump
                 }
 
                 await SweepAsync(isAfterGap: hasReconnected || isSubscribed != wasSubscribed).ConfigureAwait(false);
-                hasReconnected = await reconnected.ConfigureAwait(false);
+                if (isSubscribed || retry >= link.Heartbeat)
+                {
+                    hasReconnected = await reconnected.ConfigureAwait(false);
+                }
+                else
+                {
+                    // A refusal may pass with no reconnection, and until the next try the listeners hear nothing.
+                    await Task.WhenAny(reconnected, Task.Delay(retry, token)).ConfigureAwait(false);
+                    token.ThrowIfCancellationRequested();
+                    (hasReconnected, retry) = (reconnected.IsCompleted, 2 * retry);
+                }
             }
         }
         finally
