@@ -104,6 +104,16 @@ public sealed class SettingsTests(string backEnd) : OwnServersFixture(backEnd)
     }
 
     [Test]
+    public void The_documented_ACL_is_accepted_where_new_users_have_all_channels_as_on_Redis_6_2()
+    {
+        Primary = Start("--acl-pubsub-default", "allchannels");
+
+        AddDocumentedUser([Primary]);
+
+        Cli(Primary, "acl", "getuser", "app").Should().Contain("__Booksleeve_MasterChanged");
+    }
+
+    [Test]
     public async Task Behind_a_cluster_that_passes_for_one_server_locks_are_renewed_one_by_one()
     {
         Primary = Own(Servers.NewClusterNode());
