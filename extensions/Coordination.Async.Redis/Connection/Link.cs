@@ -15,8 +15,11 @@ internal sealed class Link : IAsyncDisposable
     private readonly string _node = Guid.NewGuid().ToString("N");
     private readonly Pumps<Topic> _topics;
     private readonly PrimarySearch _primary;
+    private readonly PrimaryReads _reads;
     private long _lastId;
-    private long _breaks;
+
+    // Set when the client's settings have switched EVALSHA off.
+    private volatile bool _mustSendText;
 
     public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILogger logger, CancellationToken disposing)
     {
@@ -34,6 +37,7 @@ internal sealed class Link : IAsyncDisposable
         (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
         (_channelPrefix, Log, Routes) = (ChannelPrefix.Of(redis), new FaultLog(logger), new Routes(redis));
         _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
+        _reads = new PrimaryReads(Database, Routes);
         _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
         redis.ConnectionFailed += OnBroken;
         redis.ConnectionRestored += OnRestored;
@@ -48,9 +52,6 @@ internal sealed class Link : IAsyncDisposable
     public FaultLog Log { get; }
 
     public Routes Routes { get; }
-
-    /// <summary>Grows whenever the server may have been replaced by one with other data.</summary>
-    public long Breaks => Interlocked.Read(ref _breaks);
 
     public TimeSpan Lease { get; }
 
@@ -96,9 +97,10 @@ internal sealed class Link : IAsyncDisposable
     /// <param name="arguments">Its ARGV.</param>
     /// <param name="isUrgent">Whether it keeps a lease, and so passes the calls that wait to be sent.</param>
     /// <param name="receipt">The last of KEYS, for a script that calls <c>once</c>.</param>
+    /// <param name="lanes">Those of the keys' server, if the caller has looked them up.</param>
     /// <param name="token">If it fires while the call waits to be sent, the call is dropped.</param>
     public async Task<RedisResult> RunScriptAsync(
-        Address address, string script, RedisKey[] keys, RedisValue[] arguments, bool isUrgent = false, RedisKey? receipt = null, CancellationToken token = default)
+        Address address, string script, RedisKey[] keys, RedisValue[] arguments, bool isUrgent = false, RedisKey? receipt = null, Routes.Lanes? lanes = null, CancellationToken token = default)
     {
         RedisKey[] declared = receipt is { } last ? [.. keys, address["absent"], last] : [.. keys, address["absent"]];
         var bytes = 0L;
@@ -107,7 +109,8 @@ internal sealed class Link : IAsyncDisposable
             bytes += argument.Length();
         }
 
-        var (lanes, start) = (Routes.To(declared[0]), Stopwatch.GetTimestamp());
+        lanes ??= Routes.To(declared[0]);
+        var start = Stopwatch.GetTimestamp();
         var lane = isUrgent ? lanes.Urgent : ReferenceEquals(script, Scripts.Lock) ? lanes.Joining : lanes.Ordinary;
         for (var pause = 2; ; pause = Math.Min(2 * pause, (int)RetryDelay.TotalMilliseconds))
         {
@@ -129,42 +132,27 @@ internal sealed class Link : IAsyncDisposable
             }
             catch (Exception error) when (!token.IsCancellationRequested)
             {
-                OnFailure(error);
+                OnFailure(error, lanes);
                 throw;
             }
         }
     }
 
     /// <summary>Sends a read once, in order with the writes, and gives its result only if the primary answered.</summary>
-    /// <remarks>A primary that has been demoted goes on answering reads. A write that changes nothing finds it out, in the same round trip.</remarks>
     public async Task<T> ReadAsync<T>(Address address, Func<IDatabase, CommandFlags, Task<T>> read, CancellationToken token)
     {
         var absent = address["absent"];
+        var lanes = Routes.To(absent);
         try
         {
-            var result = await Routes.To(absent).Ordinary.RunAsync(SendAsync, bytes: 0, token).ConfigureAwait(false);
+            var result = await lanes.Ordinary.RunAsync(() => _reads.SendAsync(absent, read), bytes: 0, token).ConfigureAwait(false);
             Log.OnSuccess();
             return result;
         }
         catch (Exception error) when (!token.IsCancellationRequested)
         {
-            OnFailure(error);
+            OnFailure(error, lanes);
             throw;
-        }
-
-        async Task<T> SendAsync()
-        {
-            var reply = Observed(read(Database, CommandFlags.DemandMaster));
-            try
-            {
-                await Database.KeyDeleteAsync(absent).ConfigureAwait(false);
-            }
-            catch (RedisServerException error) when (!Errors.IsNotPrimary(error))
-            {
-                // A primary that cannot write, as its disk is full, still has the newest data.
-            }
-
-            return await reply.ConfigureAwait(false);
         }
     }
 
@@ -177,7 +165,7 @@ internal sealed class Link : IAsyncDisposable
         }
         catch (Exception error)
         {
-            OnFailure(error);
+            OnFailure(error, Routes.Common);
             return false;
         }
 
@@ -238,7 +226,7 @@ internal sealed class Link : IAsyncDisposable
     }
 
     /// <summary>Keeps the failure of a command that nobody waits for any more from counting as unobserved.</summary>
-    private static Task<T> Observed<T>(Task<T> command)
+    public static Task<T> Observed<T>(Task<T> command)
     {
         _ = command.ContinueWith(static failed => failed.Exception, default, TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
         return command;
@@ -247,7 +235,7 @@ internal sealed class Link : IAsyncDisposable
     /// <summary>A lock's script goes by hash first, as the client would look it up by its whole text each time.</summary>
     private async Task<RedisResult> EvaluateAsync(string script, RedisKey[] keys, RedisValue[] arguments)
     {
-        if (ReferenceEquals(script, Scripts.Lock))
+        if (ReferenceEquals(script, Scripts.Lock) && !_mustSendText)
         {
             try
             {
@@ -257,6 +245,10 @@ internal sealed class Link : IAsyncDisposable
             {
                 // The text loads it.
             }
+            catch (RedisCommandException error) when (error.Message.Contains("EVALSHA", StringComparison.Ordinal) && !Errors.IsPassing(error))
+            {
+                _mustSendText = true;
+            }
         }
 
         return await Database.ScriptEvaluateAsync(script, keys, arguments, CommandFlags.DemandMaster).ConfigureAwait(false);
@@ -264,17 +256,17 @@ internal sealed class Link : IAsyncDisposable
 
     private bool HasTimeLeft(long start) => Stopwatch.GetElapsedTime(start) is var spent && spent < Lease && spent < LongestRetrying;
 
-    private void OnFailure(Exception error)
+    private void OnFailure(Exception error, Routes.Lanes lanes)
     {
         Log.OnFailure(error);
         if (Errors.MayBeWrongServer(error) && !Disposing.IsCancellationRequested)
         {
-            Interlocked.Increment(ref _breaks);
+            lanes.CountBreak();
             _primary.Start();
         }
     }
 
-    private void OnBroken(object? sender, ConnectionFailedEventArgs e) => Interlocked.Increment(ref _breaks);
+    private void OnBroken(object? sender, ConnectionFailedEventArgs e) => Routes.OnBreak(e.EndPoint);
 
     private void OnRestored(object? sender, ConnectionFailedEventArgs e) => Reconnected.Signal();
 }
