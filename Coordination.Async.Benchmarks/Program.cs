@@ -3,9 +3,10 @@ using Coordination.Async.Benchmarks;
 
 const string Usage = """
     Usage: [PART...] [--short | --smoke] [--filter GLOB] [--redis PORT]
-      PART     rows, growth, memory, checkout, rpc or redis; all by default, but redis only with its port
-      --short  only the rows unless parts are named, with fewer samples
-      --smoke  shows only that each benchmark works
+      PART      rows, growth, memory, checkout, rpc or redis; all by default, but redis only with its port
+      --short   only the rows unless parts are named, with fewer rounds and a shorter warm-up
+      --smoke   shows only that each benchmark works
+      --filter  only the rows whose class name or title matches; separate several globs by commas, with no space
     """;
 
 CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
@@ -15,11 +16,18 @@ if (args is ["--serve-checkout", var desk])
     return 0;
 }
 
+if (args is [RowProcess.Flag, var row, var effort])
+{
+    RowProcess.Serve(row, effort);
+    return 0;
+}
+
 var rest = args.ToList();
 var (smoke, isShort, filter, redis) = (rest.Remove("--smoke"), rest.Remove("--short"), TakeValue("--filter"), TakeValue("--redis"));
+var chosen = new Filter(filter ?? "*");
 var parts = new Dictionary<string, Func<Task>>
 {
-    ["rows"] = () => Task.Run(() => RowReport.Run(smoke, isShort, filter ?? "*")),
+    ["rows"] = () => Task.Factory.StartNew(() => RowReport.Run(smoke ? Effort.Smoke : isShort ? Effort.Short : Effort.Full, chosen), TaskCreationOptions.LongRunning),
     ["growth"] = () => Task.Run(() => GrowthReport.Run(smoke)),
     ["checkout"] = () => CheckoutReport.RunAsync(smoke),
     ["rpc"] = () => RpcReport.RunAsync(smoke),
@@ -34,6 +42,12 @@ parts["memory"] = () => Task.Run(() => MemoryReport.Run(smoke));
 if (rest.Except(parts.Keys).Any() || (redis is not null && port == 0))
 {
     Console.Error.WriteLine(Usage);
+    return 2;
+}
+
+if (!RowReport.HasAny(chosen))
+{
+    Console.Error.WriteLine($"No row matches {filter}. The rows are {string.Join(", ", Catalog.Rows.Select(each => each.Name))} and {StallReport.Title}.");
     return 2;
 }
 

@@ -1,41 +1,39 @@
-using BenchmarkDotNet.Columns;
-using BenchmarkDotNet.Configs;
-using BenchmarkDotNet.Diagnosers;
-using BenchmarkDotNet.Filters;
-using BenchmarkDotNet.Jobs;
-using BenchmarkDotNet.Loggers;
-using BenchmarkDotNet.Running;
-using BenchmarkDotNet.Toolchains.InProcess.Emit;
-using Perfolizer.Horology;
-
 namespace Coordination.Async.Benchmarks;
 
-/// <summary>Runs the rows under BenchmarkDotNet, whose own output goes to standard error.</summary>
+/// <summary>Measures the rows that a filter chooses, prints each as it ends, and draws the chart.</summary>
 internal static class RowReport
 {
     private const string Artifacts = "artifacts/benchmarks";
 
-    public static void Run(bool smoke, bool isShort, string filter)
+    public static bool HasAny(Filter filter) => Choose(filter).Count > 0 || filter.Matches(StallReport.Title);
+
+    public static void Run(Effort effort, Filter filter)
     {
-        var job = smoke
-            ? Job.Dry.WithToolchain(InProcessEmitToolchain.Instance)
-            : Job.Default.WithWarmupCount(isShort ? 4 : 6).WithIterationCount(isShort ? 5 : 15).WithIterationTime(TimeInterval.FromMilliseconds(isShort ? 100 : 200)).WithUnrollFactor(1).WithEvaluateOverhead(false);
-        var config = ManualConfig.CreateEmpty()
-            .AddJob(job)
-            .AddFilter(new GlobFilter([filter]))
-            .AddDiagnoser(MemoryDiagnoser.Default)
-            .AddColumnProvider(DefaultColumnProviders.Instance)
-            .AddLogger(new TextLogger(Console.Error))
-            .WithArtifactsPath(Artifacts)
-            .WithOptions(ConfigOptions.JoinSummary);
-        var reports = BenchmarkRunner.Run(typeof(Row).Assembly, config).SelectMany(summary => summary.Reports).ToList();
-        if (reports.Count == 0 || reports.Any(report => !report.Success || report.ResultStatistics is null))
+        if (Choose(filter) is [_, ..] rows)
         {
-            throw new InvalidOperationException("No benchmark ran, or one failed.");
+            Measure(rows, effort);
         }
 
-        var scores = Scoreboard.Of(reports);
-        Scoreboard.Print(scores);
-        Chart.Save(scores, $"{Artifacts}/ratios.svg");
+        if (filter.Matches(StallReport.Title))
+        {
+            StallReport.Run(effort);
+        }
+    }
+
+    private static List<Row> Choose(Filter filter) => [.. Catalog.Rows.Where(row => filter.Matches(row.Name, row.Title))];
+
+    private static void Measure(List<Row> rows, Effort effort)
+    {
+        var ratios = new List<(string, double)>();
+        Scoreboard.PrintHeader();
+        foreach (var row in rows)
+        {
+            var score = effort == Effort.Smoke ? Match.Play(row, effort) : RowProcess.Measure(row, effort);
+            Scoreboard.Print(row, score);
+            ratios.Add((row.Title, score.Ratio));
+        }
+
+        Directory.CreateDirectory(Artifacts);
+        Chart.Save(ratios, $"{Artifacts}/ratios.svg");
     }
 }

@@ -1,0 +1,53 @@
+namespace Coordination.Async.Benchmarks;
+
+/// <summary>Every row, in the order of the table.</summary>
+internal static class Catalog
+{
+    public static IReadOnlyList<Row> Rows { get; } =
+    [
+        new FreeLock(),
+        new FreeLockTimed(),
+        new FreeLockNamed(),
+        new FreeSemaphore(),
+        new FreeReadLock(),
+        new FreeReadLockTwoCores(),
+        new FreeWriteLock(),
+        new FreeKeyedLock(),
+        new FreeKeyedLockTwoCores(),
+        new FreeKeyedLockStrings(),
+        new FreeKeyedLockStringsTwoCores(),
+        new FreeBroadcastHold(),
+        new MadeLazy(),
+        new SetTrigger(),
+        new NewLock(),
+        new NewTrigger(),
+        new NewTriggerNoToken(),
+        new TriggerSignal(),
+        new TriggerTimed(),
+        new QueueHandOver(),
+        new MatchingItem(),
+        new AddThenTake(),
+        new AddThenTakeTimed(),
+        new ReplyByKey(),
+        new ReplyByKeyTwoCores(),
+        new ReplyByKeyStrings(),
+        new ReplyByKeyTimed(),
+        new SelectRound(),
+        new StreamUnbounded(),
+        new StreamBounded(),
+        new StreamOfReferences(),
+        new StreamFourByFour(),
+        new ContendedLockYield(),
+        new ContendedLockShort(),
+        new ContendedLockWorkOutside(),
+        new MixedReadWriteLock(),
+        new Throttle(),
+        new ConditionPingPong(),
+        new PingPong(),
+        new PingPongNamed(),
+        new BusyStages(),
+        new FanOut(),
+        new WatchValue(),
+        new WatchBroadcast(),
+    ];
+}

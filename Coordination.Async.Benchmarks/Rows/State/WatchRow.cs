@@ -1,0 +1,63 @@
+using System.Threading.Channels;
+
+namespace Coordination.Async.Benchmarks;
+
+/// <summary>One of 1,000 watchers sees a value. The peer is a channel for each.</summary>
+internal abstract class WatchRow(string title, double target) : Row(title, target)
+{
+    public override int SmallestBatch => Crowd.Size;
+
+    public override IEnumerable<Contender> Contenders() =>
+    [
+        OurWatchers(),
+        Channels("Channel (latest, ReadAllAsync)", Latest, (crowd, reader, token) => FollowAsync(crowd, reader.ReadAllAsync(token))),
+        Channels("Channel (latest, TryRead)", Latest, DrainAsync),
+        Channels("Channel (single reader, TryRead)", ChannelKind.Single.Create<int>, DrainAsync),
+    ];
+
+    protected static async Task FollowAsync(Crowd crowd, IAsyncEnumerable<int> values)
+    {
+        await foreach (var value in values)
+        {
+            crowd.Report(value);
+        }
+    }
+
+    protected abstract Contender OurWatchers();
+
+    private static Channel<int> Latest() =>
+        Channel.CreateBounded<int>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropOldest, SingleReader = true, SingleWriter = true });
+
+    private static async Task DrainAsync(Crowd crowd, ChannelReader<int> reader, CancellationToken token)
+    {
+        while (await reader.WaitToReadAsync(token))
+        {
+            while (reader.TryRead(out var value))
+            {
+                crowd.Report(value);
+            }
+        }
+    }
+
+    private static Contender Channels(string name, Func<Channel<int>> create, Func<Crowd, ChannelReader<int>, CancellationToken, Task> read)
+    {
+        var channels = Enumerable.Range(0, Crowd.Size).Select(_ => create()).ToArray();
+        Publish(0);
+        return Crowd.Of(
+            name,
+            (crowd, index, token) => read(crowd, channels[index].Reader, token),
+            (round, _) =>
+            {
+                Publish(round);
+                return default;
+            });
+
+        void Publish(int value)
+        {
+            foreach (var channel in channels)
+            {
+                channel.Writer.TryWrite(value);
+            }
+        }
+    }
+}

@@ -1,0 +1,18 @@
+namespace Coordination.Async.Benchmarks;
+
+/// <summary>Watchers of one value.</summary>
+internal sealed class WatchValue() : WatchRow("Watch a value", target: 3.0)
+{
+    protected override Contender OurWatchers()
+    {
+        var watched = new Watched<int>(0);
+        return Crowd.Of(
+            Ours,
+            (crowd, _, token) => FollowAsync(crowd, watched.WatchAsync(token)),
+            (round, _) =>
+            {
+                watched.Set(round);
+                return default;
+            });
+    }
+}
