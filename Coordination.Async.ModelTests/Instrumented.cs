@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+using Coordination.Async.ModelTests;
 using Microsoft.Coyote.Runtime;
 using Real = System.Threading;
 
@@ -7,10 +9,12 @@ namespace Coordination.Async;
 
 internal static class Interlocked
 {
-    public static T CompareExchange<T>(ref T location, T value, T comparand)
+    public static T CompareExchange<T>(ref T location, T value, T comparand, [CallerFilePath] string file = "", [CallerMemberName] string member = "")
     {
         SchedulingPoint.Interleave();
-        var before = Real.Interlocked.CompareExchange(ref location, value, comparand);
+        var before = location;
+        Plant.SplitIfPlanted(file, member);
+        location = (typeof(T).IsValueType ? before.Equals(comparand) : ReferenceEquals(before, comparand)) ? value : location;
         SchedulingPoint.Interleave();
         return before;
     }
@@ -23,10 +27,12 @@ internal static class Interlocked
         return after;
     }
 
-    public static T Exchange<T>(ref T location, T value)
+    public static T Exchange<T>(ref T location, T value, [CallerFilePath] string file = "", [CallerMemberName] string member = "")
     {
         SchedulingPoint.Interleave();
-        var before = Real.Interlocked.Exchange(ref location, value);
+        var before = location;
+        Plant.SplitIfPlanted(file, member);
+        location = value;
         SchedulingPoint.Interleave();
         return before;
     }
@@ -41,10 +47,10 @@ internal static class Interlocked
 /// <summary>Coyote runs one thread at a time, so plain reads and writes will do.</summary>
 internal static class Volatile
 {
-    public static T Read<T>(ref T location)
+    public static T Read<T>(ref T location, [CallerFilePath] string file = "", [CallerMemberName] string member = "")
     {
         SchedulingPoint.Interleave();
-        return location;
+        return Plant.IsStale(file, member) ? default : location;
     }
 
     public static void Write<T>(ref T location, T value)
@@ -61,7 +67,7 @@ internal static class Volatile
 
 internal static class Monitor
 {
-    private static readonly System.Runtime.CompilerServices.ConditionalWeakTable<object, State> States = [];
+    private static readonly ConditionalWeakTable<object, State> States = [];
 
     public static void Enter(object gate)
     {
@@ -123,7 +129,12 @@ internal static class ThreadPool
 {
     public static bool UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal)
     {
-        Fork(work.Execute);
+        Fork(() =>
+        {
+            // Coyote gives its threads a context, and the pool's have none.
+            SynchronizationContext.SetSynchronizationContext(null);
+            work.Execute();
+        });
         return true;
     }
 }

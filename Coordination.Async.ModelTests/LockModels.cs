@@ -30,6 +30,39 @@ public sealed class LockModels
     });
 
     [Test]
+    public void A_lock_that_has_no_queue_yet_has_one_holder() => Explore(
+        ["free"],
+        () =>
+        {
+            var (mutex, room) = (new AsyncLock(), new Room());
+
+            Race(Visit, Visit, Visit);
+
+            (IsFree(mutex), mutex.WaiterCount).Should().Be((true, 0));
+            return "free";
+
+            void Visit() => room.Write(Await(mutex.LockAsync()));
+        },
+        Plant.SplitAtomic("PermitCount", "TryChange"),
+        Plant.SplitAtomic("PermitCount", "MakeEngine"));
+
+    [Test]
+    public void Two_copies_of_a_second_readers_handle_give_back_one_permit() => Explore(
+        ["2"],
+        () =>
+        {
+            var semaphore = new AsyncSemaphore(3);
+            using var first = Await(semaphore.LockAsync());
+            var second = Await(semaphore.LockAsync());
+
+            Race(second.Dispose, second.Dispose);
+
+            semaphore.CurrentCount.Should().Be(2);
+            return $"{semaphore.CurrentCount}";
+        },
+        Plant.SplitAtomic("GuestHold", "TryEndUnguarded"));
+
+    [Test]
     public void A_key_that_empties_and_is_used_again_has_one_holder() => Explore(["served", "timed out"], () =>
     {
         var (locks, room, ending) = (new KeyedLock<int>(), new Room(), "");

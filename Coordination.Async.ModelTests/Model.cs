@@ -12,6 +12,9 @@ internal static class Model
 {
     public static readonly TimeSpan Minute = TimeSpan.FromMinutes(1);
 
+    // The search ends at the first schedule that fails.
+    private const uint SchedulesForAPlant = 3_000;
+
     // Threads of this schedule that have not ended. Coyote runs one at a time.
     private static int s_running;
 
@@ -19,31 +22,18 @@ internal static class Model
 
     /// <param name="endings">Every result that the scenario can give. Each must turn up, which shows that the race was run.</param>
     /// <param name="scenario">Asserts what must always hold, and names how the race ended.</param>
-    public static void Explore(string[] endings, Func<string> scenario)
+    /// <param name="plants">Races to plant in the library, one at a time. The scenario must catch each, which shows that it can fail.</param>
+    public static void Explore(string[] endings, Func<string> scenario, params Plant[] plants)
     {
         var seen = new HashSet<string>();
-        var configuration = Configuration.Create()
-            .WithTestingIterations(Schedules)
-            .WithRandomGeneratorSeed(1)
-            .WithMaxSchedulingSteps(2_000, 50_000)
-            .WithDeadlockTimeout(60_000)
-            .WithPartiallyControlledConcurrencyAllowed(false)
-            .WithSystematicFuzzingFallbackEnabled(false)
-            .WithVerbosityEnabled(VerbosityLevel.None)
-            .WithTelemetryEnabled(false);
-        using var engine = TestingEngine.Create(configuration, () =>
-        {
-            s_running = 0;
-            seen.Add(scenario());
-            Settle();
-        });
-
-        engine.Run();
-
-        var report = engine.TestReport;
+        var report = Run(Schedules, () => seen.Add(scenario()));
         report.BugReports.Should().BeEmpty();
         (report.NumOfExploredFairPaths + report.NumOfExploredUnfairPaths, report.MaxFairStepsHitInFairTests).Should().Be(((int)Schedules, 0));
         seen.Should().BeEquivalentTo(endings);
+        foreach (var plant in plants)
+        {
+            plant.During(() => Run(SchedulesForAPlant, () => scenario())).BugReports.Should().NotBeEmpty("the model should catch {0}", plant);
+        }
     }
 
     /// <summary>Starts a thread that Coyote controls.</summary>
@@ -104,6 +94,28 @@ internal static class Model
         var isFree = locker.TryLock(out var held);
         held.Dispose();
         return isFree;
+    }
+
+    private static TestReport Run(uint schedules, Action scenario)
+    {
+        var configuration = Configuration.Create()
+            .WithTestingIterations(schedules)
+            .WithRandomGeneratorSeed(1)
+            .WithMaxSchedulingSteps(2_000, 50_000)
+            .WithDeadlockTimeout(60_000)
+            .WithPartiallyControlledConcurrencyAllowed(false)
+            .WithSystematicFuzzingFallbackEnabled(false)
+            .WithVerbosityEnabled(VerbosityLevel.None)
+            .WithTelemetryEnabled(false);
+        using var engine = TestingEngine.Create(configuration, () =>
+        {
+            s_running = 0;
+            scenario();
+            Settle();
+        });
+
+        engine.Run();
+        return engine.TestReport;
     }
 
     private static void Settle() => Operation.PauseUntil(() => s_running == 0);

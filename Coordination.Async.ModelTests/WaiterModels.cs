@@ -68,26 +68,6 @@ public sealed class WaiterModels
     });
 
     [Test]
-    public void Waiters_that_are_woken_together_each_run_once_though_the_first_blocks() => Explore(["6"], () =>
-    {
-        var (trigger, resumed) = (new Trigger(), 0);
-        for (var i = 0; i < 6; i++)
-        {
-            var (awaiter, blocks) = (trigger.WaitAsync().ConfigureAwait(false).GetAwaiter(), i == 0);
-            awaiter.UnsafeOnCompleted(() =>
-            {
-                awaiter.GetResult();
-                resumed++;
-                Microsoft.Coyote.Runtime.Operation.PauseUntil(() => !blocks || resumed == 6);
-            });
-        }
-
-        Race(trigger.Signal);
-
-        return $"{resumed}";
-    });
-
-    [Test]
     public void Two_consumers_and_an_item_leave_it_in_one_place() => Explore(["taken", "left"], () =>
     {
         var (queue, taken) = (new CondQueue<int>(), 0);

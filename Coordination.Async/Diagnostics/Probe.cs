@@ -17,8 +17,8 @@ internal sealed class Probe
     private Ring<WaitRecord> _spares;
     private int _spareCount;
 
-    // Changed under the primitive's gate.
-    private volatile int _waiterCount;
+    // Changed atomically, as a keyed primitive has several gates.
+    private int _waiterCount;
 
     private Probe(string name, string kind, TimeProvider clock) => (Name, Kind, Clock) = (name, kind, clock);
 
@@ -28,11 +28,7 @@ internal sealed class Probe
 
     public TimeProvider Clock { get; }
 
-    public int WaiterCount
-    {
-        get => _waiterCount;
-        set => _waiterCount = value;
-    }
+    public int WaiterCount => Volatile.Read(ref _waiterCount);
 
     /// <summary>Reads a queue's number of stored items. Null for other primitives.</summary>
     public Func<int>? Depth { get; set; }
@@ -43,6 +39,8 @@ internal sealed class Probe
         Instruments.Probes.Add(probe);
         return probe;
     }
+
+    public void CountWaiters(int change) => Interlocked.Add(ref _waiterCount, change);
 
     public PrimitiveInfo Describe()
     {

@@ -32,7 +32,7 @@ internal sealed class WaitRecord : WaitObserver
 
     public override void OnBegun(Waiter? waiter, Gate gate)
     {
-        _probe.WaiterCount++;
+        _probe.CountWaiters(1);
         gate.DeferCallback(this);
         _inner?.OnBegun(waiter, gate);
     }
@@ -41,7 +41,7 @@ internal sealed class WaitRecord : WaitObserver
 
     public override void OnDecided(Outcome outcome, Gate gate)
     {
-        _probe.WaiterCount--;
+        _probe.CountWaiters(-1);
         _outcome = outcome;
         gate.DeferCallback(_ending);
         _inner?.OnDecided(outcome, gate);

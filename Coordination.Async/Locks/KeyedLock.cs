@@ -9,32 +9,41 @@ namespace Coordination.Async;
 public sealed class KeyedLock<TKey>
     where TKey : notnull
 {
-    private readonly LockTable<TKey> _locks;
+    private readonly Stripes<TKey, LockStripe<TKey>> _locks;
 
     /// <summary>Creates the lock with every key free.</summary>
-    public KeyedLock(IEqualityComparer<TKey>? comparer = null, PrimitiveOptions? options = null) => _locks = new LockTable<TKey>(comparer, options);
+    public KeyedLock(IEqualityComparer<TKey>? comparer = null, PrimitiveOptions? options = null) =>
+        _locks = new(new WaitQueue(nameof(KeyedLock<>), options), comparer, static (whole, comparer, bits) => new LockStripe<TKey>(whole, comparer, bits));
 
     /// <summary>The number of keys that are held now.</summary>
-    public int KeyCount => _locks.KeyCount;
+    public int KeyCount => _locks.Sum(static stripe => stripe.Table.KeyCount);
 
     /// <summary>The number of waits that are parked now, over all keys.</summary>
-    public int WaiterCount => _locks.WaiterCount;
+    public int WaiterCount => _locks.Sum(static stripe => stripe.WaiterCount);
 
     /// <summary>Waits for the lock of <paramref name="key"/>. Dispose the result to release it.</summary>
     /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
     public ValueTask<LockHandle> LockAsync(TKey key, CancellationToken cancellationToken = default) =>
-        _locks.Acquire(Equality.NotNull(key), new Limit(cancellationToken)).AsValueTask();
+        Acquire(Seek(key), new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _locks.Acquire(Equality.NotNull(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Acquire(Seek(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(TKey, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _locks.Acquire(Equality.NotNull(key), Limit.TryWithin(timeout, cancellationToken)).OrNull();
+        Acquire(Seek(key), Limit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Takes the lock of <paramref name="key"/> if it is free.</summary>
-    public bool TryLock(TKey key, out LockHandle handle) => _locks.TryAcquire(Equality.NotNull(key), out handle);
+    public bool TryLock(TKey key, out LockHandle handle)
+    {
+        var sought = Seek(key);
+        return _locks[sought.Hash].TryAcquire(sought, out handle);
+    }
+
+    private SoughtKey<TKey> Seek(TKey key) => _locks.Seek(Equality.NotNull(key));
+
+    private Wait<LockHandle> Acquire(in SoughtKey<TKey> key, in Limit limit) => _locks[key.Hash].Acquire(key, limit);
 }

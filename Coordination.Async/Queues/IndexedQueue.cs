@@ -2,27 +2,57 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="KeyedQueue{TKey, T}"/>: items and takers find each other in a table.</summary>
-internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
+/// <summary>The engine of <see cref="KeyedQueue{TKey, T}"/>: items and takers find each other in tables.</summary>
+/// <remarks>
+/// Takers wait in stripes. Items are kept here, since capacity and expiry concern all keys. A take that parks, and an add that
+/// finds its taker, need only their stripe's gate. Whatever stores an item or looks for one takes that gate and then this queue's,
+/// so no stored item ever matches a parked taker. Items may leave under this queue's gate alone.
+/// </remarks>
+internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
     where TKey : notnull
 {
-    // Guarded by Gate. A key's ring holds takers or items, never both.
-    private readonly KeyTable<TKey> _table;
+    private readonly Stripes<TKey, TakerStripe<TKey, T>> _takers;
+
+    // Guarded by Gate.
+    private readonly KeyTable<TKey> _items;
     private Ring<Entry<T>> _stored;
     private volatile int _count;
 
     public IndexedQueue(IEqualityComparer<TKey>? comparer, QueueOptions<T>? options)
-        : base(nameof(KeyedQueue<,>), options) => _table = new KeyTable<TKey>(Gate, comparer);
+        : base(nameof(KeyedQueue<,>), options)
+    {
+        _takers = new(this, comparer, static (whole, comparer, bits) => new TakerStripe<TKey, T>(whole, comparer, bits));
+        _items = new KeyTable<TKey>(Gate, new KeyComparer<TKey>(comparer));
+    }
 
     public override int Count => _count;
+
+    public int TakersAndAdders => WaiterCount + _takers.Sum(static stripe => stripe.WaiterCount);
 
     protected override bool HasRoom => _count < Capacity;
 
     protected override long OldestExpiry => _stored.First?.ExpiresAt ?? Timestamps.Never;
 
-    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item)
+    public SoughtKey<TKey> Seek(TKey key) => _takers.Seek(Equality.NotNull(key));
+
+    /// <summary>Gives the item to a taker, with only the stripe's gate. After false, nothing has changed.</summary>
+    public bool TryHandOverQuickly(in SoughtKey<TKey> key, T item)
     {
-        using (Enter(out var now))
+        var stripe = _takers[key.Hash];
+        if (stripe.WaiterCount == 0 || !_takers.AreSeveral)
+        {
+            return false;
+        }
+
+        using (stripe.Gate.Enter())
+        {
+            return !IsCompleted && stripe.TryHandOver(key, item, out _);
+        }
+    }
+
+    public bool TryTake(in SoughtKey<TKey> key, [MaybeNullWhen(false)] out T item)
+    {
+        using (Enter(key, out var now))
         {
             var entry = FindEntry(key, out var error);
             item = entry is null ? default : Take(entry, now);
@@ -30,39 +60,47 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
         }
     }
 
-    public Wait<T> BeginTake(TKey key, in Limit limit)
+    public Wait<T> BeginTake(in SoughtKey<TKey> key, in Limit limit)
     {
-        // With nothing stored it will very likely park, so the clock is read first and one visit does.
-        if (!limit.NeedsClock || _count > 0)
+        var stripe = _takers[key.Hash];
+        if (stripe.HasItems || limit.IsCancelled)
         {
-            using (Enter(out var now))
+            return BeginTakeUnderBothGates(key, limit);
+        }
+
+        var started = limit.Start(Clock);
+        using (stripe.Gate.Enter())
+        {
+            if (!stripe.HasItems && !IsCompleted)
             {
-                if (limit.IsCancelled)
-                {
-                    return Wait<T>.Cancelled(limit);
-                }
-
-                if (FindEntry(key, out var error) is { } entry)
-                {
-                    return limit.TryClaim() ? new Wait<T>(Take(entry, now)) : default;
-                }
-
-                if (error is not null || IsCompleted)
-                {
-                    return Wait<T>.Failed(error ?? Completed());
-                }
-
-                if (!limit.NeedsClock)
-                {
-                    return ParkUnder(key, limit);
-                }
+                return stripe.Park(key, started);
             }
         }
 
-        return BeginTake(key, limit.Start(Clock));
+        return BeginTakeUnderBothGates(key, started);
     }
 
-    protected override void Store(TKey key, T item, long expiresAt) => Store(NewEntry(key, item), expiresAt);
+    public override void Complete(Exception? error)
+    {
+        foreach (var stripe in _takers.All)
+        {
+            stripe.Gate.ThrowIfReentered();
+        }
+
+        // A stripe that is made later sees the completion, as both need this queue's gate.
+        base.Complete(error);
+        foreach (var stripe in _takers.All)
+        {
+            using (stripe.Gate.Enter())
+            {
+                stripe.FailTakers(Completed);
+            }
+        }
+    }
+
+    protected override Gate.Scope EnterGatesOf(in SoughtKey<TKey> key) => Gate.EnterInside(_takers[key.Hash].Gate);
+
+    protected override void Store(SoughtKey<TKey> key, T item, long expiresAt) => Store(NewEntry(key, item), expiresAt);
 
     protected override void Store(Entry<T> entry, long expiresAt)
     {
@@ -73,49 +111,61 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
 
     protected override Entry<T> UnstoreOldest() => Unstore(_stored.First!);
 
-    protected override bool TryHandOver(TKey key, T item, out Exception? error)
+    protected override bool TryHandOver(SoughtKey<TKey> key, T item, out Exception? error)
     {
-        while (_table.Find(key, out error) is Taker taker)
+        if (_takers[key.Hash].TryHandOver(key, item, out error))
         {
-            WithdrawTaker(taker);
-            if (taker.TryClaim())
-            {
-                taker.Succeed(item);
-                return true;
-            }
+            return true;
         }
 
+        // This finds the item's place, should it be stored.
+        _ = error is null ? _items.Find(key, out error) : null;
         return false;
     }
 
-    protected override void Index(TKey key, Entry<T> entry)
+    protected override void Index(SoughtKey<TKey> key, Entry<T> entry)
     {
         var link = Pool<EntryLink>.Rent();
         (link.Entry, entry.Index) = (entry, link);
-        _table.AddToFound(key, link);
+        _items.AddToFound(key.Value, link);
+        _takers[link.Hash].CountItems(1);
     }
 
     protected override void Unindex(Entry<T> entry)
     {
         var link = (EntryLink)entry.Index!;
-        _table.Remove(link);
+        _takers[link.Hash].CountItems(-1);
+        _items.Remove(link);
         link.Entry = null;
         Pool<EntryLink>.Return(link);
     }
 
-    protected override void WithdrawTaker(Waiter taker)
+    private Wait<T> BeginTakeUnderBothGates(in SoughtKey<TKey> key, in Limit limit)
     {
-        _table.Remove(taker);
-        WaiterCount--;
-    }
-
-    protected override void FailTakers()
-    {
-        foreach (var taker in _table.ToList().OfType<Taker>())
+        using (Enter(key, out var now))
         {
-            WithdrawTaker(taker);
-            taker.Fail(Completed());
+            if (limit.IsCancelled)
+            {
+                return Wait<T>.Cancelled(limit);
+            }
+
+            if (FindEntry(key, out var error) is { } entry)
+            {
+                return limit.TryClaim() ? new Wait<T>(Take(entry, now)) : default;
+            }
+
+            if (error is not null || IsCompleted)
+            {
+                return Wait<T>.Failed(error ?? Completed());
+            }
+
+            if (!limit.NeedsClock)
+            {
+                return _takers[key.Hash].Park(key, limit);
+            }
         }
+
+        return BeginTakeUnderBothGates(key, limit.Start(Clock));
     }
 
     private T Take(Entry<T> entry, long now)
@@ -138,25 +188,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<TKey, T>
         return entry;
     }
 
-    private Entry<T>? FindEntry(TKey key, out Exception? error) => (_table.Find(key, out error) as EntryLink)?.Entry;
-
-    private Wait<T> ParkUnder(TKey key, in Limit limit)
-    {
-        var taker = Pool<Taker>.Rent();
-        _table.AddToFound(key, taker);
-        WaiterCount++;
-        taker.Begin(this, limit);
-        return taker.AsWait();
-    }
-
-    private sealed class Taker : Waiter<T>, IKeyed<TKey>
-    {
-        public TKey Key { get; set; } = default!;
-
-        public int Hash { get; set; }
-
-        protected override void Recycle() => Pool<Taker>.Return(this);
-    }
+    private Entry<T>? FindEntry(in SoughtKey<TKey> key, out Exception? error) => ((EntryLink?)_items.Find(key, out error))?.Entry;
 
     /// <summary>Stands for an entry in the table, as the entry's own links keep the order of all items.</summary>
     private sealed class EntryLink : Node, IKeyed<TKey>

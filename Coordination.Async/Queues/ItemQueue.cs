@@ -15,6 +15,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     // Guarded by Gate. No stored or blocked item matches a parked taker. Adds are blocked only while the queue is full.
     private Ring<Entry<T>> _blocked;
+    private volatile bool _isCompleted;
 
     protected ItemQueue(string kind, QueueOptions<T>? options)
         : base(kind, options)
@@ -47,11 +48,12 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     protected bool ItemsExpire => _alarm is not null;
 
-    protected bool IsCompleted { get; private set; }
+    /// <summary>Needs no gate.</summary>
+    protected bool IsCompleted => _isCompleted;
 
     public void Add(TKey key, T item)
     {
-        using (Enter(out var now))
+        using (Enter(key, out var now))
         {
             if (!TryPlace(key, item, now, out var error))
             {
@@ -62,7 +64,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public bool TryAdd(TKey key, T item)
     {
-        using (Enter(out var now))
+        using (Enter(key, out var now))
         {
             return TryPlace(key, item, now, out var error) || Refuse(error);
         }
@@ -70,7 +72,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public Wait BeginAdd(TKey key, T item, in Limit limit)
     {
-        using (Enter(out var now))
+        using (Enter(key, out var now))
         {
             if (limit.IsCancelled)
             {
@@ -113,7 +115,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    public void Complete(Exception? error)
+    public virtual void Complete(Exception? error)
     {
         using (Enter(out _))
         {
@@ -122,14 +124,15 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 return;
             }
 
-            (IsCompleted, Error) = (true, error is null ? null : ExceptionDispatchInfo.Capture(error));
+            Error = error is null ? null : ExceptionDispatchInfo.Capture(error);
+            _isCompleted = true;
             while (_blocked.First?.Adder is { } adder)
             {
                 Withdraw(adder);
                 adder.Fail(Completed());
             }
 
-            FailTakers();
+            FailAll(Completed);
         }
     }
 
@@ -144,7 +147,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
         else
         {
-            WithdrawTaker(waiter);
+            Unlink(waiter);
         }
     }
 
@@ -154,14 +157,18 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected Gate.Scope Enter(out long now)
     {
         now = _alarm is null ? 0 : Clock.GetTimestamp();
-        var visit = Gate.Enter();
-        if (_alarm is not null && OldestExpiry <= now)
-        {
-            DropExpired(now);
-        }
-
-        return visit;
+        return WithoutExpired(Gate.Enter(), now);
     }
+
+    /// <summary>The same, for a visit that may add under <paramref name="key"/> or take from it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected Gate.Scope Enter(in TKey key, out long now)
+    {
+        now = _alarm is null ? 0 : Clock.GetTimestamp();
+        return WithoutExpired(EnterGatesOf(key), now);
+    }
+
+    protected virtual Gate.Scope EnterGatesOf(in TKey key) => Gate.Enter();
 
     // Everything below needs the gate.
 
@@ -198,10 +205,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected virtual void Unindex(Entry<T> entry)
     {
     }
-
-    protected abstract void WithdrawTaker(Waiter taker);
-
-    protected abstract void FailTakers();
 
     protected Entry<T>? BlockedAfter(Entry<T> entry) => _blocked.After(entry);
 
@@ -244,6 +247,17 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
 
         return false;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Gate.Scope WithoutExpired(Gate.Scope visit, long now)
+    {
+        if (_alarm is not null && OldestExpiry <= now)
+        {
+            DropExpired(now);
+        }
+
+        return visit;
     }
 
     private InvalidOperationException Full() =>

@@ -24,50 +24,64 @@ public sealed class KeyedQueue<TKey, T>
     public int Count => _queue.Count;
 
     /// <inheritdoc cref="CondQueue{T}.WaiterCount"/>
-    public int WaiterCount => _queue.WaiterCount;
+    public int WaiterCount => _queue.TakersAndAdders;
 
     internal IndexedQueue<TKey, T> Engine => _queue;
 
     /// <inheritdoc cref="CondQueue{T}.Add"/>
-    public void Add(TKey key, T item) => _queue.Add(Equality.NotNull(key), item);
+    public void Add(TKey key, T item)
+    {
+        var sought = _queue.Seek(key);
+        if (!_queue.TryHandOverQuickly(sought, item))
+        {
+            _queue.Add(sought, item);
+        }
+    }
 
     /// <inheritdoc cref="CondQueue{T}.TryAdd"/>
-    public bool TryAdd(TKey key, T item) => _queue.TryAdd(Equality.NotNull(key), item);
+    public bool TryAdd(TKey key, T item)
+    {
+        var sought = _queue.Seek(key);
+        return _queue.TryHandOverQuickly(sought, item) || _queue.TryAdd(sought, item);
+    }
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(Equality.NotNull(key), item, new Limit(cancellationToken)).AsValueTask();
+        BeginAdd(_queue.Seek(key), item, new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, TimeSpan, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(Equality.NotNull(key), item, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        BeginAdd(_queue.Seek(key), item, Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.TryAddAsync"/>
     public ValueTask<bool> TryAddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(Equality.NotNull(key), item, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        BeginAdd(_queue.Seek(key), item, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item under <paramref name="key"/>, and removes it.</summary>
     /// <remarks>A cancelled wait removes nothing.</remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and has no item under the key.</exception>
     public ValueTask<T> TakeAsync(TKey key, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Equality.NotNull(key), new Limit(cancellationToken)).AsValueTask();
+        _queue.BeginTake(_queue.Seek(key), new Limit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> TakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Equality.NotNull(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginTake(_queue.Seek(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryTakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Equality.NotNull(key), Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginTake(_queue.Seek(key), Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Removes the oldest item under <paramref name="key"/>, if there is one.</summary>
-    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(Equality.NotNull(key), out item);
+    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(_queue.Seek(key), out item);
 
     /// <inheritdoc cref="CondQueue{T}.Clear"/>
     public int Clear() => _queue.Clear();
 
     /// <inheritdoc cref="CondQueue{T}.Complete"/>
     public void Complete(Exception? error = null) => _queue.Complete(error);
+
+    private Wait BeginAdd(in SoughtKey<TKey> key, T item, in Limit limit) =>
+        !limit.IsCancelled && _queue.TryHandOverQuickly(key, item) ? Wait.Succeeded : _queue.BeginAdd(key, item, limit);
 }

@@ -144,10 +144,6 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         return false;
     }
 
-    protected override void WithdrawTaker(Waiter taker) => Unlink(taker);
-
-    protected override void FailTakers() => FailAll(Completed);
-
     private Found FindOldest()
     {
         SendTakersToGate();

@@ -38,7 +38,7 @@ public sealed class Selector<TResult>
     {
         ArgumentNullException.ThrowIfNull(queue);
         Equality.NotNull(key);
-        return On(queue.Engine, (in limit) => queue.Engine.BeginTake(key, limit), handle);
+        return On(queue.Engine, (in limit) => queue.Engine.BeginTake(queue.Engine.Seek(key), limit), handle);
     }
 
     /// <summary>Adds a case that wins while <paramref name="trigger"/> is active, or when it is signalled during a wait.</summary>

@@ -38,6 +38,16 @@ internal struct Chain
         _last = node;
     }
 
+    /// <summary>Moves another chain's nodes to the end of this one.</summary>
+    public void TakeAll(ref Chain other)
+    {
+        if (other._last is { } last)
+        {
+            Add(other.Detach()!);
+            _last = last;
+        }
+    }
+
     public bool RemoveLastIfAllGoToPool()
     {
         for (Node? before = null, node = _first; node is { GoesToPool: true }; (before, node) = (node, node.Next))

@@ -8,6 +8,10 @@ internal static class Equality
         ? !(typeof(T).IsPrimitive || typeof(T).IsEnum || typeof(T) == typeof(string) || typeof(T) == typeof(Guid))
         : !ReferenceEquals(comparer, StringComparer.Ordinal);
 
+    /// <summary>Whether a comparer is the runtime's own, and so known to work on several threads at once.</summary>
+    public static bool IsSafeForThreads<T>(IEqualityComparer<T>? comparer) => comparer is null || ReferenceEquals(comparer, EqualityComparer<T>.Default)
+        || (comparer is StringComparer && comparer.GetType().Assembly == typeof(StringComparer).Assembly);
+
     // The first test keeps an unoptimized build from boxing a value-type key for the second.
     public static TKey NotNull<TKey>(TKey key) => typeof(TKey).IsValueType || key is not null ? key : throw new ArgumentNullException(nameof(key));
 }

@@ -34,6 +34,7 @@ internal sealed class Gate(string owner)
     private Chain _wakes;
     private Chain _callbacks;
     private Exception? _error;
+    private Gate? _outer;
 
     public bool IsRunningUserCode => Volatile.Read(ref _state) > Free;
 
@@ -48,6 +49,21 @@ internal sealed class Gate(string owner)
             EnterContended();
         }
 
+        return new Scope(this);
+    }
+
+    /// <summary>Enters <paramref name="outer"/> and then this gate, in one visit. What either defers runs once both have been left.</summary>
+    public Scope EnterInside(Gate outer)
+    {
+        if (outer == this)
+        {
+            return Enter();
+        }
+
+        ThrowIfReentered();
+        outer.Enter();
+        Enter();
+        (_hasExitWork, _outer) = (true, outer);
         return new Scope(this);
     }
 
@@ -87,6 +103,7 @@ internal sealed class Gate(string owner)
         if (_state == Held)
         {
             Volatile.Write(ref _state, Environment.CurrentManagedThreadId);
+            _outer?.AllowUserCode();
         }
     }
 
@@ -122,18 +139,22 @@ internal sealed class Gate(string owner)
         _error ??= error;
     }
 
-    [Conditional("DEBUG")]
-    public void AssertHeld() => Debug.Assert(_state != Free, "The gate is not held.");
-
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private void EnterContended()
+    public void ThrowIfReentered()
     {
         if (IsReentered)
         {
             throw new InvalidOperationException(
                 $"{owner} cannot be changed from a predicate or comparer that it is running. Make the change after that returns.");
         }
+    }
 
+    [Conditional("DEBUG")]
+    public void AssertHeld() => Debug.Assert(_state != Free, "The gate is not held.");
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void EnterContended()
+    {
+        ThrowIfReentered();
         Uninterrupted.Get(this, static gate => gate.WaitForTurn());
     }
 
@@ -201,8 +222,25 @@ internal sealed class Gate(string owner)
         }
     }
 
+    private void ExitInto(Gate outer)
+    {
+        outer._wakes.TakeAll(ref _wakes);
+        outer._callbacks.TakeAll(ref _callbacks);
+        outer._error ??= _error;
+        outer._hasExitWork = outer._wakes.Last is not null || outer._callbacks.Last is not null || outer._error is not null;
+        (_hasExitWork, _error, _outer) = (false, null, null);
+        Open();
+        outer.Exit();
+    }
+
     private void ExitAndRunDeferred()
     {
+        if (_outer is { } outer)
+        {
+            ExitInto(outer);
+            return;
+        }
+
         var wakes = _wakes.Detach();
         var callbacks = _callbacks.Detach();
         var error = _error;

@@ -16,19 +16,18 @@ internal interface IKeyed<TKey>
 /// cannot fail. It also shrinks. New keys take neighbouring entries whatever their hashes: references scattered over a
 /// large array would have the collector scan all of it.
 /// </remarks>
-internal sealed class KeyTable<TKey>
+/// <param name="gate">The gate that guards it.</param>
+/// <param name="comparer">The keys' comparer.</param>
+/// <param name="stripeBits">How many low bits all its hashes have in common, as they chose its stripe.</param>
+internal sealed class KeyTable<TKey>(Gate gate, KeyComparer<TKey> comparer, int stripeBits = 0)
     where TKey : notnull
 {
     private const int SmallestSize = 4;
 
-    // A steady 10,000 keys never reallocate. A larger table that empties gives its memory back.
+    // A steady 10,000 keys, over all stripes, never reallocate. A larger table that empties gives its memory back.
     private const int RetainedSize = 16_384;
 
-    private readonly Gate _gate;
-
-    // Null for a value type's default comparer, which the JIT can then inline.
-    private readonly IEqualityComparer<TKey>? _comparer;
-    private readonly bool _runsUserCode;
+    private readonly KeyComparer<TKey> _comparer = comparer;
 
     // Both have the same length, a power of two. A bucket starts a chain of entries, and so does _free. Entry 0 ends them.
     private int[] _buckets = new int[SmallestSize];
@@ -40,34 +39,15 @@ internal sealed class KeyTable<TKey>
     private int _found;
     private int _foundHash;
 
-    public KeyTable(Gate gate, IEqualityComparer<TKey>? comparer)
-    {
-        _gate = gate;
-        _comparer = comparer ?? (typeof(TKey).IsValueType ? null : EqualityComparer<TKey>.Default);
-        _runsUserCode = Equality.RunsUserCode(comparer);
-    }
-
     /// <summary>Can be read without the gate.</summary>
     public int KeyCount => Volatile.Read(ref _keyCount);
 
     /// <summary>The oldest node under <paramref name="key"/>. Only this member runs the comparer, so only it can fail.</summary>
-    public Node? Find(TKey key, out Exception? comparerError)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Node? Find(in SoughtKey<TKey> key, out Exception? comparerError)
     {
         comparerError = null;
-        if (_runsUserCode)
-        {
-            _gate.AllowUserCode();
-        }
-
-        try
-        {
-            return Search(key);
-        }
-        catch (Exception error)
-        {
-            comparerError = error;
-            return null;
-        }
+        return _comparer.RunsUserCode ? SearchWithUserCode(key, out comparerError) : Search(key);
     }
 
     /// <summary>Adds a node under the key that <see cref="Find"/> has just looked for.</summary>
@@ -101,7 +81,7 @@ internal sealed class KeyTable<TKey>
         if (isLastOfKey)
         {
             (link, entry.Next, _free) = (entry.Next, _free, link);
-            if (--_keyCount < entries.Length / 4 && entries.Length > RetainedSize)
+            if (--_keyCount < entries.Length / 4 && entries.Length > RetainedSize >> stripeBits)
             {
                 Resize(entries.Length / 2);
             }
@@ -125,16 +105,28 @@ internal sealed class KeyTable<TKey>
 
     private static IKeyed<TKey> Keyed(Node node) => Unsafe.As<IKeyed<TKey>>(node);
 
-    /// <summary>Spreads keys such as multiples of 1,024, and keeps consecutive ones, such as request ids, in neighbouring buckets.</summary>
-    private static int Mix(int hash) => hash + (int)((((uint)hash >> 8) * 0x9E3779B97F4A7C15UL) >> 32);
+    private ref int Bucket(int hash) => ref _buckets[(hash >> stripeBits) & (_buckets.Length - 1)];
 
-    private ref int Bucket(int hash) => ref _buckets[hash & (_buckets.Length - 1)];
-
-    private Node? Search(TKey key)
+    private Node? SearchWithUserCode(in SoughtKey<TKey> key, out Exception? comparerError)
     {
-        var hash = _foundHash = Mix(_comparer?.GetHashCode(key) ?? EqualityComparer<TKey>.Default.GetHashCode(key));
+        comparerError = key.Error;
+        gate.AllowUserCode();
+        try
+        {
+            return comparerError is null ? Search(key) : null;
+        }
+        catch (Exception error)
+        {
+            comparerError = error;
+            return null;
+        }
+    }
+
+    private Node? Search(in SoughtKey<TKey> key)
+    {
+        var hash = _foundHash = key.Hash ?? _comparer.Hash(key.Value);
         var (entries, index) = (_entries, Bucket(hash));
-        while (index != 0 && !(entries[index].Hash == hash && AreEqual(Keyed(entries[index].Nodes.First!).Key, key)))
+        while (index != 0 && !(entries[index].Hash == hash && _comparer.AreEqual(Keyed(entries[index].Nodes.First!).Key, key.Value)))
         {
             index = entries[index].Next;
         }
@@ -142,8 +134,6 @@ internal sealed class KeyTable<TKey>
         _found = index;
         return entries[index].Nodes.First;
     }
-
-    private bool AreEqual(TKey left, TKey right) => _comparer?.Equals(left, right) ?? EqualityComparer<TKey>.Default.Equals(left, right);
 
     private ref Entry NewEntry(int hash, int newCount)
     {

@@ -29,6 +29,10 @@ internal class WaitQueue
             : Probe.Create(options.Name, kind, Clock);
     }
 
+    /// <summary>Makes a part of the primitive that <paramref name="whole"/> stands for.</summary>
+    protected WaitQueue(WaitQueue whole, bool sharesGate) =>
+        (Description, Clock, Probe, Gate) = (whole.Description, whole.Clock, whole.Probe, sharesGate ? whole.Gate : new Gate(whole.Description));
+
     /// <inheritdoc cref="CanBeMadeLate" path="/remarks"/>
     public static PrimitiveOptions LateOptions { get; } = new() { TimeProvider = TimeProvider.System };
 

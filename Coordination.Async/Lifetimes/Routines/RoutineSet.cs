@@ -21,7 +21,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         (OnExitAsync, _disposesValues) = (options.OnExitAsync, options.DisposeValues);
         HealthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
         ReleaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
-        _table = new KeyTable<TKey>(Gate, Comparer);
+        _table = new KeyTable<TKey>(Gate, new KeyComparer<TKey>(Comparer));
     }
 
     public Func<TKey, TValue, CancellationToken, Task> Run { get; }
@@ -210,7 +210,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     /// <summary>False, and the visit will throw, if the comparer failed.</summary>
     private bool TryFind(TKey key, out Routine<TKey, TValue>? routine)
     {
-        routine = (Routine<TKey, TValue>?)_table.Find(key, out var error);
+        routine = (Routine<TKey, TValue>?)_table.Find(new SoughtKey<TKey>(key), out var error);
         if (error is not null)
         {
             Gate.ThrowOnExit(error);

@@ -1,18 +1,11 @@
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="KeyedLock{TKey}"/>: a key's ring is its hold, followed by those who wait for it.</summary>
-internal sealed class LockTable<TKey> : WaitQueue
+/// <summary>The engine of <see cref="KeyedLock{TKey}"/>, for some of its keys.</summary>
+/// <remarks>A key is in the table exactly while it is held. Its ring is its hold, followed by those who wait for it.</remarks>
+internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
     where TKey : notnull
 {
-    // Guarded by Gate. A key is in the table exactly while it is held.
-    private readonly KeyTable<TKey> _table;
-
-    public LockTable(IEqualityComparer<TKey>? comparer, PrimitiveOptions? options)
-        : base(nameof(KeyedLock<>), options) => _table = new KeyTable<TKey>(Gate, comparer);
-
-    public int KeyCount => _table.KeyCount;
-
-    public Wait<LockHandle> Acquire(TKey key, in Limit limit)
+    public Wait<LockHandle> Acquire(in SoughtKey<TKey> key, in Limit limit)
     {
         using (Gate.Enter())
         {
@@ -21,26 +14,26 @@ internal sealed class LockTable<TKey> : WaitQueue
                 return LockWaiter.Refused(Outcome.Cancelled, new OperationCanceledException(limit.Token));
             }
 
-            if (_table.Find(key, out var error) is null)
+            if (Table.Find(key, out var error) is null)
             {
-                return error is null ? new Wait<LockHandle>(Take(key)) : LockWaiter.Refused(Outcome.Failed, error);
+                return error is null ? new Wait<LockHandle>(Take(key.Value)) : LockWaiter.Refused(Outcome.Failed, error);
             }
 
             if (!limit.NeedsClock)
             {
-                return ParkUnder(key, limit);
+                return ParkUnder(key.Value, limit);
             }
         }
 
         return Acquire(key, limit.Start(Clock));
     }
 
-    public bool TryAcquire(TKey key, out LockHandle handle)
+    public bool TryAcquire(in SoughtKey<TKey> key, out LockHandle handle)
     {
         using (Gate.Enter())
         {
-            var isFree = _table.Find(key, out var error) is null && error is null;
-            handle = isFree ? Take(key) : default;
+            var isFree = Table.Find(key, out var error) is null && error is null;
+            handle = isFree ? Take(key.Value) : default;
             if (error is not null)
             {
                 Gate.ThrowOnExit(error);
@@ -48,12 +41,6 @@ internal sealed class LockTable<TKey> : WaitQueue
 
             return isFree;
         }
-    }
-
-    public override void Withdraw(Waiter waiter)
-    {
-        _table.Remove(waiter);
-        WaiterCount--;
     }
 
     private void Release(KeyHold hold, long generation)
@@ -73,7 +60,7 @@ internal sealed class LockTable<TKey> : WaitQueue
             }
             else
             {
-                _table.Remove(hold);
+                Table.Remove(hold);
                 hold.Owner = null;
                 Pool<KeyHold>.Return(hold);
             }
@@ -84,23 +71,21 @@ internal sealed class LockTable<TKey> : WaitQueue
     {
         var hold = Pool<KeyHold>.Rent();
         hold.Owner = this;
-        _table.AddToFound(key, hold);
+        Table.AddToFound(key, hold);
         return hold.NewHandle();
     }
 
     private Wait<LockHandle> ParkUnder(TKey key, in Limit limit)
     {
         var waiter = Pool<KeyWaiter>.Rent();
-        _table.AddToFound(key, waiter);
-        WaiterCount++;
-        waiter.Begin(this, limit);
+        ParkUnderFound(key, waiter, limit);
         return waiter.AsLockWait();
     }
 
     private sealed class KeyHold : Hold, IKeyed<TKey>
     {
         /// <summary>Null while pooled.</summary>
-        public LockTable<TKey>? Owner { get; set; }
+        public LockStripe<TKey>? Owner { get; set; }
 
         public TKey Key { get; set; } = default!;
 

@@ -1,0 +1,84 @@
+namespace Coordination.Async.ModelTests;
+
+public sealed class StateModels
+{
+    [Test]
+    public void A_watcher_ends_on_the_last_value_however_it_races_the_writer() => Explore(
+        ["0 2", "0 1 2"],
+        () =>
+        {
+            var (watched, seen) = (new Watched<int>(0), "");
+            var values = watched.WatchAsync().GetAsyncEnumerator();
+            Await(values.MoveNextAsync());
+
+            Race(() => seen = FollowTo(2, values), () => Array.ForEach([1, 2], value => watched.Set(value)));
+
+            return seen;
+        },
+        Plant.SplitAtomic("Subscriber", "TryPark"),
+        Plant.SplitAtomic("Subscriber", "TryDeafen"));
+
+    [Test]
+    public void A_watcher_of_a_broadcast_ends_on_the_last_snapshot() => Explore(["0 2", "0 1 2"], () =>
+    {
+        var (broadcast, state, seen) = (new Broadcast(), 0, "");
+        var values = broadcast.WatchAsync(() => state).GetAsyncEnumerator();
+        Await(values.MoveNextAsync());
+
+        Race(() => seen = FollowTo(2, values), Raise, Raise);
+
+        IsFree(broadcast).Should().BeTrue();
+        return seen;
+
+        void Raise()
+        {
+            using var guard = Await(broadcast.LockAsync());
+            state++;
+            guard.Broadcast();
+        }
+    });
+
+    [Test]
+    public void A_broadcast_that_takes_no_gate_misses_no_first_sleeper() => Explore(
+        ["woken"],
+        () =>
+        {
+            var (broadcast, isDone) = (new Broadcast(), false);
+
+            Race(() => Await(broadcast.TryWaitAsync(_ => isDone, Timeout.InfiniteTimeSpan)).Should().BeTrue(), () =>
+            {
+                using var guard = Await(broadcast.LockAsync());
+                isDone = true;
+                guard.Broadcast();
+            });
+
+            IsFree(broadcast).Should().BeTrue();
+            return "woken";
+        },
+        Plant.StaleRead("Broadcast", "Announce"));
+
+    [Test]
+    public void A_reader_that_is_cancelled_leaves_its_item_in_one_place() => Explore(["served", "cancelled"], () =>
+    {
+        var (queue, cancellation, ending) = (new CondQueue<int>(), new CancellationTokenSource(), "");
+        var items = queue.ReadAllAsync(cancellation.Token).GetAsyncEnumerator();
+
+        Race(() => ending = Ending(items.MoveNextAsync(), hasItem => hasItem && items.Current == 7), cancellation.Cancel, () => queue.Add(7));
+
+        (queue.Count, queue.WaiterCount).Should().Be((ending == "served" ? 0 : 1, 0));
+        return ending;
+    });
+
+    private static bool IsFree(Broadcast broadcast) => broadcast.TryHoldLock(_ => { });
+
+    private static string FollowTo(int last, IAsyncEnumerator<int> values)
+    {
+        var seen = $"{values.Current}";
+        while (values.Current != last && Await(values.MoveNextAsync()))
+        {
+            seen += $" {values.Current}";
+        }
+
+        return seen;
+    }
+}

@@ -1,0 +1,67 @@
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>The takers that wait for some of an <see cref="IndexedQueue{TKey, T}"/>'s keys.</summary>
+internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
+    where TKey : notnull
+{
+    // Changed under the whole queue's gate, and raised only under this stripe's too.
+    private int _items;
+
+    /// <summary>Whether the queue stores or is offered an item under one of these keys. Under the gate, false stays false.</summary>
+    public bool HasItems => Volatile.Read(ref _items) != 0;
+
+    /// <summary>Needs the whole queue's gate.</summary>
+    public void CountItems(int change) => Volatile.Write(ref _items, _items + change);
+
+    // Everything below needs the gate.
+
+    public Wait<T> Park(in SoughtKey<TKey> key, in Limit limit)
+    {
+        Table.Find(key, out var error);
+        if (error is not null)
+        {
+            return Wait<T>.Failed(error);
+        }
+
+        var taker = Pool<Taker>.Rent();
+        ParkUnderFound(key.Value, taker, limit);
+        return taker.AsWait();
+    }
+
+    /// <summary>Gives the item to its oldest taker, if it has one.</summary>
+    public bool TryHandOver(in SoughtKey<TKey> key, T item, out Exception? error)
+    {
+        error = null;
+        while (WaiterCount > 0 && Unsafe.As<Taker?>(Table.Find(key, out error)) is { } taker)
+        {
+            Withdraw(taker);
+            if (taker.TryClaim())
+            {
+                taker.Succeed(item);
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    public void FailTakers(Func<Exception> error)
+    {
+        foreach (var taker in Table.ToList().Cast<Taker>())
+        {
+            Withdraw(taker);
+            taker.Fail(error());
+        }
+    }
+
+    private sealed class Taker : Waiter<T>, IKeyed<TKey>
+    {
+        public TKey Key { get; set; } = default!;
+
+        public int Hash { get; set; }
+
+        protected override void Recycle() => Pool<Taker>.Return(this);
+    }
+}
