@@ -47,6 +47,21 @@ public sealed class LockModels
         Plant.SplitAtomic("PermitCount", "MakeEngine"));
 
     [Test]
+    public void A_generation_that_outgrows_its_bits_leaves_old_handles_dead() => Explore(["free"], () =>
+    {
+        var (count, room) = (new WornCount(), new Room());
+        var first = Await(count.Acquire(1, new Limit(default)).AsValueTask());
+        first.Dispose();
+
+        Race(Visit, Visit, Visit, first.Dispose);
+
+        (count.Free, count.WaiterCount, count.Generation > int.MaxValue * 2L).Should().Be((1, 0, true));
+        return "free";
+
+        void Visit() => room.Write(Await(count.Acquire(1, new Limit(default)).AsValueTask()));
+    });
+
+    [Test]
     public void Two_copies_of_a_second_readers_handle_give_back_one_permit() => Explore(
         ["2"],
         () =>
@@ -175,6 +190,15 @@ public sealed class LockModels
         semaphore.CurrentCount.Should().Be(ending == "served" ? 1 : 2);
         return ending;
     });
+
+    /// <summary>A lock whose generation is two holds short of its carry.</summary>
+    private sealed class WornCount : PermitCount
+    {
+        public WornCount()
+            : base(1) => Word += (1L << 32) - (2 * OneGeneration);
+
+        protected override Permits NewEngine(PrimitiveOptions options) => new(this, 1, "worn", options);
+    }
 
     /// <summary>What a lock guards. Each visit lets other threads run, and ends by disposing its handle twice.</summary>
     private sealed class Room

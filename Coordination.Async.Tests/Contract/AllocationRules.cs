@@ -2,6 +2,7 @@ namespace Coordination.Async.Tests;
 
 /// <summary>Rule 7: a warm wait allocates nothing, with a token and a timeout on the system's clock.</summary>
 [TestFixtureSource(typeof(Scenes), nameof(Scenes.EachWithNoClassResult))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachWithNoOptionsOrClassResult))]
 public sealed class AllocationRules(string name, Form form) : ContractFixture(name, form)
 {
     private const int Waits = 2_000;

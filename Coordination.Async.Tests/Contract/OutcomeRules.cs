@@ -2,6 +2,7 @@ namespace Coordination.Async.Tests;
 
 /// <summary>Rules 1 to 4: the call queues, there is one outcome, a cancelled token wins, and the oldest goes first.</summary>
 [TestFixtureSource(typeof(Scenes), nameof(Scenes.EachInEveryForm))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachWithNoOptions))]
 public sealed class OutcomeRules(string name, Form form) : ContractFixture(name, form)
 {
     [Test]

@@ -3,6 +3,7 @@ namespace Coordination.Async.Tests;
 /// <summary>The rules again, with the waker, the token, the timer and the awaiter on threads of their own.</summary>
 [Category("Race")]
 [TestFixtureSource(typeof(Scenes), nameof(Scenes.EachAsATry))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachWithNoOptions))]
 public sealed class RaceRules(string name, Form form) : ContractFixture(name, form)
 {
     private const int Rounds = 300;

@@ -7,6 +7,8 @@ public static partial class Scenes
 {
     public const string Name = "subject";
 
+    private const string NoOptions = ", no options";
+
     private static readonly Func<int, bool> IsSeven = item => item == 7;
 
     private static readonly Dictionary<string, Func<TimeProvider, Scene>> All = new()
@@ -312,13 +314,22 @@ public static partial class Scenes
 
     public static IEnumerable<TestFixtureData> EachWithATimeout => In(Form.Timed, Form.Try);
 
+    /// <summary>Left out are a condition and a selector, which read a user's clock before they run anything, and what is served on another thread.</summary>
+    public static IEnumerable<TestFixtureData> EachThatCanBeServedBeforehand => EachWithATimeout.Where(data =>
+        data.Arguments[0] is string name and not ("ConditionUntil" or "RefCount" or "Lazy") && !name.StartsWith("Select", StringComparison.Ordinal) && Make(name, null).Remembers);
+
     public static IEnumerable<TestFixtureData> EachAsATry => In(Form.Try);
 
-    public static Scene Make(string name, TimeProvider clock) => All[name](clock);
+    /// <summary>With no options, a primitive makes its queue late, borrows it, or spreads it over stripes.</summary>
+    public static IEnumerable<TestFixtureData> EachWithNoOptions => All.Keys.Select(name => new TestFixtureData(name + NoOptions, Form.Try));
+
+    public static IEnumerable<TestFixtureData> EachWithNoOptionsOrClassResult => EachWithNoOptions.Where(data => data.Arguments[0] is not ("RefCount" + NoOptions or "Lazy" + NoOptions));
+
+    public static Scene Make(string name, TimeProvider clock) => name.EndsWith(NoOptions, StringComparison.Ordinal) ? All[name[..^NoOptions.Length]](null) : All[name](clock);
 
     private static IEnumerable<TestFixtureData> In(params Form[] forms) => from name in All.Keys from form in forms select new TestFixtureData(name, form);
 
-    private static PrimitiveOptions Options(TimeProvider clock) => new() { Name = Name, TimeProvider = clock };
+    private static PrimitiveOptions Options(TimeProvider clock) => clock is null ? null : new() { Name = Name, TimeProvider = clock };
 
-    private static QueueOptions<int> QueueOptions(TimeProvider clock, int? capacity = null) => new() { Name = Name, TimeProvider = clock, Capacity = capacity };
+    private static QueueOptions<int> QueueOptions(TimeProvider clock, int? capacity = null) => new() { Name = clock is null ? null : Name, TimeProvider = clock, Capacity = capacity };
 }
