@@ -16,6 +16,7 @@ public sealed class KeyedLock<TKey>
         _locks = new(new WaitQueue(nameof(KeyedLock<>), options), comparer, static (whole, comparer, bits) => new LockStripe<TKey>(whole, comparer, bits));
 
     /// <summary>The number of keys that are held now.</summary>
+    /// <remarks>Keys are counted a part at a time, so one that is taken or released meanwhile may be missed.</remarks>
     public int KeyCount => _locks.Sum(static stripe => stripe.Table.KeyCount);
 
     /// <summary>The number of waits that are parked now, over all keys.</summary>

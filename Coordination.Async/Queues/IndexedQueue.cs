@@ -87,18 +87,17 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
             stripe.Gate.ThrowIfReentered();
         }
 
-        // A stripe that is made later sees the completion, as both need this queue's gate.
         base.Complete(error);
-        foreach (var stripe in _takers.All)
-        {
-            using (stripe.Gate.Enter())
-            {
-                stripe.FailTakers(Completed);
-            }
-        }
     }
 
-    protected override Gate.Scope EnterGatesOf(in SoughtKey<TKey> key) => Gate.EnterInside(_takers[key.Hash].Gate);
+    protected override void FailTakers() => Gate.Defer(new Completion(this));
+
+    protected override Gate.Scope EnterGatesOf(in SoughtKey<TKey> key)
+    {
+        var visit = Gate.EnterInside(_takers[key.Hash].Gate);
+        _items.AllowComparer();
+        return visit;
+    }
 
     protected override void Store(SoughtKey<TKey> key, T item, long expiresAt) => Store(NewEntry(key, item), expiresAt);
 
@@ -189,6 +188,21 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
     }
 
     private Entry<T>? FindEntry(in SoughtKey<TKey> key, out Exception? error) => ((EntryLink?)_items.Find(key, out error))?.Entry;
+
+    /// <summary>Fails the takers, stripe by stripe. A stripe that is made later sees the completion, as both need the queue's gate.</summary>
+    private sealed class Completion(IndexedQueue<TKey, T> queue) : Node
+    {
+        public override void AfterGate()
+        {
+            foreach (var stripe in queue._takers.All)
+            {
+                using (stripe.Gate.Enter())
+                {
+                    stripe.FailTakers(queue.Completed);
+                }
+            }
+        }
+    }
 
     /// <summary>Stands for an entry in the table, as the entry's own links keep the order of all items.</summary>
     private sealed class EntryLink : Node, IKeyed<TKey>

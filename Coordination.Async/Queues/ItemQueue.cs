@@ -132,7 +132,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 adder.Fail(Completed());
             }
 
-            FailAll(Completed);
+            FailTakers();
         }
     }
 
@@ -205,6 +205,8 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected virtual void Unindex(Entry<T> entry)
     {
     }
+
+    protected virtual void FailTakers() => FailAll(Completed);
 
     protected Entry<T>? BlockedAfter(Entry<T> entry) => _blocked.After(entry);
 

@@ -5,6 +5,9 @@ internal sealed class QueueReader<T>(CondQueue<T> queue, Func<T, bool>? isMatch)
 {
     private readonly MatchingQueue<T> _engine = queue.Engine;
 
+    /// <summary>Its turn is the wait that counts.</summary>
+    public override bool IsWaitingForNews => false;
+
     protected override bool TryAdvance()
     {
         if (isMatch is not null || !_engine.TryTakeQuickly(out var item))

@@ -27,6 +27,9 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
 
     public bool HasDroppedOut { get; protected set; }
 
+    /// <summary>Whether the gate of its last wait is running a predicate or comparer.</summary>
+    public bool IsBehindUserCode => _gate is { IsRunningUserCode: true };
+
     /// <summary>Whether another case on the same source has failed a wait with the error that it was completed with.</summary>
     public bool SourceErrorWasThrown { get; set; }
 

@@ -13,7 +13,7 @@ internal sealed class Withdrawal(Selection owner, List<SelectCase> cases) : Node
     public override void AfterGate()
     {
         // Waiting for a predicate would hold up the waker's other wake-ups, or be a deadlock if this thread is running it.
-        if (t_nesting == DeepestNesting || cases.Exists(static loser => loser.Source is { Gate.IsRunningUserCode: true }))
+        if (t_nesting == DeepestNesting || cases.Exists(static loser => loser.IsBehindUserCode))
         {
             Dispatcher.Post(this);
             return;

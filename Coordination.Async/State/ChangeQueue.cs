@@ -38,7 +38,7 @@ internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOpt
             {
                 Volatile.Write(ref _broadcasts, _broadcasts + 1);
                 _watchers?.Announce();
-                Broadcast();
+                WakeSleepers();
                 _ready.Keep(Gate);
             }
         }
@@ -50,5 +50,47 @@ internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOpt
         {
             return RequireHeld(held, mayBeLent: true) ? _ready.GetTask(Lock) : Task.CompletedTask;
         }
+    }
+
+    /// <summary>Waits for the lock. If there have been only <paramref name="seen"/> broadcasts, it first waits among the sleepers for one more.</summary>
+    public Wait<LockHandle> LockAfter(long seen, in Limit limit)
+    {
+        if (seen == Broadcasts)
+        {
+            using (Gate.Enter())
+            {
+                if (seen == _broadcasts)
+                {
+                    var waiter = Pool<Latecomer>.Rent();
+                    waiter.Weight = 1;
+                    Park(waiter, limit);
+                    return waiter.AsLockWait();
+                }
+            }
+        }
+
+        return Lock.Acquire(weight: 1, limit);
+    }
+
+    private void WakeSleepers()
+    {
+        // This wakes sleepers as far as the first latecomer.
+        for (Broadcast(); Oldest is Latecomer latecomer; Broadcast())
+        {
+            Unlink(latecomer);
+            latecomer.MoveTo(Lock);
+        }
+    }
+
+    /// <summary>A watcher's place among the sleepers.</summary>
+    private sealed class Latecomer : LockWaiter
+    {
+        public void MoveTo(Permits permits)
+        {
+            Queue = permits;
+            permits.Enqueue(this);
+        }
+
+        protected override void Recycle() => Pool<Latecomer>.Return(this);
     }
 }

@@ -1,7 +1,10 @@
 namespace Coordination.Async;
 
 /// <summary>One reader of <see cref="Broadcast.WatchAsync"/>, which takes the lock for each snapshot.</summary>
-/// <remarks>A broadcast puts a parked reader straight into the lock's line, so it sees that state before a later caller can change it.</remarks>
+/// <remarks>
+/// A broadcast puts a parked reader straight into the lock's line, so it sees that state before a later caller can change it.
+/// Parked readers go ahead of all sleepers. So one that comes while there are sleepers does not park here, but lines up behind them.
+/// </remarks>
 internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, IEqualityComparer<T> comparer)
     : TurnTaker<T, LockHandle?>(changes, pollRunsUserCode: true)
 {
@@ -30,24 +33,38 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
 
     protected override Polled Poll()
     {
-        if (!HasTurn)
+        while (true)
         {
-            if (IsStopped || _seen == changes.Broadcasts)
+            var held = default(LockHandle);
+            if (HasTurn)
+            {
+                if (!TryEndTurn(out var turn))
+                {
+                    return Polled.Nothing;
+                }
+
+                if (turn.Result is not { } granted)
+                {
+                    return Stopped();
+                }
+
+                held = granted;
+            }
+            else if (IsStopped || (_seen == changes.Broadcasts && changes.WaiterCount == 0))
             {
                 return IsStopped ? Stopped() : Polled.Nothing;
             }
-
-            if (changes.Lock.Count.TryLend(weight: 1, out var free))
+            else if (_seen == changes.Broadcasts || !changes.Lock.Count.TryLend(weight: 1, out held))
             {
-                return Look(free);
+                BeginTurn(changes.LockAfter(_seen, TurnLimit).OrNull());
+                continue;
             }
 
-            BeginTurn(changes.Lock.Acquire(weight: 1, TurnLimit).OrNull());
+            if (HasNews(held))
+            {
+                return Polled.Item;
+            }
         }
-
-        return !TryEndTurn(out var turn) ? Polled.Nothing
-            : turn.Result is { } held ? Look(held)
-            : Stopped();
     }
 
     protected override void OnListening()
@@ -64,7 +81,7 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
         base.Leave();
     }
 
-    private Polled Look(LockHandle held)
+    private bool HasNews(LockHandle held)
     {
         using (held)
         {
@@ -73,11 +90,11 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
             var next = snapshot();
             if (!isFirst && comparer.Equals(Current, next))
             {
-                return Polled.Nothing;
+                return false;
             }
 
             Current = next;
-            return Polled.Item;
+            return true;
         }
     }
 }

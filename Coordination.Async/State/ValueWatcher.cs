@@ -8,11 +8,13 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : Enumerator<T>(cell, c
 
     protected override Polled Poll()
     {
-        if (IsStopped)
+        // A value that came before the token fired is given all the same.
+        if (!WasWokenByNews && IsStopped)
         {
             return Stopped();
         }
 
+        WasWokenByNews = false;
         var isLast = cell.IsCompleted(out var error);
         var (current, seen) = (cell.Current, _seen);
         _seen = current.Version;

@@ -13,13 +13,14 @@ internal sealed class SubscribedStream<T>(Func<Enumerator<T>> newReader, Cancell
 /// <summary>A <see cref="Subscriber"/> as <c>await foreach</c> sees it: its steps, its tokens and its disposal. A derived reader says how to poll.</summary>
 /// <param name="source">The queue whose gate guards the source.</param>
 /// <param name="pollRunsUserCode">Whether a poll must see the caller's <see cref="AsyncLocal{T}"/> values, and leave its own behind.</param>
-internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) : Subscriber(source), IAsyncEnumerator<T>, IValueTaskSource<bool>, ITokenListener
+internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) : Subscriber(source), IAsyncEnumerator<T>, IValueTaskSource<bool>
 {
     // Set by Start, and then only read.
     private CancellationToken _firstToken;
     private CancellationToken _secondToken;
-    private TokenLink _firstLink;
-    private TokenLink _secondLink;
+
+    // Made when the reader first parks, if it has a token.
+    private TokenRelay? _relay;
 
     // 1 once the reader has been disposed, or has come to its end.
     private int _hasEnded;
@@ -46,8 +47,6 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
     public Enumerator<T> Start(CancellationToken first, CancellationToken second)
     {
         (_firstToken, _secondToken) = (first, second == first ? default : second);
-        _firstLink = _firstToken.CanBeCanceled ? new TokenLink(this, _firstToken) : default;
-        _secondLink = _secondToken.CanBeCanceled ? new TokenLink(this, _secondToken) : default;
         return this;
     }
 
@@ -59,8 +58,6 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
         return default;
     }
 
-    public void OnCancelled(CancellationToken token) => Stop(breaksLinks: false);
-
     public sealed override void Resume()
     {
         if (!PollOrPark())
@@ -69,7 +66,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
         }
 
         var (hasItem, failure) = (_polled == Polled.Item, _failure);
-        (_flow, _failure, _isStepPending) = (null, null, false);
+        EndStep();
         if (failure is null)
         {
             _step.SetResult(hasItem);
@@ -125,7 +122,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
         }
 
         var failure = _failure;
-        (_flow, _failure, _isStepPending) = (null, null, false);
+        EndStep();
         if (failure is null)
         {
             return new ValueTask<bool>(_polled == Polled.Item);
@@ -133,6 +130,23 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
 
         _step.SetException(failure);
         return new ValueTask<bool>(this, version);
+    }
+
+    private void EndStep()
+    {
+        (_flow, _failure, _isStepPending) = (null, null, false);
+        _relay?.Reader = null;
+    }
+
+    /// <summary>Has the tokens reach the reader until the step ends. Its fence comes before the last look at them.</summary>
+    private bool ListenToTokens()
+    {
+        if (_firstToken.CanBeCanceled || _secondToken.CanBeCanceled)
+        {
+            Interlocked.Exchange(ref (_relay ??= new TokenRelay(_firstToken, _secondToken)).Reader, this);
+        }
+
+        return !IsStopped;
     }
 
     /// <summary>True if the step has its result. After false the reader is parked, and this thread must not touch it.</summary>
@@ -151,7 +165,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
                     _polled = Poll();
                 }
 
-                if (_polled == Polled.Nothing && TryPark())
+                if (_polled == Polled.Nothing && ListenToTokens() && TryPark())
                 {
                     return false;
                 }
@@ -194,11 +208,30 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
             Notify(Outcome.Cancelled);
             if (breaksLinks)
             {
-                _firstLink.Break(gate);
-                _secondLink.Break(gate);
+                _relay?.Break(gate);
             }
         }
     }
 
     private void StopLater(bool breaksLinks) => Dispatcher.Post(() => Stop(breaksLinks));
+
+    /// <summary>Stays on the tokens from step to step, but keeps the reader alive only while a step waits.</summary>
+    private sealed class TokenRelay : ITokenListener
+    {
+        public Enumerator<T>? Reader;
+
+        private readonly TokenLink _first;
+        private readonly TokenLink _second;
+
+        public TokenRelay(CancellationToken first, CancellationToken second) =>
+            (_first, _second) = (first.CanBeCanceled ? new TokenLink(this, first) : default, second.CanBeCanceled ? new TokenLink(this, second) : default);
+
+        public void OnCancelled(CancellationToken token) => Volatile.Read(ref Reader)?.Stop(breaksLinks: false);
+
+        public void Break(Gate gate)
+        {
+            _first.Break(gate);
+            _second.Break(gate);
+        }
+    }
 }

@@ -35,6 +35,9 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
 
     protected WaitQueue Source => source;
 
+    /// <summary>Whether news, and not a token or disposal, ended the last parking. The thread that runs the reader may clear it.</summary>
+    protected bool WasWokenByNews { get; set; }
+
     /// <summary>Only the gate's holder ends this state.</summary>
     protected bool IsParked => Volatile.Read(ref _state) == Parked;
 
@@ -55,6 +58,7 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
         }
 
         EndObservation(reason);
+        WasWokenByNews = reason == Outcome.Succeeded;
         Volatile.Write(ref _state, Listening);
         source.Gate.Defer(this);
         return true;

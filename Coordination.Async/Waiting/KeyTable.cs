@@ -50,6 +50,15 @@ internal sealed class KeyTable<TKey>(Gate gate, KeyComparer<TKey> comparer, int 
         return _comparer.RunsUserCode ? SearchWithUserCode(key, out comparerError) : Search(key);
     }
 
+    /// <summary>Prepares the gate for the comparer, as <see cref="Find"/> does, where another table is to run it first.</summary>
+    public void AllowComparer()
+    {
+        if (_comparer.RunsUserCode)
+        {
+            gate.AllowUserCode();
+        }
+    }
+
     /// <summary>Adds a node under the key that <see cref="Find"/> has just looked for.</summary>
     public void AddToFound<TNode>(TKey key, TNode node)
         where TNode : Node, IKeyed<TKey>
