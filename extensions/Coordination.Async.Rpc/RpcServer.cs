@@ -56,7 +56,7 @@ public sealed class RpcServer : ServiceBinderBase
                 if (await wire.ReadAsync().ConfigureAwait(false) is { } first)
                 {
                     var start = first.CallStart ?? throw Errors.Protocol(first.BodyCase == Packet.BodyOneofCase.None ? "empty packet" : "expected a call start");
-                    var last = await new ServerCall(wire, caller, Find(start), start).RunAsync().ConfigureAwait(false);
+                    var last = await new ServerCall(wire, caller, Find(start, caller), start).RunAsync().ConfigureAwait(false);
                     await wire.WriteAsync(last).ConfigureAwait(false);
                 }
             }
@@ -75,10 +75,16 @@ public sealed class RpcServer : ServiceBinderBase
         }
     }
 
-    private Handler Find(CallStart start) =>
+    private static RpcException Missing(CallStart start, Caller caller)
+    {
+        Log.MethodMissing(caller.Http, start.RpcService, start.RpcMethod);
+        return Errors.Of(StatusCode.Unimplemented, Errors.Unimplemented);
+    }
+
+    private Handler Find(CallStart start, Caller caller) =>
         start.RpcService.Length == 0 ? throw Errors.Protocol("empty service id")
         : start.RpcMethod.Length == 0 ? throw Errors.Protocol("empty method id")
-        : _handlers.GetValueOrDefault((start.RpcService, start.RpcMethod)) ?? throw Errors.Of(StatusCode.Unimplemented, Errors.Unimplemented);
+        : _handlers.GetValueOrDefault((start.RpcService, start.RpcMethod)) ?? throw Missing(start, caller);
 
     private void Add<TRequest, TResponse>(Method<TRequest, TResponse> method, Delegate? handler, Func<ServerStreams<TRequest, TResponse>, ServerCallContext, Task<ByteString?>> run)
     {

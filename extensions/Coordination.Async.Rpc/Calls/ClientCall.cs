@@ -7,6 +7,7 @@ internal abstract class ClientCall
     private static readonly TimeSpan Farewell = TimeSpan.FromMilliseconds(100);
 
     private readonly CancellationTokenSource _abandoned = new();
+    private readonly IMethod _method;
     private readonly Task<Wire?> _started;
     private readonly Lock _sync = new();
 
@@ -16,11 +17,13 @@ internal abstract class ClientCall
 
     // Guarded by _sync.
     private Status? _status;
+    private string? _message;
     private Wire? _wire;
     private readonly CancellationTokenRegistration _cancellation;
 
-    protected ClientCall(Opener open, Packet start, CallOptions options, RpcOptions limits)
+    protected ClientCall(Opener open, IMethod method, ByteString? first, CallOptions options, RpcOptions limits)
     {
+        _method = method;
         if (options.Deadline is { } deadline && deadline != DateTime.MaxValue)
         {
             var clock = limits.TimeProvider ?? TimeProvider.System;
@@ -40,7 +43,7 @@ internal abstract class ClientCall
             }
         }
 
-        _started = StartAsync(open, start);
+        _started = StartAsync(open, Packets.Start(method, first));
     }
 
     public Status Status => Ending ?? throw new InvalidOperationException("The call has no status until it has ended. Read its responses to the end.");
@@ -90,9 +93,13 @@ internal abstract class ClientCall
                 }
 
                 var data = packet.CallData ?? throw (packet.CallCancel ? Errors.Of(StatusCode.Cancelled, "the server cancelled the call") : Errors.Protocol("expected call data"));
-                if (data.Complete || data.Error.Length > 0)
+                if (data.Error.Length > 0)
                 {
-                    End(data.Error.Length > 0 ? Errors.FromPeer(data.Error, data.StatusCode).Status : Status.DefaultSuccess, isByServer: true);
+                    End(Errors.Naming(_method, Errors.FromPeer(data.Error, data.StatusCode)), isByServer: true);
+                }
+                else if (data.Complete)
+                {
+                    End(Status.DefaultSuccess, isByServer: true);
                 }
 
                 if (Packets.Message(data.Data, data.DataIsZero) is { } message)
@@ -103,10 +110,10 @@ internal abstract class ClientCall
         }
         catch (RpcException error)
         {
-            End(error.Status);
+            End(error);
         }
 
-        return Status.StatusCode == StatusCode.OK ? null : throw new RpcException(Status);
+        return Status.StatusCode == StatusCode.OK ? null : throw Failure();
     }
 
     protected async Task SendAsync(Packet packet, CancellationToken token)
@@ -120,15 +127,15 @@ internal abstract class ClientCall
         catch (RpcException error)
         {
             // If the wire is broken, the server's reason may still be there to read.
-            throw error.StatusCode == StatusCode.ResourceExhausted ? Fail(error) : new RpcException(Ending ?? error.Status);
+            throw error.StatusCode == StatusCode.ResourceExhausted ? Fail(error) : Ending is null ? new RpcException(error.Status) : Failure();
         }
     }
 
     /// <summary>Ends the call, and gives what to throw.</summary>
     protected RpcException Fail(RpcException error)
     {
-        End(error.Status);
-        return Status.StatusCode == StatusCode.OK ? error : new RpcException(Status);
+        End(error);
+        return Status.StatusCode == StatusCode.OK ? error : Failure();
     }
 
     private static async Task CloseAsync(Wire wire, bool isByServer)
@@ -165,7 +172,7 @@ internal abstract class ClientCall
         }
         catch (Exception error) when (wire is not { Broken.IsCancellationRequested: true })
         {
-            End((error as RpcException ?? Errors.Of(StatusCode.Unavailable, "the call could not be opened", error)).Status);
+            End(error as RpcException ?? Errors.Of(StatusCode.Unavailable, "the call could not be opened", error));
         }
         catch (RpcException)
         {
@@ -185,7 +192,19 @@ internal abstract class ClientCall
 
     private void Expire() => End(new Status(StatusCode.DeadlineExceeded, "the deadline has passed"));
 
-    private void End(Status status, bool isByServer = false)
+    /// <summary>What a call that has ended throws.</summary>
+    private RpcException Failure()
+    {
+        lock (_sync)
+        {
+            return _message is null ? new(Status) : new(Status, _message);
+        }
+    }
+
+    /// <summary>Keeps a message that names a missing method, which may be that of a call around this one.</summary>
+    private void End(RpcException error, bool isByServer = false) => End(error.Status, isByServer, error.StatusCode == StatusCode.Unimplemented ? error.Message : null);
+
+    private void End(Status status, bool isByServer = false, string? message = null)
     {
         Wire? wire;
         lock (_sync)
@@ -195,7 +214,7 @@ internal abstract class ClientCall
                 return;
             }
 
-            (_status, wire) = (status, _wire);
+            (_status, _message, wire) = (status, message, _wire);
             _cancellation.Unregister();
         }
 

@@ -2,7 +2,7 @@ namespace Coordination.Async.Rpc;
 
 /// <summary>A call's messages, with their types.</summary>
 internal sealed class ClientCall<TRequest, TResponse>(Opener open, Method<TRequest, TResponse> method, ByteString? first, CallOptions options, RpcOptions limits)
-    : ClientCall(open, Packets.Start(method, first), options, limits), IAsyncStreamReader<TResponse>, IClientStreamWriter<TRequest>
+    : ClientCall(open, method, first, options, limits), IAsyncStreamReader<TResponse>, IClientStreamWriter<TRequest>
 {
     private bool _hasCompleted;
 

@@ -3,6 +3,7 @@ namespace Coordination.Async.Rpc;
 /// <summary>The failures that this package raises. The text of each may reach the peer.</summary>
 internal static class Errors
 {
+    /// <summary>Go's starpc and earlier releases recognize the failure by exactly this text.</summary>
     public const string Unimplemented = "unimplemented";
 
     public static RpcException Closed(Exception? cause = null) => Of(StatusCode.Unavailable, "the stream closed before the call was complete", cause);
@@ -16,6 +17,10 @@ internal static class Errors
     /// <summary>Other implementations send only text, and then <paramref name="code"/> is 0.</summary>
     public static RpcException FromPeer(string text, int code) =>
         Of(code is > 0 and <= (int)StatusCode.Unauthenticated ? (StatusCode)code : text == Unimplemented ? StatusCode.Unimplemented : StatusCode.Unknown, text);
+
+    /// <summary>Only the message names the method. The status stays as it came, since a handler that lets the failure through sends that on.</summary>
+    public static RpcException Naming(IMethod method, RpcException error) =>
+        error.StatusCode == StatusCode.Unimplemented ? new(error.Status, $"{error.Status} in answer to {method.FullName}") : error;
 
     /// <summary>0, which is not sent, for an error that has no code to tell.</summary>
     public static int CodeForPeer(RpcException error) => error.StatusCode == StatusCode.Unknown ? 0 : (int)error.StatusCode;
