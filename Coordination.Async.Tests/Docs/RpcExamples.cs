@@ -38,6 +38,25 @@ public sealed class RpcExamples
     }
 
     [Test]
+    public async Task A_client_writes_a_stream_and_reads_one()
+    {
+        var server = new RpcServer();
+        Echoer.BindService(server, new EchoService(server));
+        await using var connection = RpcConnection.InMemory(server);
+        var (echoer, bodies) = (new Echoer.EchoerClient(connection.Invoker), new List<string>());
+
+        using var call = echoer.EchoBidiStream(cancellationToken: token);
+        await call.RequestStream.WriteAsync(new EchoMsg { Body = "hello" }, token);
+        await call.RequestStream.CompleteAsync();
+        while (await call.ResponseStream.MoveNext(token))
+        {
+            bodies.Add(call.ResponseStream.Current.Body);
+        }
+
+        bodies.Should().Equal("hello from server", "hello");
+    }
+
+    [Test]
     public async Task A_watch_sends_the_value()
     {
         var server = new RpcServer();
