@@ -25,6 +25,33 @@ public sealed class InterruptionTests : PeerFixture
     }
 
     [Test]
+    public async Task Writes_that_wait_for_the_call_to_open_keep_their_order_or_all_fail([Values] bool isCancelled)
+    {
+        var opened = new TaskCompletionSource<Stream>();
+        var (near, far) = await Sockets();
+        Task serving = Server.ServeAsync(far, CancellationToken.None);
+        var bodies = Enumerable.Range(0, 100).Select(i => $"{i}").ToList();
+        Own(near);
+        using var call = new Echoer.EchoerClient(RpcConnection.ForEachCall(token => new(opened.Task.WaitAsync(token)))).EchoBidiStream();
+        var writes = bodies.Select(body => call.RequestStream.WriteAsync(new EchoMsg { Body = body })).ToList();
+        var completed = call.RequestStream.CompleteAsync();
+
+        if (isCancelled)
+        {
+            call.Dispose();
+            (await Task.WhenAll(writes.Select(Fails))).Should().OnlyContain(status => status.StatusCode == StatusCode.Cancelled);
+        }
+        else
+        {
+            opened.SetResult(near);
+            (await Bodies(call.ResponseStream)).Should().Equal(bodies.Prepend("hello from server"));
+            await Task.WhenAll(writes).Soon();
+        }
+
+        await completed.Soon();
+    }
+
+    [Test]
     public async Task A_reads_token_ends_the_call_and_cancels_its_handler([Values("memory", "stream", "nested")] string transport)
     {
         using var cancellation = new CancellationTokenSource();

@@ -11,6 +11,9 @@ internal abstract class ClientCall
     private readonly Task<Wire?> _started;
     private readonly Lock _sync = new();
 
+    // Keeps requests in order, as those that await the start would resume in any. Only a call with a stream of them has it.
+    private readonly AsyncLock? _sending;
+
     // Only a call with a deadline has these.
     private readonly Trigger? _ended;
     private readonly Func<bool>? _isOverdue;
@@ -23,7 +26,7 @@ internal abstract class ClientCall
 
     protected ClientCall(Opener open, IMethod method, ByteString? first, CallOptions options, RpcOptions limits)
     {
-        _method = method;
+        (_method, _sending) = (method, first is null ? new AsyncLock() : null);
         if (options.Deadline is { } deadline && deadline != DateTime.MaxValue)
         {
             var clock = limits.TimeProvider ?? TimeProvider.System;
@@ -119,6 +122,7 @@ internal abstract class ClientCall
     protected async Task SendAsync(Packet packet, CancellationToken token)
     {
         using var cancellation = CancelOn(token);
+        using var turn = await _sending!.LockAsync(CancellationToken.None).ConfigureAwait(false);
         var wire = await _started.ConfigureAwait(false);
         try
         {
