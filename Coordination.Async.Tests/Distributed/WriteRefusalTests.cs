@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using Coordination.Async.Hosting;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
@@ -88,23 +87,5 @@ public sealed class WriteRefusalTests(string backEnd) : OwnServersFixture(backEn
 
         Until(() => Cli(Primary, "set", "probe", "1").StartsWith(code, StringComparison.Ordinal));
         return () => Cli(Primary, "config", "set", setting, good);
-    }
-
-    private sealed class ErrorLog : ILoggerProvider, ILogger
-    {
-        public ConcurrentQueue<(LogLevel Level, string Text)> Entries { get; } = new();
-
-        public ILogger CreateLogger(string categoryName) => this;
-
-        public IDisposable BeginScope<TState>(TState state) => null;
-
-        public bool IsEnabled(LogLevel logLevel) => true;
-
-        public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
-            Entries.Enqueue((logLevel, $"{formatter(state, exception)} {exception?.Message}"));
-
-        public void Dispose()
-        {
-        }
     }
 }

@@ -39,6 +39,8 @@ public sealed class RedisCoordinator : Coordinator
 
     internal IConnectionMultiplexer Redis => _link.Redis;
 
+    internal FaultLog Log => _link.Log;
+
     /// <inheritdoc/>
     protected override SharedLock CreateLock(string name) => new RedisLock(this, name, _link.Address("lock", name), _locks);
 

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Options;
 
 namespace Coordination.Async.Redis;
 
@@ -28,11 +29,22 @@ public static class RedisServices
         return Use(services, (provider, options) => provider.GetRequiredKeyedService<OwnedConnection>(key).CreateCoordinator(options, provider.GetService<ILoggerFactory>()), configure);
     }
 
-    private static IServiceCollection Use(IServiceCollection services, Func<IServiceProvider, RedisCoordinatorOptions, Coordinator> create, Action<RedisCoordinatorOptions>? configure)
+    private static IServiceCollection Use(IServiceCollection services, Func<IServiceProvider, RedisCoordinatorOptions, RedisCoordinator> create, Action<RedisCoordinatorOptions>? configure)
     {
         ArgumentNullException.ThrowIfNull(services);
         var options = new RedisCoordinatorOptions();
         configure?.Invoke(options);
-        return services.RemoveAll<Coordinator>().AddSingleton<Coordinator>(provider => create(provider, options));
+        return services.RemoveAll<Coordinator>().AddSingleton<Coordinator>(provider =>
+        {
+            var coordinator = create(provider, options);
+
+            // Applying them would move a deployed program to another KeyPrefix, away from its data and from its older nodes' locks.
+            if (provider.GetServices<IConfigureOptions<RedisCoordinatorOptions>>().Any() || provider.GetServices<IPostConfigureOptions<RedisCoordinatorOptions>>().Any())
+            {
+                coordinator.Log.OnOptionsIgnored();
+            }
+
+            return coordinator;
+        });
     }
 }

@@ -10,12 +10,12 @@ internal sealed partial class FaultLog(ILogger logger)
     private static readonly TimeSpan Quiet = TimeSpan.FromSeconds(10);
 
     // When each kind was last logged. Guarded by itself.
-    private readonly Dictionary<(Type, RedisErrorKind?), long> _logged = [];
+    private readonly Dictionary<(Type, RedisErrorKind?, bool IsPassing), long> _logged = [];
     private int _isFailing;
 
     public void OnFailure(Exception error)
     {
-        var kind = (error.GetType(), (error as RedisServerException)?.Kind);
+        var kind = (error.GetType(), (error as RedisServerException)?.Kind, IsPassing: Errors.IsPassing(error));
         lock (_logged)
         {
             if (_logged.TryGetValue(kind, out var at) && Stopwatch.GetElapsedTime(at) < Quiet)
@@ -27,7 +27,7 @@ internal sealed partial class FaultLog(ILogger logger)
         }
 
         Volatile.Write(ref _isFailing, 1);
-        Post(Errors.IsPassing(error) ? () => Passing(logger, error) : () => Lasting(logger, error));
+        Post(kind.IsPassing ? () => Passing(logger, error) : () => Lasting(logger, error));
     }
 
     public void OnSuccess()
@@ -41,6 +41,8 @@ internal sealed partial class FaultLog(ILogger logger)
     public void OnLost(Address address, long fencingToken) => Post(() => Lost(logger, address.Root, fencingToken));
 
     public void OnDeliveryLost(Address address, string id) => Post(() => DeliveryLost(logger, id, $"{address.Root}:{address.Key}"));
+
+    public void OnOptionsIgnored() => Post(() => OptionsIgnored(logger));
 
     private static void Post(Action write) => _ = CallbackFailure.ReportAsync(Task.Run(write));
 
@@ -58,4 +60,7 @@ internal sealed partial class FaultLog(ILogger logger)
 
     [LoggerMessage(5, LogLevel.Warning, "The item {Id} of {Key} is no longer its taker's, and cannot be completed. Another taker may have it")]
     private static partial void DeliveryLost(ILogger logger, string id, string key);
+
+    [LoggerMessage(6, LogLevel.Warning, "services.Configure<RedisCoordinatorOptions> has no effect. Set the options in the callback of AddRedisCoordinator")]
+    private static partial void OptionsIgnored(ILogger logger);
 }

@@ -9,12 +9,14 @@ internal sealed class Link : IAsyncDisposable
     // Far shorter than the hour for which a receipt is kept.
     private static readonly TimeSpan LongestRetrying = TimeSpan.FromMinutes(1);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan LongestLoginPause = TimeSpan.FromSeconds(5);
 
     private readonly string _prefix;
     private readonly string _channelPrefix;
     private readonly string _node = Guid.NewGuid().ToString("N");
     private readonly Pumps<Topic> _topics;
     private readonly PrimarySearch _primary;
+    private readonly LoginWatch _login;
     private readonly PrimaryReads _reads;
     private long _lastId;
 
@@ -37,6 +39,7 @@ internal sealed class Link : IAsyncDisposable
         (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
         (_channelPrefix, Log, Routes) = (ChannelPrefix.Of(redis), new FaultLog(logger), new Routes(redis));
         _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
+        _login = new LoginWatch(redis, Heartbeat < LongestLoginPause ? Heartbeat : LongestLoginPause);
         _reads = new PrimaryReads(Database, Routes);
         _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
         redis.ConnectionFailed += OnBroken;
@@ -116,6 +119,7 @@ internal sealed class Link : IAsyncDisposable
         {
             try
             {
+                await _login.CheckAsync(lanes.Server, token).ConfigureAwait(false);
                 var result = await lane.RunAsync(() => EvaluateAsync(script, declared, arguments), bytes, token).ConfigureAwait(false);
                 Log.OnSuccess();
                 return result;
@@ -145,6 +149,7 @@ internal sealed class Link : IAsyncDisposable
         var lanes = Routes.To(absent);
         try
         {
+            await _login.CheckAsync(lanes.Server, token).ConfigureAwait(false);
             var result = await lanes.Ordinary.RunAsync(() => _reads.SendAsync(absent, read), bytes: 0, token).ConfigureAwait(false);
             Log.OnSuccess();
             return result;
@@ -161,6 +166,7 @@ internal sealed class Link : IAsyncDisposable
     {
         try
         {
+            await _login.CheckAsync(server: null, default).ConfigureAwait(false);
             return await Routes.Common.Joining.RunAsync(SendAsync, bytes: 0, default).ConfigureAwait(false);
         }
         catch (Exception error)
@@ -263,10 +269,15 @@ internal sealed class Link : IAsyncDisposable
         {
             lanes.CountBreak();
             _primary.Start();
+            _login.Start();
         }
     }
 
     private void OnBroken(object? sender, ConnectionFailedEventArgs e) => Routes.OnBreak(e.EndPoint);
 
-    private void OnRestored(object? sender, ConnectionFailedEventArgs e) => Reconnected.Signal();
+    private void OnRestored(object? sender, ConnectionFailedEventArgs e)
+    {
+        _login.OnRestored();
+        Reconnected.Signal();
+    }
 }

@@ -5,9 +5,9 @@ namespace Coordination.Async.Redis;
 /// <summary>A connection that was opened for one coordinator. It stays open until that has given back its locks and deliveries.</summary>
 internal sealed class OwnedConnection(IConnectionMultiplexer redis) : IAsyncDisposable, IDisposable
 {
-    private Coordinator? _user;
+    private RedisCoordinator? _user;
 
-    public Coordinator CreateCoordinator(RedisCoordinatorOptions options, ILoggerFactory? loggers) => _user = new RedisCoordinator(redis, options, loggers);
+    public RedisCoordinator CreateCoordinator(RedisCoordinatorOptions options, ILoggerFactory? loggers) => _user = new RedisCoordinator(redis, options, loggers);
 
     public async ValueTask DisposeAsync()
     {

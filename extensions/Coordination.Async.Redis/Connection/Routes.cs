@@ -9,7 +9,7 @@ internal sealed class Routes(IConnectionMultiplexer redis)
     private readonly ConcurrentDictionary<EndPoint, Lanes> _byServer = new();
 
     /// <summary>For a server that is no cluster, and for calls whose server is not known.</summary>
-    public Lanes Common { get; } = new();
+    public Lanes Common { get; } = new(null);
 
     /// <summary>Negative outside a cluster, and while the client cannot tell. It never throws.</summary>
     public int SlotOf(RedisKey key)
@@ -26,7 +26,7 @@ internal sealed class Routes(IConnectionMultiplexer redis)
     }
 
     /// <summary>It never throws.</summary>
-    public Lanes To(RedisKey key) => SlotOf(key) is >= 0 and var slot && ServerOf(slot) is { } server ? _byServer.GetOrAdd(server, static _ => new Lanes()) : Common;
+    public Lanes To(RedisKey key) => SlotOf(key) is >= 0 and var slot && ServerOf(slot) is { } server ? _byServer.GetOrAdd(server, static key => new Lanes(key)) : Common;
 
     /// <summary>A connection broke. An address that has no lanes may be another name of any server.</summary>
     public void OnBreak(EndPoint? server)
@@ -58,9 +58,12 @@ internal sealed class Routes(IConnectionMultiplexer redis)
         public bool IsOver => Lanes.Era != this;
     }
 
-    public sealed class Lanes
+    public sealed class Lanes(EndPoint? server)
     {
         private long _breaks;
+
+        /// <summary>Null for the common lanes.</summary>
+        public EndPoint? Server => server;
 
         public Era Era => new(this, Interlocked.Read(ref _breaks));
 

@@ -9,10 +9,11 @@ internal sealed class SettingsCheck(IConnectionMultiplexer redis) : IHealthCheck
 
     public async Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default)
     {
-        var primaries = redis.GetServers().Where(server => server is { IsConnected: true, IsReplica: false, ServerType: not ServerType.Sentinel }).ToList();
+        var primaries = redis.GetServers().Where(LoginWatch.IsConnectedPrimary).ToList();
         if (primaries.Count == 0)
         {
-            return HealthCheckResult.Unhealthy("No primary is connected.");
+            var causes = await Task.WhenAll(redis.GetServers().Select(ExplainAsync)).WaitAsync(cancellationToken).ConfigureAwait(false);
+            return HealthCheckResult.Unhealthy(string.Join(' ', ["No primary is connected.", .. causes]));
         }
 
         try
@@ -26,6 +27,14 @@ internal sealed class SettingsCheck(IConnectionMultiplexer redis) : IHealthCheck
             return HealthCheckResult.Unhealthy("A primary did not answer.", error);
         }
     }
+
+    private async Task<string> ExplainAsync(IServer server) => $"{EndPointCollection.ToString(server.EndPoint)} " + server switch
+    {
+        { ServerType: ServerType.Sentinel } when ClientSettings.Of(redis)?.ServiceName is { Length: > 0 } name => $"is a sentinel, and gave no primary for serviceName={name}. Check that name.",
+        { ServerType: ServerType.Sentinel } => "is a sentinel. Give the primary's name as serviceName.",
+        { IsConnected: true, IsReplica: true } => "is a replica. List the primary too, or use Sentinel.",
+        _ => await TrialLogin.RunAsync(redis, server).ConfigureAwait(false),
+    };
 
     private static async Task<Report> ReadAsync(IServer server)
     {

@@ -76,7 +76,22 @@ internal sealed class Topic(Link link, string channel) : IPump
             listener.Wake();
         }
 
-        await SucceedsAsync(() => Task.WhenAll(listeners[false].Chunk(KeysPerCommand).Select(batch => WakeWhereFoundAsync(batch)))).ConfigureAwait(false);
+        try
+        {
+            await Task.WhenAll(listeners[false].Chunk(KeysPerCommand).Select(batch => WakeWhereFoundAsync(batch))).ConfigureAwait(false);
+        }
+        catch (RedisConnectionException error) when (!Errors.IsPassing(error))
+        {
+            // An idle listener sends nothing, and so would never meet a refused login.
+            foreach (var listener in listeners[false])
+            {
+                listener.Wake();
+            }
+        }
+        catch (Exception)
+        {
+            // The link has logged it, and the next sweep looks again.
+        }
     }
 
     /// <summary>One command clears a thousand idle keys. Only a batch with a find is split.</summary>
