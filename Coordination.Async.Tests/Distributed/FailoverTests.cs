@@ -77,6 +77,35 @@ public sealed class FailoverTests(string backEnd) : OwnServersFixture(backEnd)
         (await next.Soon()).FencingToken.Should().BeGreaterThan(holder.FencingToken);
     }
 
+    /// <summary>The steps are those in docs/redis.md.</summary>
+    [Test]
+    public async Task A_planned_switch_under_Sentinel_loses_no_item_and_no_lock_if_the_primary_is_paused_until_it_is_demoted()
+    {
+        string[] settings = ["--min-replicas-to-write", "1"];
+        (Primary, Lease) = (Start(settings), Minute);
+        RedisProcess[] replicas = [StartReplica(settings), StartReplica(settings)];
+        var sentinel = Own(RedisProcess.Sentinel($"sentinel monitor main 127.0.0.1 {Port} 1"));
+        var node = NewNode(Own(await ConnectionMultiplexer.ConnectAsync($"127.0.0.1:{sentinel.Port},serviceName=main").Soon()));
+        var (queue, holder) = (node.GetQueue<int>("q"), await node.GetLock("l").LockAsync().Soon());
+        await queue.AddAsync("k", 0).Soon();
+        Array.ForEach(replicas, UntilReplicated);
+        Until(() => Cli(sentinel, "sentinel", "replicas", "main").Split("master-link-status\nok").Length == 3);
+
+        Cli(Primary, "client", "pause", "60000", "write").Should().Be("OK");
+        var adding = queue.AddAsync("k", 1).AsTask();
+        Cli(sentinel, "sentinel", "failover", "main").Should().Be("OK");
+        Until(() => NamedPort() != $"{Port}");
+        Cli(Primary, "replicaof", "127.0.0.1", NamedPort()).Should().Be("OK");
+        Cli(Primary, "client", "unpause").Should().Be("OK");
+
+        await adding.Soon();
+        (await Take(queue), await Take(queue)).Should().Be((0, 1));
+        await ShouldBeEmpty(queue);
+        (await node.GetLock("l").TryLockAsync(TimeSpan.Zero).Soon(), holder.Lost.IsCancellationRequested).Should().Be((null, false));
+
+        string NamedPort() => Cli(sentinel, "sentinel", "get-master-addr-by-name", "main").Split('\n')[1];
+    }
+
     /// <summary>The set-up is the one in docs/redis.md.</summary>
     [Test]
     public async Task Under_Sentinel_an_old_primary_that_comes_back_takes_no_write()

@@ -21,6 +21,20 @@ public sealed class ClusterExamples
     }
 
     [Test]
+    public void Options_are_set_in_the_callback()
+    {
+        var services = new ServiceCollection();
+
+        services.AddRedisCoordinator("localhost:6379", options =>
+        {
+            options.KeyPrefix = "shop";
+            options.LeaseTime = TimeSpan.FromSeconds(30);
+        });
+
+        services.Should().ContainSingle(service => service.ServiceType == typeof(Coordinator));
+    }
+
+    [Test]
     public async Task A_reply_and_a_lock_work_the_same_in_memory()
     {
         await using var coordinator = new InMemoryCoordinator();
