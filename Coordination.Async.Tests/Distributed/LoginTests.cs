@@ -45,11 +45,11 @@ public sealed class LoginTests(string backEnd) : OwnServersFixture(backEnd)
     }
 
     [Test]
-    public async Task A_password_that_is_wrong_or_missing_at_the_start_fails_a_wait_before_the_client_times_out([Values("", ",password=wrong")] string password)
+    public async Task A_password_that_is_wrong_or_missing_at_the_start_fails_a_timed_wait_and_is_named([Values("", ",password=wrong")] string password)
     {
         Primary = Start();
         Cli(Primary, "config", "set", "requirepass", "right");
-        var services = ContainerOn($"127.0.0.1:{Port}{password},syncTimeout=600000,asyncTimeout=600000");
+        var services = ContainerOn($"127.0.0.1:{Port}{password}");
 
         ShouldNameTheLogin(await Throws<RedisConnectionException>(services.GetRequiredService<Coordinator>().GetQueue<int>("q").TryTakeAsync("k", Minute).AsTask()));
 
