@@ -127,6 +127,9 @@ internal static class Thread
 
 internal static class ThreadPool
 {
+    /// <summary>Each work item has a thread of its own at once.</summary>
+    public static long PendingWorkItemCount => 0;
+
     public static bool UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal)
     {
         Fork(() =>

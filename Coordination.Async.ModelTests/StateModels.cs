@@ -19,6 +19,36 @@ public sealed class StateModels
         Plant.SplitAtomic("Subscriber", "TryDeafen"));
 
     [Test]
+    public void A_token_reaches_a_watcher_that_is_just_parking() => Explore(
+        ["cancelled"],
+        () =>
+        {
+            var (watched, cancellation, ending) = (new Watched<int>(0), new CancellationTokenSource(), "");
+            var values = watched.WatchAsync(cancellation.Token).GetAsyncEnumerator();
+            Await(values.MoveNextAsync());
+
+            Race(() => ending = Ending(values.MoveNextAsync(), hasItem => hasItem), cancellation.Cancel);
+
+            watched.WaiterCount.Should().Be(0);
+            return ending;
+        },
+        Plant.StaleRead("Enumerator", "OnCancelled"));
+
+    [Test]
+    public void A_reader_with_no_gate_gets_a_value_with_its_own_version() => Explore(
+        ["0", "1", "2"],
+        () =>
+        {
+            var (watched, seen) = (new Watched<long>(0), default(Versioned<long>));
+
+            Race(() => seen = watched.Current, () => Array.ForEach([1, 2], value => watched.Set(value)));
+
+            seen.Version.Should().Be(seen.Value);
+            return $"{seen.Value}";
+        },
+        Plant.StaleRead("ValueCell", "Current"));
+
+    [Test]
     public void A_watcher_of_a_broadcast_ends_on_the_last_snapshot() => Explore(["0 2", "0 1 2"], () =>
     {
         var (broadcast, state, seen) = (new Broadcast(), 0, "");
@@ -37,6 +67,45 @@ public sealed class StateModels
             guard.Broadcast();
         }
     });
+
+    [Test]
+    public void Watchers_that_share_a_hold_look_one_at_a_time_and_before_the_next_writer() => Explore(
+        ["served", "cancelled"],
+        () =>
+        {
+            var (broadcast, cancellation, state, looking, ending) = (new Broadcast(), new CancellationTokenSource(), 0, 0, "");
+            var readers = Array.ConvertAll([default, default, cancellation.Token], token => broadcast.WatchAsync(Look, cancellationToken: token).GetAsyncEnumerator(CancellationToken.None));
+            Array.ForEach(readers, reader => Await(reader.MoveNextAsync()));
+            var steps = Array.ConvertAll(readers, reader => reader.MoveNextAsync());
+
+            Race(cancellation.Cancel, () =>
+            {
+                using (var guard = Await(broadcast.LockAsync()))
+                {
+                    state = 1;
+                    guard.Broadcast();
+                }
+
+                using (Await(broadcast.LockAsync()))
+                {
+                    state = 2;
+                }
+            });
+
+            (Await(steps[0]), Await(steps[1]), readers[0].Current, readers[1].Current).Should().Be((true, true, 1, 1));
+            ending = Ending(steps[2], hasItem => hasItem && readers[2].Current == 1);
+            (IsFree(broadcast), broadcast.WaiterCount).Should().Be((true, 0));
+            return ending;
+
+            int Look()
+            {
+                (++looking).Should().Be(1);
+                Thread.Yield();
+                looking--;
+                return state;
+            }
+        },
+        Plant.SplitAtomic("WatchParty", "TryBeginLook"));
 
     [Test]
     public void A_broadcast_that_takes_no_gate_misses_no_first_sleeper() => Explore(

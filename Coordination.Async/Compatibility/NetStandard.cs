@@ -46,6 +46,9 @@ internal static class NetStandard
 
     extension(ThreadPool)
     {
+        // All work goes through the shared queue here, so a standby takes its turn with the rest.
+        public static long PendingWorkItemCount => 0;
+
         public static bool UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal) =>
             ThreadPool.UnsafeQueueUserWorkItem(static state => ((IThreadPoolWorkItem)state).Execute(), work);
     }

@@ -12,18 +12,7 @@ internal readonly struct TokenLink
     private readonly CancellationTokenRegistration _registration;
 
 #if NET
-    // Every parked wait comes through here, so the first try is made without the cost of a delegate.
-    public TokenLink(ITokenListener listener, CancellationToken token)
-    {
-        try
-        {
-            _registration = Register(listener, token);
-        }
-        catch (ThreadInterruptedException)
-        {
-            _registration = Uninterrupted.GetAfterInterrupt((listener, token), static link => Register(link.listener, link.token));
-        }
-    }
+    public TokenLink(ITokenListener listener, CancellationToken token) => _registration = RegisterUninterrupted(listener, token);
 
     /// <summary>Unregisters under the gate, without waiting. True if the callback has not run and never will.</summary>
     public bool Break(Gate gate)
@@ -35,6 +24,19 @@ internal readonly struct TokenLink
         catch (ThreadInterruptedException)
         {
             return Uninterrupted.GetAfterInterrupt(_registration, static registration => registration.Unregister());
+        }
+    }
+
+    // Every parked wait comes through here, so the first try is made without the cost of a delegate.
+    private static CancellationTokenRegistration RegisterUninterrupted(ITokenListener listener, CancellationToken token)
+    {
+        try
+        {
+            return Register(listener, token);
+        }
+        catch (ThreadInterruptedException)
+        {
+            return Uninterrupted.GetAfterInterrupt((listener, token), static link => Register(link.listener, link.token));
         }
     }
 

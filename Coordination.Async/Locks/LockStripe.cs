@@ -77,7 +77,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
 
     private Wait<LockHandle> ParkUnder(TKey key, in Limit limit)
     {
-        var waiter = Pool<KeyWaiter>.Rent();
+        var waiter = Rent<KeyWaiter>();
         ParkUnderFound(key, waiter, limit);
         return waiter.AsLockWait();
     }

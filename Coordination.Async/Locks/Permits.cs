@@ -141,6 +141,21 @@ internal class Permits(PermitCount count, int total, string kind, PrimitiveOptio
         return waiter.AsLockWait();
     }
 
+    /// <summary>Acquires ahead of everyone who is queued. The caller holds some permits already.</summary>
+    public Wait<LockHandle> AcquireFirst(int weight, in Limit limit)
+    {
+        CloseCount();
+        if (!limit.IsCancelled && count.Free >= weight)
+        {
+            return new Wait<LockHandle>(Take(weight).NewHandle());
+        }
+
+        var waiter = NewWaiter(weight);
+        LinkFirst(waiter);
+        waiter.Begin(this, limit);
+        return waiter.AsLockWait();
+    }
+
     /// <summary>Queues a waiter that has already begun, such as one that a condition woke.</summary>
     public void Enqueue(LockWaiter waiter)
     {
@@ -190,20 +205,6 @@ internal class Permits(PermitCount count, int total, string kind, PrimitiveOptio
         }
     }
 
-    /// <summary>Acquires ahead of everyone who is queued. The caller holds some permits already, and has closed the count.</summary>
-    protected Wait<LockHandle> AcquireFirst(int weight, in Limit limit)
-    {
-        if (!limit.IsCancelled && count.Free >= weight)
-        {
-            return new Wait<LockHandle>(Take(weight).NewHandle());
-        }
-
-        var waiter = NewWaiter(weight);
-        LinkFirst(waiter);
-        waiter.Begin(this, limit);
-        return waiter.AsLockWait();
-    }
-
     /// <summary>Runs once for each guarded handle, when it has been disposed.</summary>
     protected virtual void OnReleased(Hold hold)
     {
@@ -220,9 +221,9 @@ internal class Permits(PermitCount count, int total, string kind, PrimitiveOptio
         }
     }
 
-    private static LockWaiter NewWaiter(int weight)
+    private LockWaiter NewWaiter(int weight)
     {
-        var waiter = Pool<LockWaiter>.Rent();
+        var waiter = Rent<LockWaiter>();
         waiter.Weight = weight;
         return waiter;
     }

@@ -59,7 +59,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
                 if (!limit.NeedsClock)
                 {
-                    return ParkFor(Pool<Taker>.Rent(), limit);
+                    return ParkFor(Rent<Taker>(), limit);
                 }
             }
         }
@@ -90,7 +90,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
                 if (!limit.NeedsClock)
                 {
-                    return ParkFor(Taker<TState>.Rent(state, isMatch), limit);
+                    return ParkFor(Rent<Taker<TState>>().Of(state, isMatch), limit);
                 }
 
                 from = _items!.End;
@@ -228,11 +228,10 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         private TState _state = default!;
         private Func<T, TState, bool>? _isMatch;
 
-        public static Taker<TState> Rent(TState state, Func<T, TState, bool> isMatch)
+        public Taker<TState> Of(TState state, Func<T, TState, bool> isMatch)
         {
-            var taker = Pool<Taker<TState>>.Rent();
-            (taker._state, taker._isMatch) = (state, isMatch);
-            return taker;
+            (_state, _isMatch) = (state, isMatch);
+            return this;
         }
 
         /// <summary>A predicate that throws ends this wait, and the item goes on to the next.</summary>

@@ -25,7 +25,7 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
             return Wait<T>.Failed(error);
         }
 
-        var taker = Pool<Taker>.Rent();
+        var taker = Rent<Taker>();
         ParkUnderFound(key.Value, taker, limit);
         return taker.AsWait();
     }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
@@ -30,7 +31,7 @@ public sealed class AsyncLazy<T>
     /// <summary>Waits for the value, creating it if need be.</summary>
     /// <remarks>A failure reaches those who are waiting, and the next caller tries again. A timeout of zero starts nothing.</remarks>
     public ValueTask<T> GetValueAsync(CancellationToken cancellationToken = default) =>
-        _cell.Begin(new Limit(cancellationToken)).AsValueTask();
+        _cell.HasValue && !cancellationToken.IsCancellationRequested ? new(_cell.Value) : Begin(cancellationToken);
 
     /// <inheritdoc cref="GetValueAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
@@ -41,4 +42,7 @@ public sealed class AsyncLazy<T>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryGetValueAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _cell.Begin(Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private ValueTask<T> Begin(CancellationToken token) => _cell.Begin(new Limit(token)).AsValueTask();
 }

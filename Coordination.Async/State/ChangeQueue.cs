@@ -10,6 +10,10 @@ internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOpt
     private long _broadcasts;
     private Promise _ready;
 
+    // Guarded by the gate. The party that a broadcast is gathering, and the number that are in the lock's line.
+    private WatchParty? _gathering;
+    private int _parties;
+
     public Broadcast Owner => owner;
 
     /// <summary>Counts only the broadcasts that had a listener, as each does once there has been a watcher.</summary>
@@ -26,7 +30,7 @@ internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOpt
         // Waiters move between the queues, and no user code ever runs under this gate.
         using (Gate.Enter())
         {
-            return Lock.WaiterCount + WaiterCount + (_watchers?.CountWaiting() ?? 0);
+            return Lock.WaiterCount - _parties + WaiterCount + (_watchers?.CountWaiting() ?? 0);
         }
     }
 
@@ -37,7 +41,7 @@ internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOpt
             if (RequireHeld(held, mayBeLent: true))
             {
                 Volatile.Write(ref _broadcasts, _broadcasts + 1);
-                _watchers?.Announce();
+                LineUpWatchers();
                 WakeSleepers();
                 _ready.Keep(Gate);
             }
@@ -70,6 +74,46 @@ internal sealed class ChangeQueue(Broadcast owner, Permits permits, PrimitiveOpt
         }
 
         return Lock.Acquire(weight: 1, limit);
+    }
+
+    /// <summary>Waits for the lock ahead of all others, for a member of the party that holds it.</summary>
+    public Wait<LockHandle> LockNext(in Limit limit)
+    {
+        using (Gate.Enter())
+        {
+            return Lock.AcquireFirst(weight: 1, limit);
+        }
+    }
+
+    // Everything below needs the gate.
+
+    /// <summary>Only while a broadcast is telling the watchers.</summary>
+    public WatchParty JoinParty()
+    {
+        (_gathering ??= WatchParty.Rent(this)).Join();
+        return _gathering;
+    }
+
+    public void WithdrawParty(WatchParty party)
+    {
+        _parties--;
+        Lock.Withdraw(party);
+    }
+
+    public void OnPartyGranted()
+    {
+        _parties--;
+        _watchers!.Announce();
+    }
+
+    private void LineUpWatchers()
+    {
+        _watchers?.Announce();
+        if (_gathering is { } party)
+        {
+            (_gathering, _parties) = (null, _parties + 1);
+            Lock.Enqueue(party);
+        }
     }
 
     private void WakeSleepers()

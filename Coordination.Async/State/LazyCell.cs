@@ -16,6 +16,9 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
 
     public bool HasValue => _hasValue;
 
+    /// <summary>Only once <see cref="HasValue"/> has been seen true.</summary>
+    public T Value => _value;
+
     public Wait<T> Begin(in Limit limit) => _hasValue && !limit.IsCancelled ? new Wait<T>(_value) : BeginUnderGate(limit.Start(Clock));
 
     public override void Withdraw(Waiter waiter)

@@ -1,9 +1,9 @@
 namespace Coordination.Async;
 
-/// <summary>One reader of <see cref="Broadcast.WatchAsync"/>, which takes the lock for each snapshot.</summary>
+/// <summary>One reader of <see cref="Broadcast.WatchAsync"/>, which takes each snapshot under the lock.</summary>
 /// <remarks>
-/// A broadcast puts a parked reader straight into the lock's line, so it sees that state before a later caller can change it.
-/// Parked readers go ahead of all sleepers. So one that comes while there are sleepers does not park here, but lines up behind them.
+/// A broadcast puts the parked readers into a <see cref="WatchParty"/>, which goes ahead of all sleepers. So a reader that comes
+/// while there are sleepers does not wait for that, but lines up behind them.
 /// </remarks>
 internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, IEqualityComparer<T> comparer)
     : TurnTaker<T, LockHandle?>(changes, pollRunsUserCode: true)
@@ -13,8 +13,15 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
     // The number of broadcasts at the last snapshot, or -1 before the first. Current has the last snapshot that was given.
     private long _seen = -1;
 
+    // Guarded by the gate. Its party, while that is in the lock's line.
+    private WatchParty? _waitingParty;
+
+    // Its party, once that has the lock. It is set while the reader is parked, and then belongs to the thread that runs it.
+    private WatchParty? _holdingParty;
+
     public override bool IsWaitingForNews => IsParked && !IsInLine;
 
+    /// <summary>There has been a broadcast, or a party has been granted the lock.</summary>
     public override bool OnNews()
     {
         if (TryDeafen())
@@ -22,10 +29,14 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
             return false;
         }
 
-        if (!IsInLine)
+        if (_waitingParty is { HasLock: true })
         {
-            EndObservation(Outcome.Succeeded);
-            BeginTurn(changes.Lock.ParkFor(weight: 1, TurnLimit).OrNull());
+            (_holdingParty, _waitingParty) = (_waitingParty, null);
+            Notify(Outcome.Succeeded);
+        }
+        else if (_waitingParty is null && !IsInLine && _seen != changes.Broadcasts)
+        {
+            _waitingParty = changes.JoinParty();
         }
 
         return true;
@@ -33,6 +44,11 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
 
     protected override Polled Poll()
     {
+        if (_holdingParty is { } party && HasNewsIn(party))
+        {
+            return Polled.Item;
+        }
+
         while (true)
         {
             var held = default(LockHandle);
@@ -60,9 +76,12 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
                 continue;
             }
 
-            if (HasNews(held))
+            using (held)
             {
-                return Polled.Item;
+                if (HasNews())
+                {
+                    return Polled.Item;
+                }
             }
         }
     }
@@ -78,23 +97,45 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
     protected override void Leave()
     {
         _watchers.Remove(this);
+        (var party, _waitingParty) = (_waitingParty, null);
+        party?.Leave();
         base.Leave();
     }
 
-    private bool HasNews(LockHandle held)
+    /// <summary>Takes a snapshot under the party's hold, or begins a turn of its own.</summary>
+    private bool HasNewsIn(WatchParty party)
     {
-        using (held)
+        _holdingParty = null;
+        if (!party.TryBeginLook())
         {
-            var isFirst = _seen < 0;
-            _seen = changes.Broadcasts;
-            var next = snapshot();
-            if (!isFirst && comparer.Equals(Current, next))
-            {
-                return false;
-            }
-
-            Current = next;
-            return true;
+            BeginTurn(changes.LockNext(TurnLimit).OrNull());
+            party.Finish();
+            return false;
         }
+
+        try
+        {
+            return HasNews();
+        }
+        finally
+        {
+            party.EndLook();
+            party.Finish();
+        }
+    }
+
+    /// <summary>Takes a snapshot. Needs the lock.</summary>
+    private bool HasNews()
+    {
+        var isFirst = _seen < 0;
+        _seen = changes.Broadcasts;
+        var next = snapshot();
+        if (!isFirst && comparer.Equals(Current, next))
+        {
+            return false;
+        }
+
+        Current = next;
+        return true;
     }
 }

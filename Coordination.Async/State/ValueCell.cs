@@ -94,7 +94,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
             return limit.IsCancelled ? Wait<Versioned<T>>.Cancelled(limit)
                 : _sequence / 2 != seenVersion ? new Wait<Versioned<T>>(Current)
                 : _isCompleted ? Wait<Versioned<T>>.Failed(Completed())
-                : ParkFor(Pool<Waiter<Versioned<T>>>.Rent(), started);
+                : ParkFor(Rent<Waiter<Versioned<T>>>(), started);
         }
     }
 

@@ -1,5 +1,3 @@
-using System.Threading.Tasks.Sources;
-
 namespace Coordination.Async;
 
 /// <summary>A stream whose every enumerator is a new reader.</summary>
@@ -13,7 +11,7 @@ internal sealed class SubscribedStream<T>(Func<Enumerator<T>> newReader, Cancell
 /// <summary>A <see cref="Subscriber"/> as <c>await foreach</c> sees it: its steps, its tokens and its disposal. A derived reader says how to poll.</summary>
 /// <param name="source">The queue whose gate guards the source.</param>
 /// <param name="pollRunsUserCode">Whether a poll must see the caller's <see cref="AsyncLocal{T}"/> values, and leave its own behind.</param>
-internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) : Subscriber(source), IAsyncEnumerator<T>, IValueTaskSource<bool>
+internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) : Subscriber(source), IAsyncEnumerator<T>
 {
     // Set by Start, and then only read.
     private CancellationToken _firstToken;
@@ -26,7 +24,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
     private int _hasEnded;
 
     // These belong to the thread that runs the reader. That is a pool thread when a step ends later, so the caller is resumed inline.
-    private ManualResetValueTaskSourceCore<bool> _step;
+    private readonly Step _step = new();
     private bool _isStepPending;
     private ExecutionContext? _flow;
     private Polled _polled;
@@ -67,22 +65,8 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
 
         var (hasItem, failure) = (_polled == Polled.Item, _failure);
         EndStep();
-        if (failure is null)
-        {
-            _step.SetResult(hasItem);
-        }
-        else
-        {
-            _step.SetException(failure);
-        }
+        _step.End(hasItem, failure);
     }
-
-    public bool GetResult(short token) => _step.GetResult(token);
-
-    public ValueTaskSourceStatus GetStatus(short token) => _step.GetStatus(token);
-
-    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
-        _step.OnCompleted(continuation, state, token, flags);
 
     /// <summary>Sets <see cref="Current"/> if the source has an item ready and that is quick to see. It runs no user's code, and does not throw.</summary>
     protected virtual bool TryAdvance() => false;
@@ -113,12 +97,11 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
             throw new InvalidOperationException($"A stream of {Source.Description} was asked for a step while one was waiting. Await each step before the next.");
         }
 
-        _step.Reset();
-        var version = _step.Version;
+        var step = _step.Begin();
         (_flow, _isStepPending) = (pollRunsUserCode ? ExecutionContext.Capture() : null, true);
         if (!PollOrPark())
         {
-            return new ValueTask<bool>(this, version);
+            return step;
         }
 
         var failure = _failure;
@@ -128,8 +111,8 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
             return new ValueTask<bool>(_polled == Polled.Item);
         }
 
-        _step.SetException(failure);
-        return new ValueTask<bool>(this, version);
+        _step.End(hasItem: false, failure);
+        return step;
     }
 
     private void EndStep()
@@ -138,15 +121,23 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
         _relay?.Reader = null;
     }
 
-    /// <summary>Has the tokens reach the reader until the step ends. Its fence comes before the last look at them.</summary>
-    private bool ListenToTokens()
+    /// <summary>Parks, and has the tokens reach the reader until the step ends.</summary>
+    private bool TryParkWithTokens()
     {
-        if (_firstToken.CanBeCanceled || _secondToken.CanBeCanceled)
+        var relay = _firstToken.CanBeCanceled || _secondToken.CanBeCanceled ? _relay ??= new TokenRelay(_firstToken, _secondToken) : null;
+        relay?.Reader = this;
+        if (IsStopped || !TryPark())
         {
-            Interlocked.Exchange(ref (_relay ??= new TokenRelay(_firstToken, _secondToken)).Reader, this);
+            return false;
         }
 
-        return !IsStopped;
+        // A token that fired just now may have found no reader in the relay. Parking was a fence, so it shows here.
+        if (_firstToken.IsCancellationRequested || _secondToken.IsCancellationRequested)
+        {
+            Stop(breaksLinks: false);
+        }
+
+        return true;
     }
 
     /// <summary>True if the step has its result. After false the reader is parked, and this thread must not touch it.</summary>
@@ -165,7 +156,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
                     _polled = Poll();
                 }
 
-                if (_polled == Polled.Nothing && ListenToTokens() && TryPark())
+                if (_polled == Polled.Nothing && TryParkWithTokens())
                 {
                     return false;
                 }

@@ -57,18 +57,12 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
             return false;
         }
 
-        EndObservation(reason);
+        _observer?.OnDecided(reason, source.Gate);
+        _observer = null;
         WasWokenByNews = reason == Outcome.Succeeded;
         Volatile.Write(ref _state, Listening);
         source.Gate.Defer(this);
         return true;
-    }
-
-    /// <summary>Needs the gate.</summary>
-    protected void EndObservation(Outcome outcome)
-    {
-        _observer?.OnDecided(outcome, source.Gate);
-        _observer = null;
     }
 
     /// <summary>After true, another thread may be running the reader. After false, the caller polls again.</summary>

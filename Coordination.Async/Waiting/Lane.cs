@@ -10,6 +10,7 @@ namespace Coordination.Async;
 /// The waker may block or run long. So while the slot is full the lane is itself in the thread pool as a standby, queued where the
 /// waiter would have been. The standby watches for one <see cref="Standby"/> spell. If the thread keeps up, the standby goes to the back
 /// of the pool's queue. If not, it takes the waiter, and the thread's next wake-ups go straight to the pool, more of them after each such case.
+/// It also takes the waiter if the pool has other work, which spinning would hold up.
 /// </para>
 /// <para>
 /// The slot is filled and emptied by atomic exchanges, so each waiter runs once. The thread fills the slot and then looks for a
@@ -66,7 +67,7 @@ internal sealed class Lane : IThreadPoolWorkItem
     /// <summary>Stands by.</summary>
     public void Execute()
     {
-        if (Volatile.Read(ref _isOpen))
+        if (Volatile.Read(ref _isOpen) && !Standby.IsNeededElsewhere)
         {
             if (Standby.Watch(ref _turns) >= Standby.KeepingUp)
             {

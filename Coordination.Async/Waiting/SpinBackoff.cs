@@ -6,6 +6,9 @@ internal struct SpinBackoff
     // SpinWait sleeps for a millisecond from its twentieth turn on.
     private const int Turns = 20;
 
+    // About a third of a microsecond. A thread that looks again sooner only pulls the memory away from the one that is getting on.
+    private const int ExtraSpins = 10;
+
     private SpinWait _spinner;
 
     /// <summary>Whether the next pause calls the operating system. On one core, that is true from the start.</summary>
@@ -19,7 +22,7 @@ internal struct SpinBackoff
     {
         if (!WillYield)
         {
-            _spinner.SpinOnce();
+            SpinLonger();
         }
     }
 
@@ -31,7 +34,17 @@ internal struct SpinBackoff
         }
         else
         {
-            _spinner.SpinOnce();
+            SpinLonger();
         }
+    }
+
+    private void SpinLonger()
+    {
+        if (!WillYield)
+        {
+            Thread.SpinWait(ExtraSpins);
+        }
+
+        _spinner.SpinOnce();
     }
 }

@@ -4,10 +4,13 @@ namespace Coordination.Async;
 internal static class Standby
 {
     /// <summary>With this many resumed in one spell, a second core would cost more in moved memory than it would gain.</summary>
-    public const int KeepingUp = 4;
+    public const int KeepingUp = 3;
 
-    // About two microseconds.
-    private const int Spins = 60;
+    // About three and a half microseconds.
+    private const int Spins = 100;
+
+    /// <summary>Whether the pool has other work. A standby must not go on then: its thread would take it again, and never another thread's work.</summary>
+    public static bool IsNeededElsewhere => ThreadPool.PendingWorkItemCount > 0;
 
     /// <summary>Spins for one spell, and gives the number by which the other thread's count rose meanwhile.</summary>
     public static int Watch(ref int resumed)

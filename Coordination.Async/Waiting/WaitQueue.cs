@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
@@ -57,7 +58,7 @@ internal class WaitQueue
     /// <remarks>Users' options are read only once, and a simulation's clock belongs to what is made inside it.</remarks>
     public static bool CanBeMadeLate(PrimitiveOptions? options) => options is null && !Scheduler.IsSimulating;
 
-    /// <summary>Keeps a consumed waiter for the next <see cref="Park(in Limit)"/>, unless there is one already.</summary>
+    /// <summary>Keeps a consumed waiter for the next <see cref="Rent"/>, unless there is one already.</summary>
     public bool TryKeep(Waiter waiter)
     {
         if (_spare is not null)
@@ -84,11 +85,24 @@ internal class WaitQueue
 
     public Waiter? After(Waiter waiter) => _waiters.After(waiter);
 
+    /// <summary>A waiter for a wait that is about to park here.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public TWaiter Rent<TWaiter>()
+        where TWaiter : Waiter, new()
+    {
+        if (Volatile.Read(ref _spare) is not { } spare || spare.GetType() != typeof(TWaiter))
+        {
+            return Pool<TWaiter>.Rent();
+        }
+
+        _spare = null;
+        return Unsafe.As<TWaiter>(spare);
+    }
+
     /// <summary>Parks a wait that has no result.</summary>
     public Wait Park(in Limit limit)
     {
-        var waiter = Volatile.Read(ref _spare) ?? Pool<Waiter>.Rent();
-        _spare = null;
+        var waiter = Rent<Waiter>();
         Park(waiter, limit);
         return new Wait(waiter);
     }

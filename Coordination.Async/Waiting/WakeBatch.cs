@@ -6,7 +6,7 @@ namespace Coordination.Async;
 /// <remarks>
 /// Code that is woken together usually goes straight back to the same primitive, and two cores that share it are several
 /// times slower than one alone. So one thread starts, and another always stands by: it joins in as soon as it sees the
-/// rest waiting on code that takes time, and calls a further one to stand by. It spins, for as long as the batch lasts.
+/// rest waiting on code that takes time, or the pool has other work, and calls a further one to stand by. Until then it spins.
 /// </remarks>
 internal sealed class WakeBatch : Node, IThreadPoolWorkItem
 {
@@ -21,34 +21,32 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
     private int _threads;
 
     /// <summary>Runs a chain of several nodes. The waiters that are bound for the pool go first, and together.</summary>
-    public static void Run(Node? node)
+    public static void Run(Node first)
     {
+        var node = Scheduler.IsSimulating ? first : SkipPoolWork(first);
+        if (node is null)
+        {
+            Post(first);
+            return;
+        }
+
         var (waiters, others, mayBatch) = (default(Chain), default(Chain), !Scheduler.IsSimulating);
-        for (Node? next; node is not null; node = next)
+        for (node = first; node is not null;)
         {
-            (next, node.Next) = (node.Next, null);
+            var next = node.Next;
+            node.Next = null;
             (mayBatch && node.GoesToPool ? ref waiters : ref others).Add(node);
+            node = next;
         }
 
-        node = waiters.Detach();
-        if (node is { Next: not null })
-        {
-            var batch = Pool<WakeBatch>.Rent();
-            (batch._first, batch._taken, batch._threads) = (node, 0, 1);
-            Dispatcher.Post(batch);
-        }
-        else
-        {
-            node?.AfterGate();
-        }
-
+        Post(waiters.Detach());
         Chain.Run(others.Detach());
     }
 
     public void Execute()
     {
         var taken = Volatile.Read(ref _taken) > 0 ? Watch() : 1;
-        if (taken >= Standby.KeepingUp)
+        if (taken >= Standby.KeepingUp && !Standby.IsNeededElsewhere)
         {
             Dispatcher.PostLast(this);
             return;
@@ -69,6 +67,30 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
         {
             Pool<WakeBatch>.Return(this);
         }
+    }
+
+    /// <summary>The first node that is not bound for the pool. Usually there is none, and the chain can go as it is.</summary>
+    private static Node? SkipPoolWork(Node? node)
+    {
+        while (node is { GoesToPool: true })
+        {
+            node = node.Next;
+        }
+
+        return node;
+    }
+
+    private static void Post(Node? first)
+    {
+        if (first?.Next is null)
+        {
+            first?.AfterGate();
+            return;
+        }
+
+        var batch = Pool<WakeBatch>.Rent();
+        (batch._first, batch._taken, batch._threads) = (first, 0, 1);
+        Dispatcher.Post(batch);
     }
 
     /// <summary>How many were taken in one spell of watching. Zero only if none was for many spells, or none is left.</summary>

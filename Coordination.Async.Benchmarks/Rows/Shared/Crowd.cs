@@ -6,10 +6,15 @@ internal sealed class Crowd
 {
     public const int Size = 1_000;
 
+    // One counter for all would cost more than the wake-up does. So groups count on cache lines of their own, and then report.
+    private const int Groups = 40;
+    private const int GroupSize = Size / Groups;
+    private const int Spacing = 32;
+
+    private readonly int[] _reports = new int[(Groups + 3) * Spacing];
     private readonly SemaphoreSlim _allReported = new(0);
     private Exception? _failure;
     private bool _isStarted;
-    private int _reports;
     private int _round;
 
     /// <summary>Each member must report once at the start, and once after each round.</summary>
@@ -19,23 +24,23 @@ internal sealed class Crowd
         return new Contender(name, operations => crowd.DriveAsync(operations / Size, member, wakeAll));
     }
 
-    public void Report()
+    public void Report(int member)
     {
-        if (Interlocked.Increment(ref _reports) % Size == 0)
+        if (Interlocked.Increment(ref _reports[((member / GroupSize) + 2) * Spacing]) % GroupSize == 0 && Interlocked.Increment(ref _reports[Spacing]) % Groups == 0)
         {
             _allReported.Release();
         }
     }
 
     /// <summary>Reports a value, which must be the number of the present round.</summary>
-    public void Report(int seen)
+    public void Report(int member, int seen)
     {
         if (seen != _round)
         {
             throw new InvalidOperationException($"A watcher saw {seen} in round {_round}.");
         }
 
-        Report();
+        Report(member);
     }
 
     private async Task DriveAsync(int rounds, Func<Crowd, int, CancellationToken, Task> member, Func<int, CancellationToken, ValueTask> wakeAll)

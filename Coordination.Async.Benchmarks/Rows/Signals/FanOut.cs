@@ -25,12 +25,12 @@ internal sealed class FanOut() : Row("Fan-out", target: 1.5)
 
     private static Contender Parked(string name, Func<CancellationToken, ValueTask> park, Action signal) => Crowd.Of(
         name,
-        async (crowd, _, token) =>
+        async (crowd, member, token) =>
         {
             while (true)
             {
                 var wait = park(token);
-                crowd.Report();
+                crowd.Report(member);
                 await wait;
             }
         },

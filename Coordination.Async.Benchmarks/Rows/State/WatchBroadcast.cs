@@ -9,7 +9,7 @@ internal sealed class WatchBroadcast() : WatchRow("Watch a broadcast", target: 1
         var state = 0;
         return Crowd.Of(
             Ours,
-            (crowd, _, token) => FollowAsync(crowd, broadcast.WatchAsync(() => state, cancellationToken: token)),
+            (crowd, member, token) => FollowAsync(crowd, member, broadcast.WatchAsync(() => state, cancellationToken: token)),
             async (round, token) =>
             {
                 using var guard = await broadcast.LockAsync(token);

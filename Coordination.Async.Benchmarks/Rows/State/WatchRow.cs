@@ -10,16 +10,16 @@ internal abstract class WatchRow(string title, double target) : Row(title, targe
     public override IEnumerable<Contender> Contenders() =>
     [
         OurWatchers(),
-        Channels("Channel (latest, ReadAllAsync)", Latest, (crowd, reader, token) => FollowAsync(crowd, reader.ReadAllAsync(token))),
+        Channels("Channel (latest, ReadAllAsync)", Latest, (crowd, member, reader, token) => FollowAsync(crowd, member, reader.ReadAllAsync(token))),
         Channels("Channel (latest, TryRead)", Latest, DrainAsync),
         Channels("Channel (single reader, TryRead)", ChannelKind.Single.Create<int>, DrainAsync),
     ];
 
-    protected static async Task FollowAsync(Crowd crowd, IAsyncEnumerable<int> values)
+    protected static async Task FollowAsync(Crowd crowd, int member, IAsyncEnumerable<int> values)
     {
         await foreach (var value in values)
         {
-            crowd.Report(value);
+            crowd.Report(member, value);
         }
     }
 
@@ -28,24 +28,24 @@ internal abstract class WatchRow(string title, double target) : Row(title, targe
     private static Channel<int> Latest() =>
         Channel.CreateBounded<int>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropOldest, SingleReader = true, SingleWriter = true });
 
-    private static async Task DrainAsync(Crowd crowd, ChannelReader<int> reader, CancellationToken token)
+    private static async Task DrainAsync(Crowd crowd, int member, ChannelReader<int> reader, CancellationToken token)
     {
         while (await reader.WaitToReadAsync(token))
         {
             while (reader.TryRead(out var value))
             {
-                crowd.Report(value);
+                crowd.Report(member, value);
             }
         }
     }
 
-    private static Contender Channels(string name, Func<Channel<int>> create, Func<Crowd, ChannelReader<int>, CancellationToken, Task> read)
+    private static Contender Channels(string name, Func<Channel<int>> create, Func<Crowd, int, ChannelReader<int>, CancellationToken, Task> read)
     {
         var channels = Enumerable.Range(0, Crowd.Size).Select(_ => create()).ToArray();
         Publish(0);
         return Crowd.Of(
             name,
-            (crowd, index, token) => read(crowd, channels[index].Reader, token),
+            (crowd, index, token) => read(crowd, index, channels[index].Reader, token),
             (round, _) =>
             {
                 Publish(round);

@@ -8,7 +8,7 @@ internal sealed class WatchValue() : WatchRow("Watch a value", target: 3.0)
         var watched = new Watched<int>(0);
         return Crowd.Of(
             Ours,
-            (crowd, _, token) => FollowAsync(crowd, watched.WatchAsync(token)),
+            (crowd, member, token) => FollowAsync(crowd, member, watched.WatchAsync(token)),
             (round, _) =>
             {
                 watched.Set(round);
