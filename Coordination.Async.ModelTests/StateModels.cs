@@ -1,3 +1,6 @@
+using Microsoft.Coyote.Runtime;
+using Microsoft.Coyote.Specifications;
+
 namespace Coordination.Async.ModelTests;
 
 public sealed class StateModels
@@ -100,6 +103,41 @@ public sealed class StateModels
             int Look()
             {
                 (++looking).Should().Be(1);
+                Thread.Yield();
+                looking--;
+                return state;
+            }
+        });
+
+    [Test]
+    public void Watchers_behind_one_that_blocks_still_look_one_at_a_time() => Explore(
+        ["4"],
+        () =>
+        {
+            var (broadcast, state, looking, resumed) = (new Broadcast(), 0, 0, 0);
+            for (var i = 0; i < 4; i++)
+            {
+                var (reader, blocks) = (broadcast.WatchAsync(Look).GetAsyncEnumerator(), i == 0);
+                Await(reader.MoveNextAsync());
+                reader.MoveNextAsync().ConfigureAwait(false).GetAwaiter().UnsafeOnCompleted(() =>
+                {
+                    resumed++;
+                    Operation.PauseUntil(() => !blocks || resumed == 4);
+                });
+            }
+
+            Race(() => broadcast.TryHoldLock(guard =>
+            {
+                state = 1;
+                guard.Broadcast();
+            }));
+
+            IsFree(broadcast).Should().BeTrue();
+            return $"{resumed}";
+
+            int Look()
+            {
+                Specification.Assert(++looking == 1, "Two snapshots were taken at once.");
                 Thread.Yield();
                 looking--;
                 return state;
