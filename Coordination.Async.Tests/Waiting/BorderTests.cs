@@ -1,3 +1,6 @@
+using System.Reflection;
+using System.Reflection.Emit;
+
 namespace Coordination.Async.Tests;
 
 /// <summary>Cases where two mechanisms meet: a stream and its token, a stripe and its queue, a watcher and a sleeper.</summary>
@@ -133,6 +136,111 @@ public sealed class BorderTests
         queue.Complete();
 
         hadEnded.Should().BeTrue("a slow callback must delay no wake-up");
+    }
+
+    [Test]
+    public void A_reader_that_is_disposed_just_before_it_first_parks_is_off_its_tokens()
+    {
+        using var lifetime = new CancellationTokenSource();
+
+        var request = Weakly(() =>
+        {
+            var (own, disposeOnCompare) = (new CancellationTokenSource(), default(IAsyncEnumerator<int>));
+            var watched = new Watched<int>(0, EqualityComparer<int>.Create((left, right) =>
+            {
+                disposeOnCompare?.DisposeAsync().Now();
+                return left == right;
+            }));
+            var reader = watched.WatchAsync(lifetime.Token).GetAsyncEnumerator(own.Token);
+            reader.MoveNextAsync().Now().Should().BeTrue();
+            watched.Set(1);
+            watched.Set(0);
+            disposeOnCompare = reader;
+            reader.MoveNextAsync().Now().Should().BeFalse();
+            return own;
+        });
+
+        request.ShouldBeCollected();
+    }
+
+    [Test]
+    public void A_keyed_queue_has_failed_its_takers_when_a_second_completion_returns()
+    {
+        var queue = new KeyedQueue<string, int>(options: new() { Capacity = 1 });
+        queue.Add("stored", 1);
+        var (take, hadEnded) = (queue.TakeAsync("awaited"), false);
+        OnPost(queue.AddAsync("blocked", 2), () =>
+        {
+            queue.Complete();
+            hadEnded = take.IsCompleted;
+        });
+
+        queue.Complete();
+
+        hadEnded.Should().BeTrue();
+    }
+
+    [Test]
+    public async Task A_watcher_that_finds_no_change_stays_ahead_of_a_sleeper_that_came_later()
+    {
+        var (broadcast, state) = (new Broadcast(), "idle");
+        await using var reader = broadcast.WatchAsync(() => state).GetAsyncEnumerator();
+        reader.MoveNextAsync().Now().Should().BeTrue();
+        var step = reader.MoveNextAsync();
+        var guard = broadcast.LockAsync().Now();
+        var (firstSleep, asleepAgain) = (guard.WaitAsync(), new TaskCompletionSource<Task>(TaskCreationOptions.RunContinuationsAsynchronously));
+
+        // The sleeper is asleep again before the watcher's thread goes on from releasing the lock.
+        OnPost(firstSleep, () => asleepAgain.SetResult(guard.WaitAsync().AsTask()));
+        broadcast.HoldLockAsync(held => held.Broadcast()).Now();
+        var secondSleep = await asleepAgain.Task.Soon();
+        Until(() => broadcast.WaiterCount == 2);
+
+        await broadcast.HoldLockAsync(held =>
+        {
+            state = "offered";
+            held.Broadcast();
+        }).Soon();
+        await secondSleep.Soon();
+        state = "taken";
+        guard.Dispose();
+
+        (await step.Soon()).Should().BeTrue();
+        reader.Current.Should().Be("offered");
+    }
+
+    [Test]
+    public void A_queue_does_not_keep_the_type_of_an_ended_waits_state()
+    {
+        var queue = new CondQueue<int>();
+
+        var stateType = Weakly(() =>
+        {
+            var plugin = AssemblyBuilder.DefineDynamicAssembly(new("Plugin"), AssemblyBuilderAccess.RunAndCollect);
+            var type = plugin.DefineDynamicModule("Plugin").DefineType("State", TypeAttributes.Public).CreateType();
+            typeof(BorderTests).GetMethod(nameof(TryOnceWithState), BindingFlags.NonPublic | BindingFlags.Static).MakeGenericMethod(type).Invoke(null, [queue]);
+            return type;
+        });
+
+        stateType.ShouldBeCollected();
+        GC.KeepAlive(queue);
+    }
+
+    private static void TryOnceWithState<TState>(CondQueue<int> queue) =>
+        queue.TryAwaitMatchingItemAsync(default(TState), static (_, _) => true, TimeSpan.Zero).Now();
+
+    /// <summary>Awaits in a context that runs <paramref name="action"/> on the waker's thread, in place of the continuation.</summary>
+    private static void OnPost(ValueTask wait, Action action)
+    {
+        var before = SynchronizationContext.Current;
+        SynchronizationContext.SetSynchronizationContext(new ActingContext(action));
+        wait.GetAwaiter().UnsafeOnCompleted(() => { });
+        SynchronizationContext.SetSynchronizationContext(before);
+    }
+
+    private sealed class ActingContext(Action action) : SynchronizationContext
+    {
+        public override void Post(SendOrPostCallback callback, object state) => action();
     }
 
     /// <summary>Its timers never fire, as when the pool is busy.</summary>
