@@ -19,7 +19,8 @@ public sealed class StateModels
             return seen;
         },
         Plant.SplitAtomic("Subscriber", "TryPark"),
-        Plant.SplitAtomic("Subscriber", "TryDeafen"));
+        Plant.SplitAtomic("Subscriber", "TryDeafen"),
+        Plant.SplitAtomic("Step", "TryAdd"));
 
     [Test]
     public void A_token_reaches_a_watcher_that_is_just_parking() => Explore(

@@ -52,6 +52,48 @@ public sealed class StreamTests(string source)
     }
 
     [Test]
+    public async Task A_second_awaiter_of_a_step_fails_and_the_first_keeps_it()
+    {
+        var reader = Started();
+        var step = reader.MoveNextAsync();
+        var first = step.AsTask();
+
+        (await Throws<InvalidOperationException>(step.AsTask())).Message.Should().Contain("only once");
+
+        (first.IsCompleted, WaiterCount).Should().Be((false, 1));
+        await reader.DisposeAsync();
+        (await first.Soon()).Should().BeFalse();
+        (await Throws<InvalidOperationException>(step.AsTask())).Message.Should().Contain("only once");
+    }
+
+    [Test]
+    public void Reading_a_step_too_early_withdraws_it()
+    {
+        var step = Started().MoveNextAsync();
+
+        Throws<InvalidOperationException>(() => _ = step.Result).Message.Should().Contain("before the step ended");
+
+        _queue.Add(2);
+        Until(() => step.IsCompleted);
+        (step.Result, _queue.Count, WaiterCount).Should().Be((false, 1, 0));
+    }
+
+    [Test]
+    public async Task A_context_that_has_shut_down_does_not_strand_a_step()
+    {
+        using var failures = new Failures();
+        var (reader, resumed, outer) = (Started(), new TaskCompletionSource(), SynchronizationContext.Current);
+        SynchronizationContext.SetSynchronizationContext(new ClosedContext());
+        reader.MoveNextAsync().GetAwaiter().UnsafeOnCompleted(resumed.SetResult);
+        SynchronizationContext.SetSynchronizationContext(outer);
+
+        await reader.DisposeAsync();
+
+        await resumed.Task.Soon();
+        failures.Seen.Should().ContainSingle().Which.Should().BeOfType<PlantedException>();
+    }
+
+    [Test]
     public void A_disposed_enumerator_is_not_kept_by_its_token() => Weakly(() =>
     {
         var (reader, _) = StartWaiting(_leave.Token);
@@ -89,11 +131,22 @@ public sealed class StreamTests(string source)
 
     private (IAsyncEnumerator<int> Reader, Task<bool> Step) StartWaiting(CancellationToken token, CancellationToken forEnumerator = default)
     {
-        var reader = Open(token).GetAsyncEnumerator(forEnumerator);
-        reader.MoveNextAsync().Now().Should().BeTrue();
-        _queue.Clear();
+        var reader = Started(token, forEnumerator);
         var step = reader.MoveNextAsync().AsTask();
         WaiterCount.Should().Be(1);
         return (reader, step);
+    }
+
+    private IAsyncEnumerator<int> Started(CancellationToken token = default, CancellationToken forEnumerator = default)
+    {
+        var reader = Open(token).GetAsyncEnumerator(forEnumerator);
+        reader.MoveNextAsync().Now().Should().BeTrue();
+        _queue.Clear();
+        return reader;
+    }
+
+    private sealed class ClosedContext : SynchronizationContext
+    {
+        public override void Post(SendOrPostCallback d, object state) => throw new PlantedException();
     }
 }

@@ -39,6 +39,12 @@ internal static class NetStandard
         public static bool IsReferenceOrContainsReferences<T>() => !typeof(T).IsPrimitive;
     }
 
+    extension(Type type)
+    {
+        // It cannot be asked here, so every type that could be is taken to be.
+        public bool IsCollectible => !type.IsPrimitive;
+    }
+
     extension(Random)
     {
         public static Random Shared => t_random ??= new Random(Guid.NewGuid().GetHashCode());

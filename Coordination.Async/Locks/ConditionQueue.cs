@@ -68,7 +68,7 @@ internal class ConditionQueue(Permits permits, int weight, string kind, Primitiv
     {
         if (waiter == _firstLate)
         {
-            _firstLate = After(waiter);
+            _firstLate = After(waiter) as ConditionWaiter;
         }
 
         Unlink(waiter);

@@ -184,7 +184,8 @@ internal class Permits(PermitCount count, int total, string kind, PrimitiveOptio
     /// <param name="mayBeLent">Whether it will do for the hold to belong to a callback that is running.</param>
     public virtual string? Misuse(LockHandle handle, int weight, bool mayBeLent) =>
         !handle.IsCurrent ? "its hold has ended"
-        : handle.Hold is not { } hold || hold.Source != count || hold.Weight != weight ? "it belongs to another lock"
+        : handle.Hold is not { } hold || hold.Source != count ? "it belongs to another lock"
+        : hold.Weight != weight ? "it belongs to another side of the lock"
         : hold.Borrower is { HasLock: false } ? "it is waiting already"
         : hold.Borrower is not null && !mayBeLent ? CallbackCannotWait
         : null;

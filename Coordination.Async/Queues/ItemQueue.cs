@@ -119,20 +119,19 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     {
         using (Enter(out _))
         {
-            if (IsCompleted)
+            if (!IsCompleted)
             {
-                return;
+                Error = error is null ? null : ExceptionDispatchInfo.Capture(error);
+                _isCompleted = true;
             }
 
-            Error = error is null ? null : ExceptionDispatchInfo.Capture(error);
-            _isCompleted = true;
+            // A second call does this too, as the first may not have got to every taker yet.
+            FailTakers();
             while (_blocked.First?.Adder is { } adder)
             {
                 Withdraw(adder);
                 adder.Fail(Completed());
             }
-
-            FailTakers();
         }
     }
 

@@ -90,7 +90,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
                 if (!limit.NeedsClock)
                 {
-                    return ParkFor(Rent<Taker<TState>>().Of(state, isMatch), limit);
+                    return ParkFor((Taker<TState>.IsCollectible ? Pool<Taker<TState>>.Rent() : Rent<Taker<TState>>()).Of(state, isMatch), limit);
                 }
 
                 from = _items!.End;
@@ -225,6 +225,9 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     /// <summary>A wait for an item that a predicate accepts.</summary>
     private sealed class Taker<TState> : Taker
     {
+        /// <summary>As the queue's spare, such a taker would keep a plug-in's assembly from unloading.</summary>
+        public static readonly bool IsCollectible = typeof(TState).IsCollectible;
+
         private TState _state = default!;
         private Func<T, TState, bool>? _isMatch;
 

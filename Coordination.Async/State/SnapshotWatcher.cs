@@ -13,6 +13,9 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
     // The number of broadcasts at the last snapshot, or -1 before the first. Current has the last snapshot that was given.
     private long _seen = -1;
 
+    // Whether the last snapshot, which found no change, also found no sleepers.
+    private bool _isAheadOfSleepers;
+
     // Guarded by the gate. Its party, while that is in the lock's line.
     private WatchParty? _waitingParty;
 
@@ -66,7 +69,7 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
 
                 held = granted;
             }
-            else if (IsStopped || (_seen == changes.Broadcasts && changes.WaiterCount == 0))
+            else if (IsStopped || (_seen == changes.Broadcasts && (_isAheadOfSleepers || changes.WaiterCount == 0)))
             {
                 return IsStopped ? Stopped() : Polled.Nothing;
             }
@@ -132,10 +135,17 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
         var next = snapshot();
         if (!isFirst && comparer.Equals(Current, next))
         {
+            // It takes its place for the next broadcast now, before a sleeper that is behind it can have the lock.
+            _isAheadOfSleepers = changes.WaiterCount == 0;
+            if (!_isAheadOfSleepers)
+            {
+                BeginTurn(changes.LockAfter(_seen, TurnLimit).OrNull());
+            }
+
             return false;
         }
 
-        Current = next;
+        (Current, _isAheadOfSleepers) = (next, false);
         return true;
     }
 }

@@ -24,7 +24,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
     private int _hasEnded;
 
     // These belong to the thread that runs the reader. That is a pool thread when a step ends later, so the caller is resumed inline.
-    private readonly Step _step = new();
+    private Step? _step;
     private bool _isStepPending;
     private ExecutionContext? _flow;
     private Polled _polled;
@@ -65,7 +65,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
 
         var (hasItem, failure) = (_polled == Polled.Item, _failure);
         EndStep();
-        _step.End(hasItem, failure);
+        _step!.End(hasItem, failure);
     }
 
     /// <summary>Sets <see cref="Current"/> if the source has an item ready and that is quick to see. It runs no user's code, and does not throw.</summary>
@@ -97,7 +97,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
             throw new InvalidOperationException($"A stream of {Source.Description} was asked for a step while one was waiting. Await each step before the next.");
         }
 
-        var step = _step.Begin();
+        var step = (_step ??= new Step(this, Source)).Begin();
         (_flow, _isStepPending) = (pollRunsUserCode ? ExecutionContext.Capture() : null, true);
         if (!PollOrPark())
         {
@@ -124,7 +124,7 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
     /// <summary>Parks, and has the tokens reach the reader until the step ends.</summary>
     private bool TryParkWithTokens()
     {
-        var relay = _firstToken.CanBeCanceled || _secondToken.CanBeCanceled ? _relay ??= new TokenRelay(_firstToken, _secondToken) : null;
+        var relay = _firstToken.CanBeCanceled || _secondToken.CanBeCanceled ? _relay ?? NewRelay() : null;
         relay?.Reader = this;
         if (IsStopped || !TryPark())
         {
@@ -138,6 +138,20 @@ internal abstract class Enumerator<T>(WaitQueue source, bool pollRunsUserCode) :
         }
 
         return true;
+    }
+
+    private TokenRelay NewRelay()
+    {
+        var relay = new TokenRelay(_firstToken, _secondToken);
+        Interlocked.Exchange(ref _relay, relay);
+
+        // A disposal that came first found no relay to take off the tokens.
+        if (Volatile.Read(ref _hasEnded) != 0)
+        {
+            Stop(breaksLinks: true);
+        }
+
+        return relay;
     }
 
     /// <summary>True if the step has its result. After false the reader is parked, and this thread must not touch it.</summary>

@@ -28,6 +28,9 @@ internal readonly struct Progress(int word)
     /// <summary>The token may call back inline, on the thread that holds the gate.</summary>
     public const int Registering = 1 << 14;
 
+    /// <summary>Its queue rents waiters of this type, and so may keep it as its spare.</summary>
+    public const int MayBeSpare = 1 << 15;
+
     private const int VersionShift = 16;
 
     public int Word => word;

@@ -10,7 +10,7 @@ internal static class Standby
     private const int Spins = 100;
 
     /// <summary>Whether the pool has other work. A standby must not go on then: its thread would take it again, and never another thread's work.</summary>
-    public static bool IsNeededElsewhere => ThreadPool.PendingWorkItemCount > 0;
+    public static bool IsNeededElsewhere => Uninterrupted.Get(0, static _ => ThreadPool.PendingWorkItemCount > 0);
 
     /// <summary>Spins for one spell, and gives the number by which the other thread's count rose meanwhile.</summary>
     public static int Watch(ref int resumed)

@@ -90,13 +90,18 @@ internal class WaitQueue
     public TWaiter Rent<TWaiter>()
         where TWaiter : Waiter, new()
     {
-        if (Volatile.Read(ref _spare) is not { } spare || spare.GetType() != typeof(TWaiter))
+        var waiter = Volatile.Read(ref _spare);
+        if (waiter is not null && waiter.GetType() == typeof(TWaiter))
         {
-            return Pool<TWaiter>.Rent();
+            _spare = null;
+        }
+        else
+        {
+            waiter = Pool<TWaiter>.Rent();
         }
 
-        _spare = null;
-        return Unsafe.As<TWaiter>(spare);
+        waiter.AllowAsSpare();
+        return Unsafe.As<TWaiter>(waiter);
     }
 
     /// <summary>Parks a wait that has no result.</summary>

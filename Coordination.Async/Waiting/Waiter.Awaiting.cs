@@ -100,7 +100,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
             Volatile.Write(ref _word, claimed.NextWait);
 
             // Awaited waits end on many threads at once, and would knock each other out of the spare slot.
-            if (claimed.Has(Progress.Awaited) || _queue?.TryKeep(this) != true)
+            if (claimed.Has(Progress.Awaited) || !claimed.Has(Progress.MayBeSpare) || _queue?.TryKeep(this) != true)
             {
                 _queue = null;
                 Recycle();

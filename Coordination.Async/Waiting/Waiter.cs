@@ -64,6 +64,9 @@ internal partial class Waiter : Resumable, ITokenListener
         }
     }
 
+    /// <summary>Call before <see cref="Begin"/>.</summary>
+    public void AllowAsSpare() => _word |= Progress.MayBeSpare;
+
     /// <summary>Ends a wait that never began. Needs no gate, as nothing else knows of the waiter.</summary>
     public Waiter Refuse(Outcome outcome, Exception error)
     {
