@@ -1,0 +1,205 @@
+using System.Runtime.ExceptionServices;
+
+namespace Coordination.Async.Tests;
+
+/// <summary>The rules of waiting under a busy pool, a crowd of threads, a backlog, and a context that has shut down.</summary>
+[Category("Race")]
+[NonParallelizable]
+public sealed class PressureTests
+{
+    private static TaskCompletionSource<string> s_escape;
+
+    /// <summary>A refusal that escapes on a pool thread has to fail its test, and not end the whole run.</summary>
+    [OneTimeSetUp]
+    public static void CatchEscapes() => ExceptionHandling.SetUnhandledExceptionHandler(static error =>
+    {
+        if (error is not RefusedException)
+        {
+            return false;
+        }
+
+        s_escape?.TrySetResult("thrown on a pool thread");
+        return true;
+    });
+
+    [Test]
+    public async Task A_waiter_whose_waker_blocks_runs_while_other_tasks_keep_waking_each_other()
+    {
+        // Thousands of times the few hundred wake-ups after which a busy pair has to give way.
+        const long MostTurns = 5_000_000;
+        var (first, second, turns, lastTurn) = (new Trigger(), new Trigger(), 0L, long.MaxValue);
+        using var stop = new ManualResetEventSlim();
+        var (waiter, waker) = (WaitAsync(), WakeAndBlockAsync());
+        var players = Enumerable.Range(0, (ThreadPool.ThreadCount + Environment.ProcessorCount) * 8).SelectMany(_ =>
+        {
+            var (ping, pong) = (new AsyncAutoResetEvent(), new AsyncAutoResetEvent());
+            Task[] pair = [PlayAsync(ping, pong), PlayAsync(pong, ping)];
+            ping.Set();
+            return pair;
+        }).ToArray();
+
+        first.Set();
+
+        await Task.WhenAll([.. players, waker]).Soon();
+        (await waiter.Soon()).Should().BeTrue("the waiter should run before the pairs give up");
+
+        async Task<bool> WaitAsync()
+        {
+            await second.WaitAsync().ConfigureAwait(false);
+            var isInTime = !stop.IsSet;
+            stop.Set();
+            return isInTime;
+        }
+
+        async Task WakeAndBlockAsync()
+        {
+            await first.WaitAsync().ConfigureAwait(false);
+            second.Set();
+            Volatile.Write(ref lastTurn, Volatile.Read(ref turns) + MostTurns);
+            stop.Wait(Deadline);
+        }
+
+        async Task PlayAsync(AsyncAutoResetEvent mine, AsyncAutoResetEvent theirs)
+        {
+            while (!stop.IsSet && Interlocked.Increment(ref turns) < Volatile.Read(ref lastTurn))
+            {
+                await mine.WaitAsync().ConfigureAwait(false);
+                theirs.Set();
+            }
+
+            stop.Set();
+            theirs.Set();
+        }
+    }
+
+    [Test]
+    public async Task A_step_whose_context_has_shut_down_is_resumed_on_the_pool()
+    {
+        var queue = new CondQueue<int>();
+        var outcome = s_escape = new TaskCompletionSource<string>(TaskCreationOptions.RunContinuationsAsynchronously);
+        await using var reader = queue.ReadAllAsync().GetAsyncEnumerator();
+        var before = SynchronizationContext.Current;
+        SynchronizationContext.SetSynchronizationContext(new ClosedContext());
+        reader.MoveNextAsync().GetAwaiter().UnsafeOnCompleted(() => outcome.TrySetResult("resumed"));
+        SynchronizationContext.SetSynchronizationContext(before);
+
+        queue.Add(1);
+
+        (await outcome.Task.Soon()).Should().Be("resumed");
+    }
+
+    [Test]
+    public async Task A_second_awaiter_of_a_step_is_not_refused_where_an_async_method_cannot_catch_it()
+    {
+        await using var reader = new CondQueue<int>().ReadAllAsync().GetAsyncEnumerator();
+        var awaiter = reader.MoveNextAsync().ConfigureAwait(false).GetAwaiter();
+        awaiter.UnsafeOnCompleted(static () => { });
+
+        // An async method's builder throws this again on the pool, which ends the process.
+        FluentActions.Invoking(() => awaiter.UnsafeOnCompleted(static () => { })).Should().NotThrow();
+    }
+
+    [Test]
+    public async Task A_pool_of_items_in_a_bounded_queue_loses_none_to_cancelled_takers([Values] bool byStream)
+    {
+        var queue = new CondQueue<int>(new() { Capacity = 2 });
+        using var racers = new Racers();
+        for (var round = 0; round < 1_000; round++)
+        {
+            using var giveUp = new CancellationTokenSource();
+            await using var reader = queue.ReadAllAsync(giveUp.Token).GetAsyncEnumerator();
+            var taking = TakeAsync();
+
+            racers.Run(giveUp.Cancel, () => queue.Add(round));
+
+            var taken = await taking.Soon();
+            (queue.TryTake(out var left) ? [.. taken, left] : taken).Should().Equal(round);
+            queue.WaiterCount.Should().Be(0);
+
+            async Task<int[]> TakeAsync()
+            {
+                try
+                {
+                    return !byStream ? [await queue.TakeAsync(giveUp.Token)] : await reader.MoveNextAsync() ? [reader.Current] : [];
+                }
+                catch (OperationCanceledException)
+                {
+                    return [];
+                }
+            }
+        }
+    }
+
+    [Test]
+    public async Task A_cancelled_stream_leaves_its_backlog_in_the_queue()
+    {
+        var queue = new CondQueue<int>();
+        using var giveUp = new CancellationTokenSource();
+        Enumerable.Range(0, 100).ToList().ForEach(queue.Add);
+        await using var reader = queue.ReadAllAsync(giveUp.Token).GetAsyncEnumerator();
+        reader.MoveNextAsync().Now().Should().BeTrue();
+        reader.MoveNextAsync().Now().Should().BeTrue();
+
+        giveUp.Cancel();
+
+        await Throws<OperationCanceledException>(reader.MoveNextAsync().AsTask());
+        queue.Count.Should().Be(98);
+    }
+
+    [Test]
+    public void The_room_for_a_backlog_is_given_back_once_it_has_been_taken([Values] bool byClearing)
+    {
+        const int Items = 2_000_000;
+        var queue = new CondQueue<long>();
+        var before = GC.GetTotalMemory(forceFullCollection: true);
+        for (var item = 0; item < Items; item++)
+        {
+            queue.Add(item);
+        }
+
+        while (byClearing ? queue.Clear() > 0 : queue.TryTake(out _))
+        {
+        }
+
+        (GC.GetTotalMemory(forceFullCollection: true) - before).Should().BeLessThan(Items * sizeof(long) / 4);
+        GC.KeepAlive(queue);
+    }
+
+    [Test]
+    public void A_crowd_behind_a_slow_predicate_sleeps_and_is_all_let_in()
+    {
+        var queue = new CondQueue<int>();
+        using var isInside = new ManualResetEventSlim();
+        using var mayLeave = new ManualResetEventSlim();
+        queue.Add(-1);
+        var holder = Start(() => queue.TryTake(
+            _ =>
+            {
+                isInside.Set();
+                return mayLeave.Wait(Deadline);
+            },
+            out _));
+        isInside.Wait(Deadline).Should().BeTrue();
+
+        var crowd = Enumerable.Range(0, 32).Select(item => Start(() => queue.Add(item))).ToList();
+        Until(() => crowd.TrueForAll(thread => thread.ThreadState.HasFlag(ThreadState.WaitSleepJoin)));
+        mayLeave.Set();
+
+        crowd.Append(holder).Should().AllSatisfy(thread => thread.Join(Deadline).Should().BeTrue());
+        queue.Count.Should().Be(crowd.Count);
+
+        static Thread Start(ThreadStart work)
+        {
+            var thread = new Thread(work) { IsBackground = true };
+            thread.Start();
+            return thread;
+        }
+    }
+
+    private sealed class ClosedContext : SynchronizationContext
+    {
+        public override void Post(SendOrPostCallback d, object state) => throw new RefusedException();
+    }
+
+    private sealed class RefusedException : Exception;
+}
