@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async.Tests;
@@ -26,7 +27,7 @@ public sealed class PressureTests
     public async Task A_waiter_whose_waker_blocks_runs_while_other_tasks_keep_waking_each_other()
     {
         // Thousands of times the few hundred wake-ups after which a busy pair has to give way.
-        const long MostTurns = 5_000_000;
+        const long MostTurns = 2_000_000;
         var (first, second, turns, lastTurn) = (new Trigger(), new Trigger(), 0L, long.MaxValue);
         using var stop = new ManualResetEventSlim();
         var (waiter, waker) = (WaitAsync(), WakeAndBlockAsync());
@@ -187,13 +188,53 @@ public sealed class PressureTests
 
         crowd.Append(holder).Should().AllSatisfy(thread => thread.Join(Deadline).Should().BeTrue());
         queue.Count.Should().Be(crowd.Count);
+    }
 
-        static Thread Start(ThreadStart work)
+    [Test]
+    public void A_pending_interrupt_does_not_break_off_reading_a_value_that_keeps_changing()
+    {
+        var neverEqual = EqualityComparer<Wide>.Create(static (_, _) => false);
+        var (watched, isDone, brokenOff) = (new Watched<Wide>(default, neverEqual), false, 0);
+        var readers = Enumerable.Range(0, 3).Select(_ => Start(Read)).ToList();
+
+        for (var change = 0; change < 200_000 && Volatile.Read(ref brokenOff) == 0; change++)
         {
-            var thread = new Thread(work) { IsBackground = true };
-            thread.Start();
-            return thread;
+            watched.Set(default);
         }
+
+        Volatile.Write(ref isDone, true);
+        readers.Should().AllSatisfy(thread => thread.Join(Deadline).Should().BeTrue());
+        brokenOff.Should().Be(0);
+
+        void Read()
+        {
+            Thread.CurrentThread.Interrupt();
+            try
+            {
+                while (!Volatile.Read(ref isDone))
+                {
+                    _ = watched.Value;
+                }
+            }
+            catch (ThreadInterruptedException)
+            {
+                Interlocked.Increment(ref brokenOff);
+            }
+        }
+    }
+
+    private static Thread Start(ThreadStart work)
+    {
+        var thread = new Thread(work) { IsBackground = true };
+        thread.Start();
+        return thread;
+    }
+
+    /// <summary>Takes long enough to copy that a reader often meets a change half way.</summary>
+    [InlineArray(1_024)]
+    private struct Wide
+    {
+        private long _element;
     }
 
     private sealed class ClosedContext : SynchronizationContext
