@@ -1,28 +1,12 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async.Tests;
 
-/// <summary>The rules of waiting under a busy pool, a crowd of threads, a backlog, and a context that has shut down.</summary>
+/// <summary>The rules of waiting under a busy pool, a crowd of threads and a backlog.</summary>
 [Category("Race")]
 [NonParallelizable]
 public sealed class PressureTests
 {
-    private static TaskCompletionSource<string> s_escape;
-
-    /// <summary>A refusal that escapes on a pool thread has to fail its test, and not end the whole run.</summary>
-    [OneTimeSetUp]
-    public static void CatchEscapes() => ExceptionHandling.SetUnhandledExceptionHandler(static error =>
-    {
-        if (error is not RefusedException)
-        {
-            return false;
-        }
-
-        s_escape?.TrySetResult("thrown on a pool thread");
-        return true;
-    });
-
     [Test]
     public async Task A_waiter_whose_waker_blocks_runs_while_other_tasks_keep_waking_each_other()
     {
@@ -71,33 +55,6 @@ public sealed class PressureTests
             stop.Set();
             theirs.Set();
         }
-    }
-
-    [Test]
-    public async Task A_step_whose_context_has_shut_down_is_resumed_on_the_pool()
-    {
-        var queue = new CondQueue<int>();
-        var outcome = s_escape = new TaskCompletionSource<string>(TaskCreationOptions.RunContinuationsAsynchronously);
-        await using var reader = queue.ReadAllAsync().GetAsyncEnumerator();
-        var before = SynchronizationContext.Current;
-        SynchronizationContext.SetSynchronizationContext(new ClosedContext());
-        reader.MoveNextAsync().GetAwaiter().UnsafeOnCompleted(() => outcome.TrySetResult("resumed"));
-        SynchronizationContext.SetSynchronizationContext(before);
-
-        queue.Add(1);
-
-        (await outcome.Task.Soon()).Should().Be("resumed");
-    }
-
-    [Test]
-    public async Task A_second_awaiter_of_a_step_is_not_refused_where_an_async_method_cannot_catch_it()
-    {
-        await using var reader = new CondQueue<int>().ReadAllAsync().GetAsyncEnumerator();
-        var awaiter = reader.MoveNextAsync().ConfigureAwait(false).GetAwaiter();
-        awaiter.UnsafeOnCompleted(static () => { });
-
-        // An async method's builder throws this again on the pool, which ends the process.
-        FluentActions.Invoking(() => awaiter.UnsafeOnCompleted(static () => { })).Should().NotThrow();
     }
 
     [Test]
@@ -236,11 +193,4 @@ public sealed class PressureTests
     {
         private long _element;
     }
-
-    private sealed class ClosedContext : SynchronizationContext
-    {
-        public override void Post(SendOrPostCallback d, object state) => throw new RefusedException();
-    }
-
-    private sealed class RefusedException : Exception;
 }

@@ -35,12 +35,9 @@ internal static class Dispatcher
         }
         else if (!Lane.TryRunNext(waiter))
         {
-            PostNear(waiter);
+            Enqueue(waiter, preferLocal: true);
         }
     }
-
-    /// <summary>Queues with this thread's own work, from where an idle thread takes it. Not for use in a simulation.</summary>
-    public static void PostNear(IThreadPoolWorkItem work) => Enqueue(work, preferLocal: true);
 
     /// <summary>Queues behind all other work. Not for use in a simulation.</summary>
     public static void PostLast(IThreadPoolWorkItem work) => Enqueue(work, preferLocal: false);

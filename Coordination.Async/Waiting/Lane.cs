@@ -7,10 +7,10 @@ namespace Coordination.Async;
 /// slot, and the thread runs it after the waker has returned, so never on the waker's stack.
 /// </para>
 /// <para>
-/// The waker may block or run long. So while the slot is full the lane is itself in the thread pool as a standby, queued where the
-/// waiter would have been. The standby watches for one <see cref="Standby"/> spell. If the thread keeps up, the standby goes to the back
-/// of the pool's queue. If not, it takes the waiter, and the thread's next wake-ups go straight to the pool, more of them after each such case.
-/// It also takes the waiter if the pool has other work, which spinning would hold up.
+/// The waker may block or run long. So while the slot is full the lane is itself in the pool's shared queue, as a standby. The
+/// standby watches for a <see cref="Standby"/> spell. If the thread keeps up, and the pool has no other work, the standby goes to the
+/// back of that queue. Otherwise it takes the waiter. After a thread has not kept up, its next standbys do so without watching, more
+/// of them after each such case.
 /// </para>
 /// <para>
 /// The slot is filled and emptied by atomic exchanges, so each waiter runs once. The thread fills the slot and then looks for a
@@ -19,8 +19,11 @@ namespace Coordination.Async;
 /// </remarks>
 internal sealed class Lane : IThreadPoolWorkItem
 {
+    // The first turns are slow while the waiters' memory moves to this core. So a thread that gets on at all is watched for longer.
+    private const int SpellsToWarmUp = 4;
+
     private const int FewestSkips = 4;
-    private const int MostSkips = 4_096;
+    private const int MostSkips = 1_024;
 
     [ThreadStatic]
     private static Lane? t_own;
@@ -34,7 +37,7 @@ internal sealed class Lane : IThreadPoolWorkItem
     private bool _isOpen;
     private int _turns;
 
-    // How many wake-ups were last sent past the lane, and how many are still to be. Only hints, so threads may lose each other's writes.
+    // The standby's own. How many watches it last chose to skip, and how many of those are left.
     private int _skips;
     private int _skipsLeft;
 
@@ -67,19 +70,10 @@ internal sealed class Lane : IThreadPoolWorkItem
     /// <summary>Stands by.</summary>
     public void Execute()
     {
-        if (Volatile.Read(ref _isOpen) && !Standby.IsNeededElsewhere)
+        if (Volatile.Read(ref _isOpen) && IsKeepingUp() && !Standby.IsNeededElsewhere)
         {
-            if (Standby.Watch(ref _turns) >= Standby.KeepingUp)
-            {
-                _skips = 0;
-                Dispatcher.PostLast(this);
-                return;
-            }
-
-            if (Volatile.Read(ref _isOpen))
-            {
-                _skipsLeft = _skips = Math.Min(MostSkips, Math.Max(FewestSkips, _skips * 4));
-            }
+            Dispatcher.PostLast(this);
+            return;
         }
 
         Interlocked.Exchange(ref _hasStandby, 0);
@@ -89,7 +83,7 @@ internal sealed class Lane : IThreadPoolWorkItem
         }
     }
 
-    private bool TryFill(Resumable waiter)
+    private bool IsKeepingUp()
     {
         if (_skipsLeft > 0)
         {
@@ -97,6 +91,25 @@ internal sealed class Lane : IThreadPoolWorkItem
             return false;
         }
 
+        for (var spell = 0; spell < SpellsToWarmUp && Standby.Watch(ref _turns) is > 0 and var turns; spell++)
+        {
+            if (turns >= Standby.KeepingUp)
+            {
+                _skips = 0;
+                return true;
+            }
+        }
+
+        if (Volatile.Read(ref _isOpen))
+        {
+            _skipsLeft = _skips = Math.Min(MostSkips, Math.Max(FewestSkips, _skips * 4));
+        }
+
+        return false;
+    }
+
+    private bool TryFill(Resumable waiter)
+    {
         if (Interlocked.CompareExchange(ref _next, waiter, null) is not null)
         {
             return false;
@@ -105,7 +118,7 @@ internal sealed class Lane : IThreadPoolWorkItem
         if (Volatile.Read(ref _hasStandby) == 0)
         {
             Volatile.Write(ref _hasStandby, 1);
-            Dispatcher.PostNear(this);
+            Dispatcher.PostLast(this);
         }
 
         return true;
