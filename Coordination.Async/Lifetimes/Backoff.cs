@@ -39,7 +39,7 @@ public abstract class Backoff
     internal static TimeSpan? Ask(Backoff? backoff, int failures, Exception error)
     {
         TimeSpan? delay = null;
-        CoordinationDiagnostics.Guard(() => delay = backoff?.NextDelay(failures, error));
+        CoordinationDiagnostics.RunAndReport(() => delay = backoff?.NextDelay(failures, error));
         return delay < TimeSpan.Zero && delay != Timeout.InfiniteTimeSpan ? TimeSpan.Zero : delay;
     }
 
@@ -68,7 +68,7 @@ public abstract class Backoff
             var middle = Math.Min(initial.Ticks * Math.Pow(factor, failures - 1), max.Ticks);
             var low = middle * (1 - jitter);
             var high = Math.Min(middle * (1 + jitter), max.Ticks);
-            var ticks = low + ((high - low) * (Scheduler.Current?.NextDouble() ?? Random.Shared.NextDouble()));
+            var ticks = low + ((high - low) * (SimulationScheduler.Current?.NextDouble() ?? Random.Shared.NextDouble()));
             return ticks >= max.Ticks ? max : new TimeSpan(Math.Max(1, (long)ticks));
         }
     }

@@ -17,7 +17,7 @@ internal sealed class Ownership
     private Ownership(object value) => _value = value;
 
     /// <summary>Adds an owner, who must call <see cref="ReleaseAsync"/> once. Null for a value that needs no disposal.</summary>
-    public static Ownership? Claim<T>(T value)
+    public static Ownership? AddOwner<T>(T value)
     {
         if (value is not (IDisposable or IAsyncDisposable))
         {

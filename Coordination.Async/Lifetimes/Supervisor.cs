@@ -18,13 +18,13 @@ internal abstract class Supervisor : WaitQueue
 
     public Task StopAsync(CancellationToken token)
     {
-        Wait stopped;
+        StartedWait stopped;
         using (Gate.Enter())
         {
             Stop();
             var remaining = new Countdown(this);
             CountWhatStopWaitsFor(remaining);
-            stopped = remaining.WaitForAll(new Limit(token));
+            stopped = remaining.WaitForAll(new WaitLimit(token));
         }
 
         return stopped.AsValueTask().AsTask();
@@ -41,14 +41,14 @@ internal abstract class Supervisor : WaitQueue
     /// <param name="abandon">Ends the waiting quietly. The work goes on.</param>
     public ValueTask DisposeAsync(CancellationToken abandon)
     {
-        Wait ended;
+        StartedWait ended;
         using (Gate.Enter())
         {
             StopForGood();
-            ended = Work.WaitForAll(new Limit(abandon));
+            ended = Work.WaitForAll(new WaitLimit(abandon));
         }
 
-        return QuietlyAsync(ended.AsValueTask()).Relayed();
+        return QuietlyAsync(ended.AsValueTask()).StayInSimulation();
 
         static async ValueTask QuietlyAsync(ValueTask ended)
         {
@@ -74,7 +74,7 @@ internal abstract class Supervisor : WaitQueue
         Work.Add();
         Gate.Defer(new Job(Description, work, failure =>
         {
-            (settle ?? Job.ReportFailure)(failure);
+            (settle ?? Job.ReportUnlessNull)(failure);
             using (Gate.Enter())
             {
                 then?.Invoke();
@@ -87,7 +87,7 @@ internal abstract class Supervisor : WaitQueue
     public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Job.Cancelling(source), then);
 
     /// <summary>Passes a failure that nobody else will hear of to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
-    public void ReportLater(Exception error) => Spawn(static () => Task.CompletedTask, settle: _ => CoordinationDiagnostics.Report(error));
+    public void ReportLater(Exception error) => Spawn(static () => Task.CompletedTask, settle: _ => CoordinationDiagnostics.ReportFailure(error));
 
     /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
     public void NoticeLifetime()
@@ -127,7 +127,7 @@ internal abstract class Supervisor : WaitQueue
 
         _lifetime?.Succeed();
         _lifetime = new Lifetime(this, token);
-        _lifetime.Begin(this, new Limit(token));
+        _lifetime.Begin(this, new WaitLimit(token));
         OnStarted();
         return true;
     }
@@ -169,6 +169,6 @@ internal abstract class Supervisor : WaitQueue
 
         protected override bool IsCounted => false;
 
-        protected override void Interrupt(Outcome reason, Exception? error) => owner.Stop();
+        protected override void GiveUp(Outcome reason, Exception? error) => owner.Stop();
     }
 }

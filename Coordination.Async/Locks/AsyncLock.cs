@@ -15,6 +15,6 @@ public sealed class AsyncLock : AsyncLocker
 
     private sealed class OnePermit() : PermitCount(1)
     {
-        protected override Permits NewEngine(PrimitiveOptions? options) => new(this, 1, nameof(AsyncLock), options);
+        protected override LockQueue NewQueue(PrimitiveOptions? options) => new(this, 1, nameof(AsyncLock), options);
     }
 }

@@ -12,7 +12,7 @@ public abstract class AsyncLocker
 
     internal PermitCount Count { get; }
 
-    internal Permits Permits => Count.Engine;
+    internal LockQueue Queue => Count.Queue;
 
     /// <summary>The permits that one hold takes.</summary>
     internal abstract int Weight { get; }
@@ -21,23 +21,23 @@ public abstract class AsyncLocker
     /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ValueTask<LockHandle> LockAsync(CancellationToken cancellationToken = default) =>
-        !cancellationToken.IsCancellationRequested && Count.TryLendOwn(Weight, out var handle)
+        !cancellationToken.IsCancellationRequested && Count.TryAcquireInline(Weight, out var handle)
             ? new ValueTask<LockHandle>(handle)
             : LockSlowlyAsync(cancellationToken);
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Count.Acquire(Weight, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Count.Acquire(Weight, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Count.Acquire(Weight, Limit.TryWithin(timeout, cancellationToken)).OrNull();
+        Count.Acquire(Weight, WaitLimit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Takes the lock if that needs no waiting and overtakes nobody.</summary>
     public bool TryLock(out LockHandle handle) => Count.TryAcquire(Weight, out handle);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private ValueTask<LockHandle> LockSlowlyAsync(CancellationToken token) => Count.Acquire(Weight, new Limit(token)).AsValueTask();
+    private ValueTask<LockHandle> LockSlowlyAsync(CancellationToken token) => Count.Acquire(Weight, new WaitLimit(token)).AsValueTask();
 }

@@ -16,9 +16,9 @@ public sealed class AsyncReaderWriterLock
     public AsyncReaderWriterLock(PrimitiveOptions? options = null)
     {
         _count.Configure(options);
-        Reader = new Side(_count, ReaderWriterPermits.Reader);
-        Writer = new Side(_count, ReaderWriterPermits.Writer);
-        UpgradeableReader = new Side(_count, ReaderWriterPermits.Upgradeable);
+        Reader = new Side(_count, ReaderWriterQueue.Reader);
+        Writer = new Side(_count, ReaderWriterQueue.Writer);
+        UpgradeableReader = new Side(_count, ReaderWriterQueue.Upgradeable);
     }
 
     /// <summary>The shared side.</summary>
@@ -33,7 +33,7 @@ public sealed class AsyncReaderWriterLock
     /// <inheritdoc cref="Trigger.WaiterCount"/>
     public int WaiterCount => _count.WaiterCount;
 
-    private ReaderWriterPermits Permits => (ReaderWriterPermits)_count.Engine;
+    private ReaderWriterQueue Queue => (ReaderWriterQueue)_count.Queue;
 
     /// <summary>Waits, ahead of everyone queued, for the readers to leave, and then holds the lock alone.</summary>
     /// <remarks>
@@ -44,25 +44,25 @@ public sealed class AsyncReaderWriterLock
     /// <paramref name="upgradeable"/> is not a live hold of <see cref="UpgradeableReader"/>, or is being upgraded already.
     /// </exception>
     public ValueTask<LockHandle> UpgradeAsync(LockHandle upgradeable, CancellationToken cancellationToken = default) =>
-        Permits.BeginUpgrade(upgradeable, new Limit(cancellationToken)).AsValueTask();
+        Queue.BeginUpgrade(upgradeable, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="UpgradeAsync(LockHandle, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> UpgradeAsync(LockHandle upgradeable, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Permits.BeginUpgrade(upgradeable, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Queue.BeginUpgrade(upgradeable, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="UpgradeAsync(LockHandle, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryUpgradeAsync(LockHandle upgradeable, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Permits.BeginUpgrade(upgradeable, Limit.TryWithin(timeout, cancellationToken)).OrNull();
+        Queue.BeginUpgrade(upgradeable, WaitLimit.TryWithin(timeout, cancellationToken)).OrNull();
 
     private sealed class Side(PermitCount count, int weight) : AsyncLocker(count)
     {
         internal override int Weight => weight;
     }
 
-    private sealed class Count() : PermitCount(ReaderWriterPermits.Writer)
+    private sealed class Count() : PermitCount(ReaderWriterQueue.Writer)
     {
-        protected override Permits NewEngine(PrimitiveOptions? options) => new ReaderWriterPermits(this, options);
+        protected override LockQueue NewQueue(PrimitiveOptions? options) => new ReaderWriterQueue(this, options);
     }
 }

@@ -14,22 +14,22 @@ public sealed class AsyncSemaphore
     public AsyncSemaphore(int initialCount, int maxCount = int.MaxValue, PrimitiveOptions? options = null)
     {
         Argument.InRange(maxCount, 1);
-        Stock = new PermitStock(Argument.InRange(initialCount, 0, maxCount), maxCount, nameof(AsyncSemaphore));
-        Stock.Configure(options);
+        Permits = new SemaphoreCount(Argument.InRange(initialCount, 0, maxCount), maxCount, nameof(AsyncSemaphore));
+        Permits.Configure(options);
     }
 
     /// <summary>The number of permits that are free now.</summary>
-    public int CurrentCount => Stock.Available;
+    public int CurrentCount => Permits.Available;
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
-    public int WaiterCount => Stock.WaiterCount;
+    public int WaiterCount => Permits.WaiterCount;
 
-    internal PermitStock Stock { get; }
+    internal SemaphoreCount Permits { get; }
 
     /// <summary>Waits for a permit. Dispose the result to give it back.</summary>
     /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
     public ValueTask<LockHandle> LockAsync(CancellationToken cancellationToken = default) =>
-        !cancellationToken.IsCancellationRequested && Stock.TryLendOwn(1, out var handle)
+        !cancellationToken.IsCancellationRequested && Permits.TryAcquireInline(1, out var handle)
             ? new ValueTask<LockHandle>(handle)
             : LockManyAsync(1, cancellationToken);
 
@@ -47,46 +47,46 @@ public sealed class AsyncSemaphore
     /// <inheritdoc cref="LockAsync(CancellationToken)" path="/remarks"/>
     /// <exception cref="ArgumentOutOfRangeException"><paramref name="permits"/> is below 1 or above the semaphore's maximum.</exception>
     public ValueTask<LockHandle> LockManyAsync(int permits, CancellationToken cancellationToken = default) =>
-        Begin(permits, new Limit(cancellationToken)).AsValueTask();
+        Begin(permits, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockManyAsync(int, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockManyAsync(int permits, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(permits, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(permits, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockManyAsync(int, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockManyAsync(int permits, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(permits, Limit.TryWithin(timeout, cancellationToken)).OrNull();
+        Begin(permits, WaitLimit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Waits for a permit, and takes it for good.</summary>
     /// <remarks>A wait that is cancelled or runs out of time takes nothing.</remarks>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
-        Stock.Consume(new Limit(cancellationToken)).AsValueTask();
+        Permits.TakeForGood(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Permits.TakeForGood(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        Permits.TakeForGood(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Takes a permit for good, if that needs no waiting and overtakes nobody.</summary>
-    public bool TryWait() => Stock.TryConsume();
+    public bool TryWait() => Permits.TryTakeForGood();
 
     /// <summary>Adds permits.</summary>
     /// <exception cref="SemaphoreFullException">With those that handles hold, there would be more than the maximum. None is added.</exception>
     public void Release(int permits = 1)
     {
-        if (!Stock.TryAdd(Argument.InRange(permits, 1)))
+        if (!Permits.TryAdd(Argument.InRange(permits, 1)))
         {
             throw new SemaphoreFullException(
-                $"Releasing {permits} would take {Stock.Engine.Description} past its maximum of {Stock.Most}. Release only what WaitAsync took; dispose what LockAsync gave.");
+                $"Releasing {permits} would take {Permits.Queue.Description} past its maximum of {Permits.Max}. Release only what WaitAsync took; dispose what LockAsync gave.");
         }
     }
 
-    private Wait<LockHandle> Begin(int permits, in Limit limit) => Stock.Acquire(Argument.InRange(permits, 1, Stock.Most), limit);
+    private StartedWait<LockHandle> Begin(int permits, in WaitLimit limit) => Permits.Acquire(Argument.InRange(permits, 1, Permits.Max), limit);
 }

@@ -6,7 +6,7 @@ namespace Coordination.Async;
 internal abstract class Hold : Node
 {
     /// <summary>The lowest bit of <see cref="Word"/>. Only a <see cref="PermitCount"/> ever sets it.</summary>
-    protected const long IsOwnAndUnguarded = 1;
+    protected const long InlineReleasesFast = 1;
 
     protected const long OneGeneration = 16;
 
@@ -30,14 +30,14 @@ internal abstract class Hold : Node
     {
         // The flag stands in for a type check and a virtual call, which would add a fifth to the cost of a free lock.
         var word = Volatile.Read(ref Word);
-        if ((word & IsOwnAndUnguarded) == 0 || !Unsafe.As<PermitCount>(this).TryReleaseOwn(word, generation))
+        if ((word & InlineReleasesFast) == 0 || !Unsafe.As<PermitCount>(this).TryReleaseInline(word, generation))
         {
             ReleaseSlowly(generation);
         }
     }
 
     /// <summary>Sees to it that a handle of this generation can be released only under the gate.</summary>
-    public virtual void Guard(long generation)
+    public virtual void CloseFastRelease(long generation)
     {
     }
 
@@ -45,7 +45,7 @@ internal abstract class Hold : Node
 
     public LockHandle NewHandle() => new(this, Generation);
 
-    public virtual void KillHandles() => Volatile.Write(ref Word, Word + OneGeneration);
+    public virtual void InvalidateHandles() => Volatile.Write(ref Word, Word + OneGeneration);
 
     protected abstract void ReleaseSlowly(long generation);
 }

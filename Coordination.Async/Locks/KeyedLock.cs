@@ -25,26 +25,26 @@ public sealed class KeyedLock<TKey>
     /// <summary>Waits for the lock of <paramref name="key"/>. Dispose the result to release it.</summary>
     /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
     public ValueTask<LockHandle> LockAsync(TKey key, CancellationToken cancellationToken = default) =>
-        Acquire(Seek(key), new Limit(cancellationToken)).AsValueTask();
+        Acquire(Hash(key), new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<LockHandle> LockAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Acquire(Seek(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Acquire(Hash(key), WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(TKey, CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<LockHandle?> TryLockAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Acquire(Seek(key), Limit.TryWithin(timeout, cancellationToken)).OrNull();
+        Acquire(Hash(key), WaitLimit.TryWithin(timeout, cancellationToken)).OrNull();
 
     /// <summary>Takes the lock of <paramref name="key"/> if it is free.</summary>
     public bool TryLock(TKey key, out LockHandle handle)
     {
-        var sought = Seek(key);
-        return _locks[sought.Hash].TryAcquire(sought, out handle);
+        var hashed = Hash(key);
+        return _locks[hashed.Hash].TryAcquire(hashed, out handle);
     }
 
-    private SoughtKey<TKey> Seek(TKey key) => _locks.Seek(Equality.NotNull(key));
+    private HashedKey<TKey> Hash(TKey key) => _locks.Hash(Equality.NotNull(key));
 
-    private Wait<LockHandle> Acquire(in SoughtKey<TKey> key, in Limit limit) => _locks[key.Hash].Acquire(key, limit);
+    private StartedWait<LockHandle> Acquire(in HashedKey<TKey> key, in WaitLimit limit) => _locks[key.Hash].Acquire(key, limit);
 }

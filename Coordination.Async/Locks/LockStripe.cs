@@ -5,18 +5,18 @@ namespace Coordination.Async;
 internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
     where TKey : notnull
 {
-    public Wait<LockHandle> Acquire(in SoughtKey<TKey> key, in Limit limit)
+    public StartedWait<LockHandle> Acquire(in HashedKey<TKey> key, in WaitLimit limit)
     {
         using (Gate.Enter())
         {
             if (limit.IsCancelled)
             {
-                return LockWaiter.Refused(Outcome.Cancelled, new OperationCanceledException(limit.Token));
+                return LockWaiter.EndedAtOnce(Outcome.Cancelled, new OperationCanceledException(limit.Token));
             }
 
             if (Table.Find(key, out var error) is null)
             {
-                return error is null ? new Wait<LockHandle>(Take(key.Value)) : LockWaiter.Refused(Outcome.Failed, error);
+                return error is null ? new StartedWait<LockHandle>(Take(key.Value)) : LockWaiter.EndedAtOnce(Outcome.Failed, error);
             }
 
             if (!limit.NeedsClock)
@@ -28,7 +28,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         return Acquire(key, limit.Start(Clock));
     }
 
-    public bool TryAcquire(in SoughtKey<TKey> key, out LockHandle handle)
+    public bool TryAcquire(in HashedKey<TKey> key, out LockHandle handle)
     {
         using (Gate.Enter())
         {
@@ -52,10 +52,10 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
                 return;
             }
 
-            hold.KillHandles();
+            hold.InvalidateHandles();
             if (hold.Next is KeyWaiter next)
             {
-                Withdraw(next);
+                Remove(next);
                 next.Succeed(hold);
             }
             else
@@ -75,7 +75,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         return hold.NewHandle();
     }
 
-    private Wait<LockHandle> ParkUnder(TKey key, in Limit limit)
+    private StartedWait<LockHandle> ParkUnder(TKey key, in WaitLimit limit)
     {
         var waiter = Rent<KeyWaiter>();
         ParkUnderFound(key, waiter, limit);

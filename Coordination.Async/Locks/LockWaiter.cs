@@ -8,17 +8,17 @@ internal class LockWaiter : Waiter<Hold?>, IValueTaskSource<LockHandle>, IValueT
     public int Weight { get; set; }
 
     /// <summary>A wait that ends before it begins. Unlike a plain one, it serves the <c>Try</c> form of a lock too.</summary>
-    public static Wait<LockHandle> Refused(Outcome outcome, Exception error)
+    public static StartedWait<LockHandle> EndedAtOnce(Outcome outcome, Exception error)
     {
         var waiter = Pool<LockWaiter>.Rent();
-        waiter.Refuse(outcome, error);
+        waiter.EndAtOnce(outcome, error);
         return waiter.AsLockWait();
     }
 
-    public Wait<LockHandle> AsLockWait() => new(this, Version);
+    public StartedWait<LockHandle> AsLockWait() => new(this, Version);
 
     /// <summary>The waiter is off the queue and owns its permits. Runs under the gate.</summary>
-    public virtual void OnGranted(Permits permits) => Succeed(permits.NewHold(Weight));
+    public virtual void OnGranted(LockQueue lockQueue) => Succeed(lockQueue.NewHold(Weight));
 
     LockHandle IValueTaskSource<LockHandle>.GetResult(short token) => GetHandle(token).GetValueOrDefault();
 

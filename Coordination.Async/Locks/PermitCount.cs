@@ -6,11 +6,11 @@ namespace Coordination.Async;
 /// <remarks>
 /// <para>
 /// One word has the free permits, the flags, and the low bits of this record's generation. The object is also the record of
-/// the first holder, so a free lock costs one compare-and-swap to take and one to release. Further holders get a <see cref="GuestHold"/>.
+/// the first holder, so a free lock costs one compare-and-swap to take and one to release. Further holders get a <see cref="PooledHold"/>.
 /// </para>
 /// <para>
 /// The word is <i>open</i> while it has <c>MayLend</c> or <c>MayCount</c>, and anyone may then change it by compare-and-swap.
-/// <see cref="Permits"/>, which has the queue and is made when first needed, closes it under the gate before it relies on it or
+/// <see cref="LockQueue"/>, which has the queue and is made when first needed, closes it under the gate before it relies on it or
 /// parks a waiter. From then on only the gate's holder writes it, so nobody overtakes a waiter and no release goes unseen.
 /// </para>
 /// <para>
@@ -20,28 +20,28 @@ namespace Coordination.Async;
 /// </remarks>
 internal abstract class PermitCount : Hold
 {
-    private const long IsOwnOut = 2;
-    private const long MayLend = 4;
-    private const long MayCount = 8;
+    private const long IsInlineHoldInUse = 2;
+    private const long MayAcquire = 4;
+    private const long MayAdjust = 8;
 
     // Bits 4 to 31 are the generation's low part, and bit 32 is their carry, which sends the next caller to the gate. Slot has the high part.
     private const long Carry = 1L << 32;
     private const long GenerationBits = (Carry << 1) - OneGeneration;
     private const int FreeShift = 33;
 
-    private Permits? _engine;
+    private LockQueue? _queue;
 
-    protected PermitCount(int permits) => Word = ((long)permits << FreeShift) | MayLend | MayCount;
+    protected PermitCount(int permits) => Word = ((long)permits << FreeShift) | MayAcquire | MayAdjust;
 
     /// <summary>The lock's queue and gate.</summary>
-    public Permits Engine => Volatile.Read(ref _engine) ?? MakeEngine(WaitQueue.LateOptions);
+    public LockQueue Queue => Volatile.Read(ref _queue) ?? MakeQueue(WaitQueue.DefaultOptions);
 
     public int Free => FreeIn(Volatile.Read(ref Word));
 
     /// <summary>Like <see cref="Free"/>, but never a number that is there only in the middle of a hand-off.</summary>
-    public int Available => Volatile.Read(ref Word) is var word && (word & (MayLend | MayCount)) != 0 ? FreeIn(word) : Engine.CountFree();
+    public int Available => Volatile.Read(ref Word) is var word && (word & (MayAcquire | MayAdjust)) != 0 ? FreeIn(word) : Queue.CountFree();
 
-    public int WaiterCount => Volatile.Read(ref _engine)?.WaiterCount ?? 0;
+    public int WaiterCount => Volatile.Read(ref _queue)?.WaiterCount ?? 0;
 
     public sealed override long Generation => GenerationIn(Volatile.Read(ref Word));
 
@@ -51,18 +51,18 @@ internal abstract class PermitCount : Hold
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Configure(PrimitiveOptions? options)
     {
-        if (!WaitQueue.CanBeMadeLate(options))
+        if (!WaitQueue.CanBeCreatedLazily(options))
         {
-            MakeEngine(options);
+            MakeQueue(options);
         }
     }
 
-    /// <summary>The common case of <see cref="TryLend"/>, small enough to inline: this record is free, and nobody races for it.</summary>
+    /// <summary>The common case of <see cref="TryAcquireFast"/>, small enough to inline: this record is free, and nobody races for it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryLendOwn(int weight, out LockHandle handle)
+    public bool TryAcquireInline(int weight, out LockHandle handle)
     {
         var word = Volatile.Read(ref Word);
-        if ((word & (MayLend | IsOwnOut | Carry)) != MayLend || FreeIn(word) < weight || !TryChange(word, Lent(word, weight) + IsOwnOut + IsOwnAndUnguarded))
+        if ((word & (MayAcquire | IsInlineHoldInUse | Carry)) != MayAcquire || FreeIn(word) < weight || !TryChange(word, Acquired(word, weight) + IsInlineHoldInUse + InlineReleasesFast))
         {
             handle = default;
             return false;
@@ -74,19 +74,19 @@ internal abstract class PermitCount : Hold
     }
 
     /// <summary>Takes permits for a handle. After false, only the gate's holder can say whether they are to be had.</summary>
-    public bool TryLend(int weight, out LockHandle handle)
+    public bool TryAcquireFast(int weight, out LockHandle handle)
     {
-        for (var backoff = default(SpinBackoff); !TryLendOwn(weight, out handle); backoff.SpinOnly())
+        for (var backoff = default(SpinBackoff); !TryAcquireInline(weight, out handle); backoff.SpinOnly())
         {
             var word = Volatile.Read(ref Word);
-            if ((word & (MayLend | Carry)) != MayLend || FreeIn(word) < weight)
+            if ((word & (MayAcquire | Carry)) != MayAcquire || FreeIn(word) < weight)
             {
                 return false;
             }
 
-            if ((word & IsOwnOut) != 0 && TryChange(word, Lent(word, weight)))
+            if ((word & IsInlineHoldInUse) != 0 && TryChange(word, Acquired(word, weight)))
             {
-                handle = GuestHold.Rent(this, weight).NewUnguardedHandle();
+                handle = PooledHold.Rent(this, weight).NewFastHandle();
                 break;
             }
         }
@@ -96,19 +96,19 @@ internal abstract class PermitCount : Hold
 
     /// <summary>Waits for permits for a handle.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Wait<LockHandle> Acquire(int weight, in Limit limit) =>
-        !limit.IsCancelled && (TryLendOwn(weight, out var handle) || TryLend(weight, out handle)) ? new Wait<LockHandle>(handle) : Engine.Acquire(weight, limit);
+    public StartedWait<LockHandle> Acquire(int weight, in WaitLimit limit) =>
+        !limit.IsCancelled && (TryAcquireInline(weight, out var handle) || TryAcquireFast(weight, out handle)) ? new StartedWait<LockHandle>(handle) : Queue.Acquire(weight, limit);
 
     /// <summary>Takes permits for a handle if that needs no waiting and overtakes nobody.</summary>
     public bool TryAcquire(int weight, out LockHandle handle) =>
-        TryLend(weight, out handle) || (!IsOpenWithFewerThan(weight) && Engine.TryAcquire(weight, out handle));
+        TryAcquireFast(weight, out handle) || (!IsOpenWithFewerThan(weight) && Queue.TryAcquire(weight, out handle));
 
-    public bool IsOpenWithFewerThan(int permits) => Volatile.Read(ref Word) is var word && (word & (MayLend | MayCount)) != 0 && FreeIn(word) < permits;
+    public bool IsOpenWithFewerThan(int permits) => Volatile.Read(ref Word) is var word && (word & (MayAcquire | MayAdjust)) != 0 && FreeIn(word) < permits;
 
     /// <summary>Takes back the permits of a guest whose handle is dead.</summary>
     public void Return(int weight)
     {
-        for (var backoff = default(SpinBackoff); Volatile.Read(ref Word) is var word && (word & MayLend) != 0; backoff.SpinOnly())
+        for (var backoff = default(SpinBackoff); Volatile.Read(ref Word) is var word && (word & MayAcquire) != 0; backoff.SpinOnly())
         {
             if (TryChange(word, word + ((long)weight << FreeShift)))
             {
@@ -116,76 +116,76 @@ internal abstract class PermitCount : Hold
             }
         }
 
-        Engine.Return(weight);
+        Queue.Return(weight);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryReleaseOwn(long word, long generation) =>
-        GenerationIn(word) == generation && TryChange(word, word + ((long)Weight << FreeShift) + (OneGeneration - IsOwnOut - IsOwnAndUnguarded));
+    public bool TryReleaseInline(long word, long generation) =>
+        GenerationIn(word) == generation && TryChange(word, word + ((long)Weight << FreeShift) + (OneGeneration - IsInlineHoldInUse - InlineReleasesFast));
 
     // The members from here to NewEngine need the gate. All but Close need the word to be closed.
 
     /// <summary>Closes the word, which also guards this record's hold. True if the free permits are the whole total.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool Close()
+    public bool CloseFastPath()
     {
         long word;
         do
         {
             word = Volatile.Read(ref Word);
         }
-        while ((word & (MayLend | MayCount)) != 0 && !TryChange(word, word & ~(MayLend | MayCount | IsOwnAndUnguarded)));
+        while ((word & (MayAcquire | MayAdjust)) != 0 && !TryChange(word, word & ~(MayAcquire | MayAdjust | InlineReleasesFast)));
 
-        return (word & MayCount) != 0;
+        return (word & MayAdjust) != 0;
     }
 
-    public void Open(bool mayCount)
+    public void OpenFastPath(bool mayAdjust)
     {
         FoldCarry();
-        Volatile.Write(ref Word, Word | MayLend | (mayCount ? MayCount : 0));
+        Volatile.Write(ref Word, Word | MayAcquire | (mayAdjust ? MayAdjust : 0));
     }
 
     public void AddFree(int permits) => Volatile.Write(ref Word, Word + ((long)permits << FreeShift));
 
     /// <summary>This record if it is free, and otherwise a guest's.</summary>
-    public Hold NewGuardedHold(int weight)
+    public Hold NewHold(int weight)
     {
-        if ((Word & IsOwnOut) != 0)
+        if ((Word & IsInlineHoldInUse) != 0)
         {
-            return GuestHold.Rent(this, weight);
+            return PooledHold.Rent(this, weight);
         }
 
         FoldCarry();
-        Volatile.Write(ref Word, Word + IsOwnOut);
+        Volatile.Write(ref Word, Word + IsInlineHoldInUse);
         Weight = weight;
         return this;
     }
 
-    public void RetireOwn() => Volatile.Write(ref Word, Word - IsOwnOut);
+    public void RetireInline() => Volatile.Write(ref Word, Word - IsInlineHoldInUse);
 
-    public sealed override void KillHandles()
+    public sealed override void InvalidateHandles()
     {
-        base.KillHandles();
+        base.InvalidateHandles();
         FoldCarry();
     }
 
-    protected abstract Permits NewEngine(PrimitiveOptions? options);
+    protected abstract LockQueue NewQueue(PrimitiveOptions? options);
 
     /// <summary>Adds free permits, or takes some for good. False if only the gate's holder can decide.</summary>
     /// <param name="change">The permits to add; negative to take.</param>
-    /// <param name="most">The most that may be free.</param>
+    /// <param name="max">The most that may be free.</param>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected bool TryCount(int change, int most)
+    protected bool TryAdjust(int change, int max)
     {
         for (var backoff = default(SpinBackoff); ; backoff.SpinOnly())
         {
             var word = Volatile.Read(ref Word);
-            if ((word & MayCount) == 0 || (uint)(FreeIn(word) + change) > (uint)most)
+            if ((word & MayAdjust) == 0 || (uint)(FreeIn(word) + change) > (uint)max)
             {
                 return false;
             }
 
-            if (TryChange(word, (word & ~MayLend) + ((long)change << FreeShift)))
+            if (TryChange(word, (word & ~MayAcquire) + ((long)change << FreeShift)))
             {
                 return true;
             }
@@ -194,21 +194,21 @@ internal abstract class PermitCount : Hold
 
     protected sealed override void ReleaseSlowly(long generation)
     {
-        for (var backoff = default(SpinBackoff); Volatile.Read(ref Word) is var word && (word & IsOwnAndUnguarded) != 0; backoff.SpinOnly())
+        for (var backoff = default(SpinBackoff); Volatile.Read(ref Word) is var word && (word & InlineReleasesFast) != 0; backoff.SpinOnly())
         {
             // Other holders change the word too, which fails the compare-and-swap.
-            if (GenerationIn(word) != generation || TryReleaseOwn(word, generation))
+            if (GenerationIn(word) != generation || TryReleaseInline(word, generation))
             {
                 return;
             }
         }
 
-        Volatile.Read(ref _engine)?.Release(new LockHandle(this, generation));
+        Volatile.Read(ref _queue)?.Release(new LockHandle(this, generation));
     }
 
     private static int FreeIn(long word) => (int)(word >>> FreeShift);
 
-    private static long Lent(long word, int weight) => (word & ~MayCount) - ((long)weight << FreeShift);
+    private static long Acquired(long word, int weight) => (word & ~MayAdjust) - ((long)weight << FreeShift);
 
     private long GenerationIn(long word) => ((long)Slot << 32) + (word & GenerationBits);
 
@@ -224,9 +224,9 @@ internal abstract class PermitCount : Hold
         }
     }
 
-    private Permits MakeEngine(PrimitiveOptions? options)
+    private LockQueue MakeQueue(PrimitiveOptions? options)
     {
-        var engine = NewEngine(options);
-        return Interlocked.CompareExchange(ref _engine, engine, null) ?? engine;
+        var queue = NewQueue(options);
+        return Interlocked.CompareExchange(ref _queue, queue, null) ?? queue;
     }
 }

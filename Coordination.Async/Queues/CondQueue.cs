@@ -41,17 +41,17 @@ public sealed class CondQueue<T>
     /// <remarks>A wait that does not succeed has added nothing.</remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed.</exception>
     public ValueTask AddAsync(T item, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(default, item, new Limit(cancellationToken)).AsValueTask();
+        _queue.BeginAdd(default, item, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AddAsync(T, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask AddAsync(T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(default, item, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginAdd(default, item, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AddAsync(T, CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryAddAsync(T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginAdd(default, item, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        _queue.BeginAdd(default, item, WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item that <paramref name="isMatch"/> accepts, and removes it.</summary>
     /// <remarks>
@@ -60,51 +60,51 @@ public sealed class CondQueue<T>
     /// </remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and no stored item matches.</exception>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, new Limit(cancellationToken)).AsValueTask();
+        BeginMatch(isMatch, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        BeginMatch(isMatch, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        BeginMatch(isMatch, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest match, passing <paramref name="state"/> to the predicate so that it needs no closure.</summary>
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     public ValueTask<T> AwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, CancellationToken cancellationToken = default) =>
-        BeginMatch(state, isMatch, new Limit(cancellationToken)).AsValueTask();
+        BeginMatch(state, isMatch, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync{TState}(TState, Func{T, TState, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> AwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(state, isMatch, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        BeginMatch(state, isMatch, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync{TState}(TState, Func{T, TState, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(state, isMatch, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        BeginMatch(state, isMatch, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest item, and removes it.</summary>
     /// <remarks>A cancelled wait removes nothing.</remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and is empty.</exception>
     public ValueTask<T> TakeAsync(CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(new Limit(cancellationToken)).AsValueTask();
+        _queue.BeginTake(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> TakeAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginTake(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryTakeAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginTake(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Removes the oldest item, if there is one.</summary>
-    public bool TryTake([MaybeNullWhen(false)] out T item) => _queue.TryTakeQuickly(out item) || _queue.TryTake(0, null, out item);
+    public bool TryTake([MaybeNullWhen(false)] out T item) => _queue.TryTakeFast(out item) || _queue.TryTake(0, null, out item);
 
     /// <summary>Removes the oldest item that <paramref name="isMatch"/> accepts, if there is one.</summary>
     public bool TryTake(Func<T, bool> isMatch, [MaybeNullWhen(false)] out T item)
@@ -133,13 +133,13 @@ public sealed class CondQueue<T>
     /// <param name="error">The inner exception of each <see cref="SourceCompletedException"/>. Only the first call counts.</param>
     public void Complete(Exception? error = null) => _queue.Complete(error);
 
-    internal Wait<T> BeginMatch(Func<T, bool> isMatch, in Limit limit)
+    internal StartedWait<T> BeginMatch(Func<T, bool> isMatch, in WaitLimit limit)
     {
         ArgumentNullException.ThrowIfNull(isMatch);
         return _queue.BeginTake(isMatch, CallPredicate, limit);
     }
 
-    private Wait<T> BeginMatch<TState>(TState state, Func<T, TState, bool> isMatch, in Limit limit)
+    private StartedWait<T> BeginMatch<TState>(TState state, Func<T, TState, bool> isMatch, in WaitLimit limit)
     {
         ArgumentNullException.ThrowIfNull(isMatch);
         return _queue.BeginTake(state, isMatch, limit);

@@ -8,14 +8,14 @@ namespace Coordination.Async;
 /// finds its taker, need only their stripe's gate. Whatever stores an item or looks for one takes that gate and then this queue's,
 /// so no stored item ever matches a parked taker. Items may leave under this queue's gate alone.
 /// </remarks>
-internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
+internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
     where TKey : notnull
 {
     private readonly Stripes<TKey, TakerStripe<TKey, T>> _takers;
 
     // Guarded by Gate.
     private readonly KeyTable<TKey> _items;
-    private Ring<Entry<T>> _stored;
+    private Ring<QueueEntry<T>> _stored;
     private volatile int _count;
 
     public IndexedQueue(IEqualityComparer<TKey>? comparer, QueueOptions<T>? options)
@@ -33,10 +33,10 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
 
     protected override long OldestExpiry => _stored.First?.ExpiresAt ?? Timestamps.Never;
 
-    public SoughtKey<TKey> Seek(TKey key) => _takers.Seek(Equality.NotNull(key));
+    public HashedKey<TKey> Hash(TKey key) => _takers.Hash(Equality.NotNull(key));
 
     /// <summary>Gives the item to a taker, with only the stripe's gate. After false, nothing has changed.</summary>
-    public bool TryHandOverQuickly(in SoughtKey<TKey> key, T item)
+    public bool TryHandOverFast(in HashedKey<TKey> key, T item)
     {
         var stripe = _takers[key.Hash];
         if (stripe.WaiterCount == 0 || !_takers.AreSeveral)
@@ -50,17 +50,17 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
         }
     }
 
-    public bool TryTake(in SoughtKey<TKey> key, [MaybeNullWhen(false)] out T item)
+    public bool TryTake(in HashedKey<TKey> key, [MaybeNullWhen(false)] out T item)
     {
         using (Enter(key, out var now))
         {
             var entry = FindEntry(key, out var error);
             item = entry is null ? default : Take(entry, now);
-            return entry is not null || Refuse(error);
+            return entry is not null || FalseOrThrow(error);
         }
     }
 
-    public Wait<T> BeginTake(in SoughtKey<TKey> key, in Limit limit)
+    public StartedWait<T> BeginTake(in HashedKey<TKey> key, in WaitLimit limit)
     {
         var stripe = _takers[key.Hash];
         if (stripe.HasItems || limit.IsCancelled)
@@ -92,25 +92,25 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
 
     protected override void FailTakers() => Gate.Defer(new Completion(this));
 
-    protected override Gate.Scope EnterGatesOf(in SoughtKey<TKey> key)
+    protected override Gate.Scope EnterGatesOf(in HashedKey<TKey> key)
     {
         var visit = Gate.EnterInside(_takers[key.Hash].Gate);
         _items.AllowComparer();
         return visit;
     }
 
-    protected override void Store(SoughtKey<TKey> key, T item, long expiresAt) => Store(NewEntry(key, item), expiresAt);
+    protected override void Store(HashedKey<TKey> key, T item, long expiresAt) => Store(NewEntry(key, item), expiresAt);
 
-    protected override void Store(Entry<T> entry, long expiresAt)
+    protected override void Store(QueueEntry<T> entry, long expiresAt)
     {
         entry.ExpiresAt = expiresAt;
         _stored.Add(entry);
         _count++;
     }
 
-    protected override Entry<T> UnstoreOldest() => Unstore(_stored.First!);
+    protected override QueueEntry<T> UnstoreOldest() => Unstore(_stored.First!);
 
-    protected override bool TryHandOver(SoughtKey<TKey> key, T item, out Exception? error)
+    protected override bool TryHandOver(HashedKey<TKey> key, T item, out Exception? error)
     {
         if (_takers[key.Hash].TryHandOver(key, item, out error))
         {
@@ -122,7 +122,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
         return false;
     }
 
-    protected override void Index(SoughtKey<TKey> key, Entry<T> entry)
+    protected override void Index(HashedKey<TKey> key, QueueEntry<T> entry)
     {
         var link = Pool<EntryLink>.Rent();
         (link.Entry, entry.Index) = (entry, link);
@@ -130,7 +130,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
         _takers[link.Hash].CountItems(1);
     }
 
-    protected override void Unindex(Entry<T> entry)
+    protected override void Unindex(QueueEntry<T> entry)
     {
         var link = (EntryLink)entry.Index!;
         _takers[link.Hash].CountItems(-1);
@@ -139,23 +139,23 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
         Pool<EntryLink>.Return(link);
     }
 
-    private Wait<T> BeginTakeUnderBothGates(in SoughtKey<TKey> key, in Limit limit)
+    private StartedWait<T> BeginTakeUnderBothGates(in HashedKey<TKey> key, in WaitLimit limit)
     {
         using (Enter(key, out var now))
         {
             if (limit.IsCancelled)
             {
-                return Wait<T>.Cancelled(limit);
+                return StartedWait<T>.Cancelled(limit);
             }
 
             if (FindEntry(key, out var error) is { } entry)
             {
-                return limit.TryClaim() ? new Wait<T>(Take(entry, now)) : default;
+                return limit.TryClaim() ? new StartedWait<T>(Take(entry, now)) : default;
             }
 
             if (error is not null || IsCompleted)
             {
-                return Wait<T>.Failed(error ?? Completed());
+                return StartedWait<T>.Failed(error ?? Completed());
             }
 
             if (!limit.NeedsClock)
@@ -167,19 +167,19 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
         return BeginTakeUnderBothGates(key, limit.Start(Clock));
     }
 
-    private T Take(Entry<T> entry, long now)
+    private T Take(QueueEntry<T> entry, long now)
     {
         if (entry.Adder is not null)
         {
             return TakeBlocked(entry);
         }
 
-        var item = Unstore(entry).Open();
+        var item = Unstore(entry).TakeItem();
         OnUnstored(now);
         return item;
     }
 
-    private Entry<T> Unstore(Entry<T> entry)
+    private QueueEntry<T> Unstore(QueueEntry<T> entry)
     {
         Unindex(entry);
         _stored.Remove(entry);
@@ -187,7 +187,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
         return entry;
     }
 
-    private Entry<T>? FindEntry(in SoughtKey<TKey> key, out Exception? error) => ((EntryLink?)_items.Find(key, out error))?.Entry;
+    private QueueEntry<T>? FindEntry(in HashedKey<TKey> key, out Exception? error) => ((EntryLink?)_items.Find(key, out error))?.Entry;
 
     /// <summary>Fails the takers, stripe by stripe. A stripe that is made later sees the completion, as both need the queue's gate.</summary>
     private sealed class Completion(IndexedQueue<TKey, T> queue) : Node
@@ -211,6 +211,6 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<SoughtKey<TKey>, T>
 
         public int Hash { get; set; }
 
-        public Entry<T>? Entry { get; set; }
+        public QueueEntry<T>? Entry { get; set; }
     }
 }

@@ -14,7 +14,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     private readonly Alarm? _alarm;
 
     // Guarded by Gate. No stored or blocked item matches a parked taker. Adds are blocked only while the queue is full.
-    private Ring<Entry<T>> _blocked;
+    private Ring<QueueEntry<T>> _blocked;
     private volatile bool _isCompleted;
 
     protected ItemQueue(string kind, QueueOptions<T>? options)
@@ -66,27 +66,27 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     {
         using (Enter(key, out var now))
         {
-            return TryPlace(key, item, now, out var error) || Refuse(error);
+            return TryPlace(key, item, now, out var error) || FalseOrThrow(error);
         }
     }
 
-    public Wait BeginAdd(TKey key, T item, in Limit limit)
+    public StartedWait BeginAdd(TKey key, T item, in WaitLimit limit)
     {
         using (Enter(key, out var now))
         {
             if (limit.IsCancelled)
             {
-                return Wait.Cancelled(limit);
+                return StartedWait.Cancelled(limit);
             }
 
             if (TryPlace(key, item, now, out var error))
             {
-                return Wait.Succeeded;
+                return StartedWait.Succeeded;
             }
 
             if (error is not null || IsCompleted)
             {
-                return Wait.Failed(error ?? Completed());
+                return StartedWait.Failed(error ?? Completed());
             }
 
             if (!limit.NeedsClock)
@@ -102,7 +102,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     {
         using (Enter(out var now))
         {
-            SendTakersToGate();
+            CloseFastPath();
             var cleared = Count;
             for (var i = 0; i < cleared; i++)
             {
@@ -129,20 +129,20 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
             FailTakers();
             while (_blocked.First?.Adder is { } adder)
             {
-                Withdraw(adder);
+                Remove(adder);
                 adder.Fail(Completed());
             }
         }
     }
 
-    public sealed override void Withdraw(Waiter waiter)
+    public sealed override void Remove(Waiter waiter)
     {
         if (waiter is Adder adder)
         {
             var entry = adder.Entry!;
             Unblock(entry);
             Unindex(entry);
-            entry.Open();
+            entry.TakeItem();
         }
         else
         {
@@ -172,7 +172,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     // Everything below needs the gate.
 
     /// <summary>The oldest add that waits for room.</summary>
-    protected Entry<T>? OldestBlocked => _blocked.First;
+    protected QueueEntry<T>? OldestBlocked => _blocked.First;
 
     protected abstract bool HasRoom { get; }
 
@@ -186,35 +186,35 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected abstract void Store(TKey key, T item, long expiresAt);
 
     /// <summary>Stores the item of an add that was blocked.</summary>
-    protected abstract void Store(Entry<T> entry, long expiresAt);
+    protected abstract void Store(QueueEntry<T> entry, long expiresAt);
 
     /// <summary>Removes the oldest stored item.</summary>
-    protected abstract Entry<T> UnstoreOldest();
+    protected abstract QueueEntry<T> UnstoreOldest();
 
     /// <summary>From now until the queue next stores or gives an item with no add blocked, items leave only under the gate.</summary>
-    protected virtual void SendTakersToGate()
+    protected virtual void CloseFastPath()
     {
     }
 
     /// <summary>Notes the entry of the item that <see cref="TryHandOver"/> has just turned down.</summary>
-    protected virtual void Index(TKey key, Entry<T> entry)
+    protected virtual void Index(TKey key, QueueEntry<T> entry)
     {
     }
 
-    protected virtual void Unindex(Entry<T> entry)
+    protected virtual void Unindex(QueueEntry<T> entry)
     {
     }
 
     protected virtual void FailTakers() => FailAll(Completed);
 
-    protected Entry<T>? BlockedAfter(Entry<T> entry) => _blocked.After(entry);
+    protected QueueEntry<T>? BlockedAfter(QueueEntry<T> entry) => _blocked.After(entry);
 
     /// <summary>Takes the item of a blocked add, which then succeeds.</summary>
-    protected T TakeBlocked(Entry<T> entry)
+    protected T TakeBlocked(QueueEntry<T> entry)
     {
         Unindex(entry);
         Unblock(entry).Succeed();
-        return entry.Open();
+        return entry.TakeItem();
     }
 
     /// <summary>Call after removing stored items.</summary>
@@ -228,9 +228,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         Refill(now);
     }
 
-    protected Entry<T> NewEntry(TKey key, T item)
+    protected QueueEntry<T> NewEntry(TKey key, T item)
     {
-        var entry = Pool<Entry<T>>.Rent();
+        var entry = Pool<QueueEntry<T>>.Rent();
         entry.Item = item;
         Index(key, entry);
         return entry;
@@ -240,7 +240,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         new($"{Description} has been completed: it accepts no more items, and has none left for this call.", Error, Gate);
 
     /// <summary>Always false. With a user's exception, the visit throws it.</summary>
-    protected bool Refuse(Exception? error)
+    protected bool FalseOrThrow(Exception? error)
     {
         if (error is not null)
         {
@@ -294,7 +294,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         var entry = UnstoreOldest();
         if (_onDropped is null)
         {
-            entry.Open();
+            entry.TakeItem();
         }
         else
         {
@@ -305,9 +305,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private void CountDrops(int count, string reason) => Probe?.CountLater(Gate, Instruments.DroppedItems, count, Instruments.DropTag(reason));
 
-    private Wait Block(Entry<T> entry, long now, in Limit limit)
+    private StartedWait Block(QueueEntry<T> entry, long now, in WaitLimit limit)
     {
-        SendTakersToGate();
+        CloseFastPath();
         var adder = Pool<Adder>.Rent();
         (adder.Entry, entry.Adder) = (entry, adder);
         _blocked.Add(entry);
@@ -316,10 +316,10 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
         // A take that needed no gate may have made room since the queue was found full.
         Refill(now);
-        return new Wait(adder);
+        return new StartedWait(adder);
     }
 
-    private Adder Unblock(Entry<T> entry)
+    private Adder Unblock(QueueEntry<T> entry)
     {
         var adder = (Adder)entry.Adder!;
         (adder.Entry, entry.Adder) = (null, null);
@@ -369,7 +369,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private sealed class Adder : Waiter
     {
-        public Entry<T>? Entry { get; set; }
+        public QueueEntry<T>? Entry { get; set; }
 
         protected override void Recycle() => Pool<Adder>.Return(this);
     }

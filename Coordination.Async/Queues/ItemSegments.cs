@@ -57,7 +57,7 @@ internal sealed class ItemSegments<T>
 
     /// <summary>Takes the oldest item, with only the takers' gate. After false, ask under the queue's gate.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryTakeWhileOpen([MaybeNullWhen(false)] out T item)
+    public bool TryTakeFast([MaybeNullWhen(false)] out T item)
     {
         if (Volatile.Read(ref _isClosed) || !_takeGate.TryEnter())
         {
@@ -89,7 +89,7 @@ internal sealed class ItemSegments<T>
         Volatile.Write(ref _ends.Added, number + 1);
     }
 
-    public void Open()
+    public void OpenFastPath()
     {
         if (_isClosed)
         {
@@ -97,7 +97,7 @@ internal sealed class ItemSegments<T>
         }
     }
 
-    public void Close()
+    public void CloseFastPath()
     {
         if (!_isClosed)
         {

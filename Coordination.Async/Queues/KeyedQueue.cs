@@ -31,50 +31,50 @@ public sealed class KeyedQueue<TKey, T>
     /// <inheritdoc cref="CondQueue{T}.Add"/>
     public void Add(TKey key, T item)
     {
-        var sought = _queue.Seek(key);
-        if (!_queue.TryHandOverQuickly(sought, item))
+        var hashed = _queue.Hash(key);
+        if (!_queue.TryHandOverFast(hashed, item))
         {
-            _queue.Add(sought, item);
+            _queue.Add(hashed, item);
         }
     }
 
     /// <inheritdoc cref="CondQueue{T}.TryAdd"/>
     public bool TryAdd(TKey key, T item)
     {
-        var sought = _queue.Seek(key);
-        return _queue.TryHandOverQuickly(sought, item) || _queue.TryAdd(sought, item);
+        var hashed = _queue.Hash(key);
+        return _queue.TryHandOverFast(hashed, item) || _queue.TryAdd(hashed, item);
     }
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, CancellationToken cancellationToken = default) =>
-        BeginAdd(_queue.Seek(key), item, new Limit(cancellationToken)).AsValueTask();
+        BeginAdd(_queue.Hash(key), item, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.AddAsync(T, TimeSpan, CancellationToken)"/>
     public ValueTask AddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginAdd(_queue.Seek(key), item, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        BeginAdd(_queue.Hash(key), item, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="CondQueue{T}.TryAddAsync"/>
     public ValueTask<bool> TryAddAsync(TKey key, T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginAdd(_queue.Seek(key), item, Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        BeginAdd(_queue.Hash(key), item, WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item under <paramref name="key"/>, and removes it.</summary>
     /// <remarks>A cancelled wait removes nothing.</remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and has no item under the key.</exception>
     public ValueTask<T> TakeAsync(TKey key, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(_queue.Seek(key), new Limit(cancellationToken)).AsValueTask();
+        _queue.BeginTake(_queue.Hash(key), new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> TakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(_queue.Seek(key), Limit.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginTake(_queue.Hash(key), WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(TKey, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryTakeAsync(TKey key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _queue.BeginTake(_queue.Seek(key), Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginTake(_queue.Hash(key), WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Removes the oldest item under <paramref name="key"/>, if there is one.</summary>
-    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(_queue.Seek(key), out item);
+    public bool TryTake(TKey key, [MaybeNullWhen(false)] out T item) => _queue.TryTake(_queue.Hash(key), out item);
 
     /// <inheritdoc cref="CondQueue{T}.Clear"/>
     public int Clear() => _queue.Clear();
@@ -82,6 +82,6 @@ public sealed class KeyedQueue<TKey, T>
     /// <inheritdoc cref="CondQueue{T}.Complete"/>
     public void Complete(Exception? error = null) => _queue.Complete(error);
 
-    private Wait BeginAdd(in SoughtKey<TKey> key, T item, in Limit limit) =>
-        !limit.IsCancelled && _queue.TryHandOverQuickly(key, item) ? Wait.Succeeded : _queue.BeginAdd(key, item, limit);
+    private StartedWait BeginAdd(in HashedKey<TKey> key, T item, in WaitLimit limit) =>
+        !limit.IsCancelled && _queue.TryHandOverFast(key, item) ? StartedWait.Succeeded : _queue.BeginAdd(key, item, limit);
 }

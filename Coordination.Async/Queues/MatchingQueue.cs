@@ -18,10 +18,10 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     /// <summary>Takes the oldest item without the gate. After false there may still be one.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryTakeQuickly([MaybeNullWhen(false)] out T item)
+    public bool TryTakeFast([MaybeNullWhen(false)] out T item)
     {
         item = default;
-        return _items is { } items && items.TryTakeWhileOpen(out item);
+        return _items is { } items && items.TryTakeFast(out item);
     }
 
     /// <summary>Takes the oldest match, or the oldest item if there is no predicate.</summary>
@@ -31,15 +31,15 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         {
             var found = isMatch is null ? FindOldest() : Find(from: 0, state, isMatch);
             item = found.Exists ? Take(found, now) : default;
-            return found.Exists || Refuse(found.Error);
+            return found.Exists || FalseOrThrow(found.Error);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Wait<T> BeginTake(in Limit limit) => !limit.IsCancelled && TryTakeQuickly(out var item) ? new Wait<T>(item) : BeginTakeUnderGate(limit);
+    public StartedWait<T> BeginTake(in WaitLimit limit) => !limit.IsCancelled && TryTakeFast(out var item) ? new StartedWait<T>(item) : BeginTakeUnderGate(limit);
 
     /// <summary>A selector's case begins here, as it must be asked before it is given an item.</summary>
-    public Wait<T> BeginTakeUnderGate(in Limit limit)
+    public StartedWait<T> BeginTakeUnderGate(in WaitLimit limit)
     {
         // With nothing stored it will very likely park, so the clock is read first and one visit does.
         if (!limit.NeedsClock || Count > 0)
@@ -48,7 +48,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
             {
                 if (limit.IsCancelled)
                 {
-                    return Wait<T>.Cancelled(limit);
+                    return StartedWait<T>.Cancelled(limit);
                 }
 
                 var found = FindOldest();
@@ -71,7 +71,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     /// <param name="isMatch">The predicate.</param>
     /// <param name="limit">What may end the wait.</param>
     /// <param name="from">Stored items below this number have been turned down already.</param>
-    public Wait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in Limit limit, long from = 0)
+    public StartedWait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in WaitLimit limit, long from = 0)
     {
         if (!limit.NeedsClock || Count > 0)
         {
@@ -79,7 +79,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
             {
                 if (limit.IsCancelled)
                 {
-                    return Wait<T>.Cancelled(limit);
+                    return StartedWait<T>.Cancelled(limit);
                 }
 
                 var found = Find(from, state, isMatch);
@@ -111,15 +111,15 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         }
         else if (OldestBlocked is null)
         {
-            items.Open();
+            items.OpenFastPath();
         }
     }
 
-    protected override void Store(Entry<T> entry, long expiresAt) => Store(default, entry.Open(), expiresAt);
+    protected override void Store(QueueEntry<T> entry, long expiresAt) => Store(default, entry.TakeItem(), expiresAt);
 
-    protected override Entry<T> UnstoreOldest() => NewEntry(default, Unstore(_items!.Start));
+    protected override QueueEntry<T> UnstoreOldest() => NewEntry(default, Unstore(_items!.Start));
 
-    protected override void SendTakersToGate() => _items?.Close();
+    protected override void CloseFastPath() => _items?.CloseFastPath();
 
     protected override bool TryHandOver(ValueTuple key, T item, out Exception? error)
     {
@@ -146,7 +146,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     private Found FindOldest()
     {
-        SendTakersToGate();
+        CloseFastPath();
         return _items is { } items && items.Start < items.End ? new Found(Stored: items.Start) : new Found(Blocked: OldestBlocked);
     }
 
@@ -180,9 +180,9 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     }
 
     /// <summary>Ends a wait that need not park.</summary>
-    private Wait<T> EndAtOnce(in Found found, long now, in Limit limit) =>
-        !found.Exists ? Wait<T>.Failed(found.Error ?? Completed())
-        : limit.TryClaim() ? new Wait<T>(Take(found, now))
+    private StartedWait<T> EndAtOnce(in Found found, long now, in WaitLimit limit) =>
+        !found.Exists ? StartedWait<T>.Failed(found.Error ?? Completed())
+        : limit.TryClaim() ? new StartedWait<T>(Take(found, now))
         : default;
 
     private T Take(in Found found, long now)
@@ -196,7 +196,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         OnUnstored(now);
         if (!ItemsExpire && OldestBlocked is null)
         {
-            _items!.Open();
+            _items!.OpenFastPath();
         }
 
         return item;
@@ -209,7 +209,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     }
 
     /// <summary>What a search came to: the number of a stored item, a blocked add, the predicate's exception, or nothing.</summary>
-    private readonly record struct Found(long? Stored = null, Entry<T>? Blocked = null, Exception? Error = null)
+    private readonly record struct Found(long? Stored = null, QueueEntry<T>? Blocked = null, Exception? Error = null)
     {
         public bool Exists => Stored is not null || Blocked is not null;
     }
@@ -241,7 +241,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         public override bool Accepts(T item, MatchingQueue<T> queue)
         {
             // A take from inside the predicate must meet the gate, which refuses it.
-            queue.SendTakersToGate();
+            queue.CloseFastPath();
             queue.Gate.AllowUserCode();
             try
             {
@@ -255,7 +255,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
             }
         }
 
-        protected override void Forget() => (_state, _isMatch) = (default!, null);
+        protected override void ClearUserState() => (_state, _isMatch) = (default!, null);
 
         protected override void Recycle() => Pool<Taker<TState>>.Return(this);
     }

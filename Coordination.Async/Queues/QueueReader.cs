@@ -6,11 +6,11 @@ internal sealed class QueueReader<T>(CondQueue<T> queue, Func<T, bool>? isMatch)
     private readonly MatchingQueue<T> _engine = queue.Engine;
 
     /// <summary>Its turn is the wait that counts.</summary>
-    public override bool IsWaitingForNews => false;
+    public override bool IsWaitingForChange => false;
 
     protected override bool TryAdvance()
     {
-        if (isMatch is not null || !_engine.TryTakeQuickly(out var item))
+        if (isMatch is not null || !_engine.TryTakeFast(out var item))
         {
             return false;
         }

@@ -17,12 +17,12 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
 
     // Everything below needs the gate.
 
-    public Wait<T> Park(in SoughtKey<TKey> key, in Limit limit)
+    public StartedWait<T> Park(in HashedKey<TKey> key, in WaitLimit limit)
     {
         Table.Find(key, out var error);
         if (error is not null)
         {
-            return Wait<T>.Failed(error);
+            return StartedWait<T>.Failed(error);
         }
 
         var taker = Rent<Taker>();
@@ -31,12 +31,12 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
     }
 
     /// <summary>Gives the item to its oldest taker, if it has one.</summary>
-    public bool TryHandOver(in SoughtKey<TKey> key, T item, out Exception? error)
+    public bool TryHandOver(in HashedKey<TKey> key, T item, out Exception? error)
     {
         error = null;
         while (WaiterCount > 0 && Unsafe.As<Taker?>(Table.Find(key, out error)) is { } taker)
         {
-            Withdraw(taker);
+            Remove(taker);
             if (taker.TryClaim())
             {
                 taker.Succeed(item);
@@ -51,7 +51,7 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
     {
         foreach (var taker in Table.ToList().Cast<Taker>())
         {
-            Withdraw(taker);
+            Remove(taker);
             taker.Fail(error());
         }
     }

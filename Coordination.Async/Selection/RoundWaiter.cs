@@ -8,15 +8,15 @@ internal abstract class RoundWaiter : Waiter<SelectCase>
     /// <summary>Set while the wait is pending.</summary>
     public Selection? Owner { get; set; }
 
-    public void GiveUp(Outcome reason, Exception? error) => Decide(reason, error);
+    public void End(Outcome reason, Exception? error) => Decide(reason, error);
 
     protected override bool IsCounted => Owner!.IsUndecided;
 
-    protected override bool TryAbandon() => Owner!.TryClaim(Owner);
+    protected override bool TryWithdrawForEarlyRead() => Owner!.TryClaim(Owner);
 
-    protected override void Interrupt(Outcome reason, Exception? error) => Owner!.Interrupt(reason, error);
+    protected override void GiveUp(Outcome reason, Exception? error) => Owner!.GiveUp(reason, error);
 
-    protected override void Forget() => Owner = null;
+    protected override void ClearUserState() => Owner = null;
 }
 
 /// <summary>Runs the winner's handler for whoever consumes the result, and so in the awaiting code's flow.</summary>

@@ -41,7 +41,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
         _hasParked = false;
         try
         {
-            Begin(new Limit(this, mayPark));
+            Begin(new WaitLimit(this, mayPark));
         }
         catch (Exception error)
         {
@@ -93,7 +93,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
     }
 
     /// <summary>Calls the source, and consumes the wait too if <see cref="EndedAtOnce"/>. Throws that wait's failure.</summary>
-    protected abstract void Begin(in Limit limit);
+    protected abstract void Begin(in WaitLimit limit);
 
     /// <summary>Consumes a wait that was parked, and throws its failure.</summary>
     protected abstract void Consume(Waiter waiter, short version, bool hasWon);

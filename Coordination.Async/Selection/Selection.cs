@@ -8,7 +8,7 @@ namespace Coordination.Async;
 /// </remarks>
 internal sealed class Selection : WaitQueue
 {
-    private readonly Withdrawal _withdrawal;
+    private readonly LoserWithdrawal _withdrawal;
 
     // Changed under Gate, and only while no round is in progress.
     private readonly List<SelectCase> _cases = [];
@@ -22,10 +22,10 @@ internal sealed class Selection : WaitQueue
     // Guarded by Gate, except that the winner's consumer ends Won.
     private volatile Stage _stage;
     private int _parkedCases;
-    private (Outcome Reason, Exception? Error) _interruption;
+    private (Outcome Reason, Exception? Error) _givenUp;
 
     public Selection(PrimitiveOptions? options)
-        : base(nameof(Selector<>), options) => _withdrawal = new Withdrawal(this, _cases);
+        : base(nameof(Selector<>), options) => _withdrawal = new LoserWithdrawal(this, _cases);
 
     private enum Stage : byte
     {
@@ -45,7 +45,7 @@ internal sealed class Selection : WaitQueue
         {
             if (RequireIdle("be changed"))
             {
-                _hasTwinCases |= added.Source is Permits && _cases.Exists(other => other.Source == added.Source);
+                _hasTwinCases |= added.Source is LockQueue && _cases.Exists(other => other.Source == added.Source);
                 _cases.Add(added);
             }
         }
@@ -60,7 +60,7 @@ internal sealed class Selection : WaitQueue
     }
 
     /// <summary>Begins a round, whose wait is to be <paramref name="waiter"/>.</summary>
-    public void Begin(RoundWaiter waiter, Limit limit)
+    public void Begin(RoundWaiter waiter, WaitLimit limit)
     {
         // A test may move its own clock as soon as it sees a case parked. The system's clock is read only if the round has to wait.
         limit = Clock == TimeProvider.System ? limit : limit.Start(Clock);
@@ -78,14 +78,14 @@ internal sealed class Selection : WaitQueue
 
         // Where two cases are sides of one lock, one that could be served now must not queue behind the other.
         var parked = isCancelled ? 0 : (_hasTwinCases ? Enlist(mayPark: false) : 0) + Enlist(mayPark: true);
-        limit = isCancelled || (parked > 0 && Volatile.Read(ref _claim) is null) ? limit.Start(Clock) : new Limit(CancellationToken.None);
+        limit = isCancelled || (parked > 0 && Volatile.Read(ref _claim) is null) ? limit.Start(Clock) : new WaitLimit(CancellationToken.None);
         using (Gate.Enter())
         {
             waiter.Owner = this;
             _parkedCases += parked;
 
             // With the outcome settled, a token or a timer would be wasted.
-            Park(waiter, IsUndecided || isCancelled ? limit : new Limit(CancellationToken.None));
+            Park(waiter, IsUndecided || isCancelled ? limit : new WaitLimit(CancellationToken.None));
             _stage = Stage.Waiting;
             Advance();
         }
@@ -120,11 +120,11 @@ internal sealed class Selection : WaitQueue
     public bool IsUndecided => _parkedCases > 0 && Volatile.Read(ref _claim) is null;
 
     /// <summary>It changes nothing if a case has won.</summary>
-    public void Interrupt(Outcome reason, Exception? error)
+    public void GiveUp(Outcome reason, Exception? error)
     {
-        if (TryClaim(this) && _interruption.Reason == Outcome.Pending)
+        if (TryClaim(this) && _givenUp.Reason == Outcome.Pending)
         {
-            _interruption = (reason, error);
+            _givenUp = (reason, error);
             Advance();
         }
     }
@@ -167,12 +167,12 @@ internal sealed class Selection : WaitQueue
 
     private void Finish()
     {
-        var (waiter, winner, (reason, error)) = ((RoundWaiter)Oldest!, _claim as SelectCase, _interruption);
+        var (waiter, winner, (reason, error)) = ((RoundWaiter)Oldest!, _claim as SelectCase, _givenUp);
         var failure = winner?.TakeFailure();
         _claim = null;
         Unlink(waiter);
         Rearrange(winner, failure is not null);
-        (_interruption, _stage) = (default, winner is not null && failure is null ? Stage.Won : Stage.Idle);
+        (_givenUp, _stage) = (default, winner is not null && failure is null ? Stage.Won : Stage.Idle);
         if (failure is not null)
         {
             waiter.Fail(failure);
@@ -187,7 +187,7 @@ internal sealed class Selection : WaitQueue
         }
         else
         {
-            waiter.GiveUp(reason, error);
+            waiter.End(reason, error);
         }
     }
 

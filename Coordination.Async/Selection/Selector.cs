@@ -38,7 +38,7 @@ public sealed class Selector<TResult>
     {
         ArgumentNullException.ThrowIfNull(queue);
         Equality.NotNull(key);
-        return On(queue.Engine, (in limit) => queue.Engine.BeginTake(queue.Engine.Seek(key), limit), handle);
+        return On(queue.Engine, (in limit) => queue.Engine.BeginTake(queue.Engine.Hash(key), limit), handle);
     }
 
     /// <summary>Adds a case that wins while <paramref name="trigger"/> is active, or when it is signalled during a wait.</summary>
@@ -52,7 +52,7 @@ public sealed class Selector<TResult>
     public Selector<TResult> OnSet(AsyncAutoResetEvent signal, Func<TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(signal);
-        return On(signal.Stock.Engine, signal.Stock.ConsumeUnderGate, handle);
+        return On(signal.Permits.Queue, signal.Permits.TakeForGoodUnderGate, handle);
     }
 
     /// <summary>Adds a case that wins with a value that <paramref name="condition"/> accepts: the current one, or any set during a wait.</summary>
@@ -80,14 +80,14 @@ public sealed class Selector<TResult>
     public Selector<TResult> OnLock(AsyncLocker locker, Func<LockHandle, TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(locker);
-        return OnHold(locker.Permits, locker.Weight, handle);
+        return OnHold(locker.Queue, locker.Weight, handle);
     }
 
     /// <summary>Adds a case that borrows one permit. The handler owns it, and it goes back if the handler throws.</summary>
     public Selector<TResult> OnPermit(AsyncSemaphore semaphore, Func<LockHandle, TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(semaphore);
-        return OnHold(semaphore.Stock.Engine, weight: 1, handle);
+        return OnHold(semaphore.Permits.Queue, weight: 1, handle);
     }
 
     /// <summary>Adds a case that wins once, when <paramref name="task"/> has ended. A fault or cancellation is rethrown in place of the handler.</summary>
@@ -96,7 +96,7 @@ public sealed class Selector<TResult>
         ArgumentNullException.ThrowIfNull(task);
         ArgumentNullException.ThrowIfNull(handle);
         var ended = TaskTriggers.For(task);
-        return On(source: null, (in limit) => task.IsCompleted ? Wait.Succeeded : ended.Begin(limit), Rethrow, winsOnce: true);
+        return On(source: null, (in limit) => task.IsCompleted ? StartedWait.Succeeded : ended.Begin(limit), Rethrow, winsOnce: true);
 
         TResult Rethrow()
         {
@@ -117,23 +117,23 @@ public sealed class Selector<TResult>
     /// <exception cref="SourceCompletedException">No case is left.</exception>
     /// <exception cref="InvalidOperationException">The last wait has not been awaited yet.</exception>
     public ValueTask<TResult> WaitAsync(CancellationToken cancellationToken = default) =>
-        Begin(new Limit(cancellationToken)).AsValueTask();
+        Begin(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<TResult> WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<TResult>> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
-    private Wait<TResult> Begin(in Limit limit)
+    private StartedWait<TResult> Begin(in WaitLimit limit)
     {
         var waiter = Pool<RoundWaiter<TResult>>.Rent();
         _selection.Begin(waiter, limit);
-        return new Wait<TResult>(waiter, waiter.Version);
+        return new StartedWait<TResult>(waiter, waiter.Version);
     }
 
     private Selector<TResult> On<T>(WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
@@ -150,10 +150,10 @@ public sealed class Selector<TResult>
         return this;
     }
 
-    private Selector<TResult> OnHold(Permits permits, int weight, Func<LockHandle, TResult> handle)
+    private Selector<TResult> OnHold(LockQueue lockQueue, int weight, Func<LockHandle, TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(handle);
-        return On(permits, (in limit) => permits.Acquire(weight, limit), (LockHandle held) =>
+        return On(lockQueue, (in limit) => lockQueue.Acquire(weight, limit), (LockHandle held) =>
         {
             try
             {

@@ -3,7 +3,7 @@ using System.Threading.Tasks.Sources;
 namespace Coordination.Async;
 
 /// <summary>Begins a source's wait that has no result.</summary>
-internal delegate Wait BeginWait(in Limit limit);
+internal delegate StartedWait BeginWait(in WaitLimit limit);
 
 /// <summary>A case that wins no value.</summary>
 internal sealed class SignalCase<TResult>(Selection owner, WaitQueue? source, BeginWait begin, Func<TResult> handle, bool winsOnce = false)
@@ -15,7 +15,7 @@ internal sealed class SignalCase<TResult>(Selection owner, WaitQueue? source, Be
         return handle();
     }
 
-    protected override void Begin(in Limit limit)
+    protected override void Begin(in WaitLimit limit)
     {
         var wait = begin(limit);
         if (EndedAtOnce)

@@ -7,7 +7,7 @@ internal static class TaskTriggers
 {
     private static readonly ConditionalWeakTable<Task, Trigger> Triggers = new();
 
-    public static Trigger For(Task task) => Scheduler.IsSimulating ? Simulated(task) : Triggers.GetValue(task, Shared);
+    public static Trigger For(Task task) => SimulationScheduler.IsSimulating ? Simulated(task) : Triggers.GetValue(task, Shared);
 
     /// <summary>It ends with its simulation, so nobody else may rely on it.</summary>
     private static Trigger Simulated(Task task)

@@ -3,7 +3,7 @@ using System.Threading.Tasks.Sources;
 namespace Coordination.Async;
 
 /// <summary>Begins a source's wait for a value.</summary>
-internal delegate Wait<T> BeginWait<T>(in Limit limit);
+internal delegate StartedWait<T> BeginWait<T>(in WaitLimit limit);
 
 /// <summary>A case that wins a value, and keeps it until its handler runs.</summary>
 internal sealed class ValueCase<T, TResult>(Selection owner, WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
@@ -18,7 +18,7 @@ internal sealed class ValueCase<T, TResult>(Selection owner, WaitQueue source, B
         return handle(value);
     }
 
-    protected override void Begin(in Limit limit)
+    protected override void Begin(in WaitLimit limit)
     {
         var wait = begin(limit);
         if (EndedAtOnce)

@@ -7,28 +7,28 @@ namespace Coordination.Async;
 public sealed class AsyncAutoResetEvent
 {
     /// <summary>Creates an event that is not set.</summary>
-    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Stock.Configure(options);
+    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Permits.Configure(options);
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
-    public int WaiterCount => Stock.WaiterCount;
+    public int WaiterCount => Permits.WaiterCount;
 
-    internal PermitStock Stock { get; } = new(0, most: 1, nameof(AsyncAutoResetEvent));
+    internal SemaphoreCount Permits { get; } = new(0, max: 1, nameof(AsyncAutoResetEvent));
 
     /// <summary>Lets one waiter through, now or later. Setting an event that is set does nothing.</summary>
-    public void Set() => Stock.TryAdd(1);
+    public void Set() => Permits.TryAdd(1);
 
     /// <summary>Waits until the event is set, and resets it.</summary>
     /// <remarks>A wait that does not succeed leaves the signal to the next.</remarks>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
-        Stock.Consume(new Limit(cancellationToken)).AsValueTask();
+        Permits.TakeForGood(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Permits.TakeForGood(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Stock.Consume(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        Permits.TakeForGood(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 }

@@ -22,26 +22,26 @@ public sealed class AsyncBarrier
     /// <summary>Arrives, and waits for the others.</summary>
     /// <remarks>A wait that does not succeed takes its arrival back, and the others go on waiting.</remarks>
     public ValueTask SignalAndWaitAsync(CancellationToken cancellationToken = default) =>
-        Arrive(new Limit(cancellationToken)).AsValueTask();
+        Arrive(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="SignalAndWaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask SignalAndWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Arrive(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Arrive(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="SignalAndWaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TrySignalAndWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Arrive(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        Arrive(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
-    private Wait Arrive(in Limit limit)
+    private StartedWait Arrive(in WaitLimit limit)
     {
         using (_arrived.Gate.Enter())
         {
             if (!limit.IsCancelled && _arrived.WaiterCount == _participants - 1)
             {
                 _arrived.WakeAll();
-                return Wait.Succeeded;
+                return StartedWait.Succeeded;
             }
 
             if (!limit.NeedsClock)

@@ -32,23 +32,23 @@ public sealed class AsyncCountdownEvent
 
     /// <summary>Waits until the count is zero, however briefly.</summary>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
-        Begin(new Limit(cancellationToken)).AsValueTask();
+        Begin(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
-    private Wait Begin(in Limit limit)
+    private StartedWait Begin(in WaitLimit limit)
     {
         if (CurrentCount == 0 && !limit.IsCancelled)
         {
-            return Wait.Succeeded;
+            return StartedWait.Succeeded;
         }
 
         var started = limit.Start(_countdown.Clock);

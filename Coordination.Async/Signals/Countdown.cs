@@ -23,5 +23,5 @@ internal sealed class Countdown(string kind, PrimitiveOptions? options, WaitQueu
 
     public void Done() => Add(-1);
 
-    public Wait WaitForAll(in Limit limit) => _count == 0 && !limit.IsCancelled ? Wait.Succeeded : Park(limit);
+    public StartedWait WaitForAll(in WaitLimit limit) => _count == 0 && !limit.IsCancelled ? StartedWait.Succeeded : Park(limit);
 }

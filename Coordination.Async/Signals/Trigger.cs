@@ -13,21 +13,21 @@ public sealed class Trigger
 {
     // Null: inactive, and nobody waits. Line.Active: active, so nobody waits. Any other line: inactive, and that line has the waiters.
     // It leaves the first two by compare-and-swap, and a line only under that line's gate.
-    private Line? _line;
+    private WaitList? _list;
 
     // Null for a trigger with no options, which borrows a line from its first wait until it is set.
-    private readonly Line? _ownLine;
+    private readonly WaitList? _ownList;
 
     /// <summary>Creates an inactive trigger.</summary>
-    public Trigger(PrimitiveOptions? options = null) => _ownLine = WaitQueue.CanBeMadeLate(options) ? null : new Line(options);
+    public Trigger(PrimitiveOptions? options = null) => _ownList = WaitQueue.CanBeCreatedLazily(options) ? null : new WaitList(options);
 
     /// <summary>Whether the trigger is active.</summary>
-    public bool IsSet => Volatile.Read(ref _line) == Line.Active;
+    public bool IsSet => Volatile.Read(ref _list) == WaitList.Active;
 
     /// <summary>The number of waits that are parked now.</summary>
-    public int WaiterCount => Volatile.Read(ref _line) is { } line && line.Waiters.WaiterCount is var count && Volatile.Read(ref _line) == line ? count : 0;
+    public int WaiterCount => Volatile.Read(ref _list) is { } list && list.Waiters.WaiterCount is var count && Volatile.Read(ref _list) == list ? count : 0;
 
-    private string Description => (_ownLine ?? Line.Active).Waiters.Description;
+    private string Description => (_ownList ?? WaitList.Active).Waiters.Description;
 
     /// <summary>Wakes every waiter, and stays active until it is reset.</summary>
     public void Set() => Activate(stay: true);
@@ -36,19 +36,19 @@ public sealed class Trigger
     public void Signal() => Activate(stay: false);
 
     /// <summary>Makes the trigger inactive. Waiters go on waiting.</summary>
-    public void Reset() => Interlocked.CompareExchange(ref _line, null, Line.Active);
+    public void Reset() => Interlocked.CompareExchange(ref _list, null, WaitList.Active);
 
     /// <summary>A task that completes at the next activation, or is complete if the trigger is active now.</summary>
     /// <remarks>All callers share one task for each activation. A reset does not undo it.</remarks>
     public Task Ready()
     {
-        while (FindLine() is var line && line != Line.Active)
+        while (FindList() is var list && list != WaitList.Active)
         {
-            using (line.Waiters.Gate.Enter())
+            using (list.Waiters.Gate.Enter())
             {
-                if (_line == line)
+                if (_list == list)
                 {
-                    return line.Ready.GetTask(line.Waiters);
+                    return list.Ready.GetTask(list.Waiters);
                 }
             }
         }
@@ -64,58 +64,58 @@ public sealed class Trigger
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
     /// <returns>False if time ran out.</returns>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Begin(Limit.TryWithin(timeout, cancellationToken)).OrFalse();
+        Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
-    internal Wait Begin(in Limit limit)
+    internal StartedWait Begin(in WaitLimit limit)
     {
         while (!limit.IsCancelled)
         {
-            var line = FindLine();
-            if (line == Line.Active)
+            var list = FindList();
+            if (list == WaitList.Active)
             {
-                return Wait.Succeeded;
+                return StartedWait.Succeeded;
             }
 
-            var started = limit.Start(line.Waiters.Clock);
-            using (line.Waiters.Gate.Enter())
+            var started = limit.Start(list.Waiters.Clock);
+            using (list.Waiters.Gate.Enter())
             {
-                if (_line == line)
+                if (_list == list)
                 {
-                    return line.Waiters.Park(started);
+                    return list.Waiters.Park(started);
                 }
             }
         }
 
-        return Wait.Cancelled(limit);
+        return StartedWait.Cancelled(limit);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private ValueTask Begin(CancellationToken token) => Begin(new Limit(token)).AsValueTask();
+    private ValueTask Begin(CancellationToken token) => Begin(new WaitLimit(token)).AsValueTask();
 
     /// <summary>The present line, which is attached now if there is none. Under its gate, check that it is still this trigger's.</summary>
-    private Line FindLine()
+    private WaitList FindList()
     {
-        if (Volatile.Read(ref _line) is { } present)
+        if (Volatile.Read(ref _list) is { } present)
         {
             return present;
         }
 
         // A borrowed line that loses this race is left to the collector.
-        var line = _ownLine ?? Pool<Line>.Rent();
-        return Interlocked.CompareExchange(ref _line, line, null) ?? line;
+        var list = _ownList ?? Pool<WaitList>.Rent();
+        return Interlocked.CompareExchange(ref _list, list, null) ?? list;
     }
 
     private void Activate(bool stay)
     {
         while (true)
         {
-            var line = Volatile.Read(ref _line);
-            if (line is null || line == Line.Active ? Interlocked.CompareExchange(ref _line, stay ? Line.Active : null, line) == line : TryWake(line, stay))
+            var list = Volatile.Read(ref _list);
+            if (list is null || list == WaitList.Active ? Interlocked.CompareExchange(ref _list, stay ? WaitList.Active : null, list) == list : TryWake(list, stay))
             {
                 return;
             }
@@ -123,43 +123,43 @@ public sealed class Trigger
     }
 
     /// <summary>False if the line is no longer this trigger's.</summary>
-    private bool TryWake(Line line, bool stay)
+    private bool TryWake(WaitList list, bool stay)
     {
-        var waiters = line.Waiters;
+        var waiters = list.Waiters;
         using (waiters.Gate.Enter())
         {
-            if (_line != line)
+            if (_list != list)
             {
                 return false;
             }
 
             if (stay)
             {
-                Volatile.Write(ref _line, Line.Active);
+                Volatile.Write(ref _list, WaitList.Active);
             }
 
             waiters.WakeAll();
-            line.Ready.Keep(waiters.Gate);
+            list.Ready.Complete(waiters.Gate);
         }
 
-        if (stay && line != _ownLine)
+        if (stay && list != _ownList)
         {
-            Pool<Line>.Return(line);
+            Pool<WaitList>.Return(list);
         }
 
         return true;
     }
 
     /// <summary>Those who wait for one trigger. Waits that have ended may still enter its gate when it serves another, which does no harm.</summary>
-    private sealed class Line(PrimitiveOptions? options) : Node
+    private sealed class WaitList(PrimitiveOptions? options) : Node
     {
         /// <summary>Stands for an active trigger. Nobody ever joins it.</summary>
-        public static readonly Line Active = new();
+        public static readonly WaitList Active = new();
 
-        public Promise Ready;
+        public ReadyTask Ready;
 
-        public Line()
-            : this(WaitQueue.LateOptions)
+        public WaitList()
+            : this(WaitQueue.DefaultOptions)
         {
         }
 

@@ -36,13 +36,13 @@ public sealed class AsyncLazy<T>
     /// <inheritdoc cref="GetValueAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> GetValueAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _cell.Begin(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        _cell.Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="GetValueAsync(CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryGetValueAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _cell.Begin(Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _cell.Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private ValueTask<T> Begin(CancellationToken token) => _cell.Begin(new Limit(token)).AsValueTask();
+    private ValueTask<T> Begin(CancellationToken token) => _cell.Begin(new WaitLimit(token)).AsValueTask();
 }

@@ -19,23 +19,23 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
     /// <summary>Only once <see cref="HasValue"/> has been seen true.</summary>
     public T Value => _value;
 
-    public Wait<T> Begin(in Limit limit) => _hasValue && !limit.IsCancelled ? new Wait<T>(_value) : BeginUnderGate(limit.Start(Clock));
+    public StartedWait<T> Begin(in WaitLimit limit) => _hasValue && !limit.IsCancelled ? new StartedWait<T>(_value) : BeginUnderGate(limit.Start(Clock));
 
-    public override void Withdraw(Waiter waiter)
+    public override void Remove(Waiter waiter)
     {
         Unlink(waiter);
         if (WaiterCount == 0 && _creation is not null && !_isAbandoned)
         {
             _isAbandoned = true;
-            Gate.Defer(new Job(Description, Job.Cancelling(_creation), Job.ReportFailure));
+            Gate.Defer(new Job(Description, Job.Cancelling(_creation), Job.ReportUnlessNull));
         }
     }
 
-    private Wait<T> BeginUnderGate(in Limit limit)
+    private StartedWait<T> BeginUnderGate(in WaitLimit limit)
     {
         using (Gate.Enter())
         {
-            var wait = _hasValue && !limit.IsCancelled ? new Wait<T>(_value) : ParkFor(Pool<Waiter<T>>.Rent(), limit);
+            var wait = _hasValue && !limit.IsCancelled ? new StartedWait<T>(_value) : ParkFor(Pool<Waiter<T>>.Rent(), limit);
             CreateIfWanted();
             return wait;
         }
@@ -78,6 +78,6 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
             }
         }
 
-        Job.ReportFailure(wasAbandoned && failure is not OperationCanceledException ? failure : null);
+        Job.ReportUnlessNull(wasAbandoned && failure is not OperationCanceledException ? failure : null);
     }
 }

@@ -75,25 +75,25 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
         }
     }
 
-    public Wait<T> BeginWait(Func<T, bool> condition, in Limit limit)
+    public StartedWait<T> BeginWait(Func<T, bool> condition, in WaitLimit limit)
     {
         ArgumentNullException.ThrowIfNull(condition);
         return BeginWait(condition, limit, refusedSequence: -1);
     }
 
-    public Wait<Versioned<T>> BeginWaitForChange(long seenVersion, in Limit limit)
+    public StartedWait<Versioned<T>> BeginWaitForChange(long seenVersion, in WaitLimit limit)
     {
         if (!limit.IsCancelled && Volatile.Read(ref _sequence) / 2 != seenVersion && Current is var current && current.Version != seenVersion)
         {
-            return new Wait<Versioned<T>>(current);
+            return new StartedWait<Versioned<T>>(current);
         }
 
         var started = limit.Start(Clock);
         using (Gate.Enter())
         {
-            return limit.IsCancelled ? Wait<Versioned<T>>.Cancelled(limit)
-                : _sequence / 2 != seenVersion ? new Wait<Versioned<T>>(Current)
-                : _isCompleted ? Wait<Versioned<T>>.Failed(Completed())
+            return limit.IsCancelled ? StartedWait<Versioned<T>>.Cancelled(limit)
+                : _sequence / 2 != seenVersion ? new StartedWait<Versioned<T>>(Current)
+                : _isCompleted ? StartedWait<Versioned<T>>.Failed(Completed())
                 : ParkFor(Rent<Waiter<Versioned<T>>>(), started);
         }
     }
@@ -138,7 +138,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
             }
         }
 
-        _watchers?.Announce();
+        _watchers?.NotifyAll();
     }
 
     public void Complete(Exception? error)
@@ -148,29 +148,29 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
             _error = error is null ? null : ExceptionDispatchInfo.Capture(error);
             _isCompleted = true;
             FailAll(Completed);
-            _watchers?.Announce();
+            _watchers?.NotifyAll();
         }
     }
 
     /// <summary>Enters the gate itself. The condition is not asked twice about one value.</summary>
-    private Wait<T> BeginWait(Func<T, bool> condition, in Limit limit, long refusedSequence)
+    private StartedWait<T> BeginWait(Func<T, bool> condition, in WaitLimit limit, long refusedSequence)
     {
         using (Gate.Enter())
         {
             Exception? error = null;
             if (limit.IsCancelled)
             {
-                return Wait<T>.Cancelled(limit);
+                return StartedWait<T>.Cancelled(limit);
             }
 
             if (_sequence != refusedSequence && IsMet(condition, out error))
             {
-                return new Wait<T>(_value);
+                return new StartedWait<T>(_value);
             }
 
             if (error is not null || _isCompleted)
             {
-                return Wait<T>.Failed(error ?? Completed());
+                return StartedWait<T>.Failed(error ?? Completed());
             }
 
             if (!limit.NeedsClock)
@@ -212,7 +212,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
             return waiter;
         }
 
-        protected override void Forget() => Condition = null;
+        protected override void ClearUserState() => Condition = null;
 
         protected override void Recycle() => Pool<ConditionalWaiter>.Return(this);
     }

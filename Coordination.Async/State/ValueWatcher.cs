@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
 /// <summary>One reader of <see cref="Watchable{T}.WatchAsync"/>. It reads the value with no gate.</summary>
-internal sealed class ValueWatcher<T>(ValueCell<T> cell) : Enumerator<T>(cell, cell.ComparerIsUserCode)
+internal sealed class ValueWatcher<T>(ValueCell<T> cell) : StreamEnumerator<T>(cell, cell.ComparerIsUserCode)
 {
     // The last version that was looked at, or -1 before the first step. Current has the last value that was given.
     private long _seen = -1;
@@ -9,12 +9,12 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : Enumerator<T>(cell, c
     protected override Polled Poll()
     {
         // A value that came before the token fired is given all the same.
-        if (!WasWokenByNews && IsStopped)
+        if (!WasWokenByChange && IsStopped)
         {
             return Stopped();
         }
 
-        WasWokenByNews = false;
+        WasWokenByChange = false;
         var isLast = cell.IsCompleted(out var error);
         var (current, seen) = (cell.Current, _seen);
         _seen = current.Version;
@@ -28,7 +28,7 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : Enumerator<T>(cell, c
         return isLast ? Polled.End : Polled.Nothing;
     }
 
-    protected override void OnListening()
+    protected override void OnSubscribing()
     {
         if (!IsStopped)
         {

@@ -24,32 +24,32 @@ public abstract class Watchable<T>
     /// <remarks>The predicate runs under the value's lock, on the setter's thread: keep it short, and touch no primitive from it.</remarks>
     /// <exception cref="SourceCompletedException">The last value has been set, and is not accepted.</exception>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, CancellationToken cancellationToken = default) =>
-        Cell.BeginWait(condition, new Limit(cancellationToken)).AsValueTask();
+        Cell.BeginWait(condition, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWait(condition, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Cell.BeginWait(condition, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryWaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWait(condition, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        Cell.BeginWait(condition, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits until the version is not <paramref name="seenVersion"/>, which may be so already.</summary>
     /// <exception cref="SourceCompletedException">That version is the last.</exception>
     public ValueTask<Versioned<T>> WaitForChangeAsync(long seenVersion, CancellationToken cancellationToken = default) =>
-        Cell.BeginWaitForChange(seenVersion, new Limit(cancellationToken)).AsValueTask();
+        Cell.BeginWaitForChange(seenVersion, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitForChangeAsync(long, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<Versioned<T>> WaitForChangeAsync(long seenVersion, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWaitForChange(seenVersion, Limit.Within(timeout, cancellationToken)).AsValueTask();
+        Cell.BeginWaitForChange(seenVersion, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitForChangeAsync(long, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<Versioned<T>>> TryWaitForChangeAsync(long seenVersion, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        Cell.BeginWaitForChange(seenVersion, Limit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        Cell.BeginWaitForChange(seenVersion, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Yields the value now, then each one that differs from the last yielded.</summary>
     /// <remarks>

@@ -17,7 +17,7 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
     {
         var services = server ?? new RpcServer();
         var session = _session = new Session(
-            transport, isDialler, RpcOptions.Copy(options ?? services.Options), (wire, budget) => services.ServeAsync(wire, new Caller(budget, http), CancellationToken.None));
+            transport, isDialler, RpcOptions.Copy(options ?? services.Options), (wire, budget) => services.ServeAsync(wire, new CallOrigin(budget, http), CancellationToken.None));
         Invoker = new Invoker(session.OpenAsync, session.Options);
     }
 

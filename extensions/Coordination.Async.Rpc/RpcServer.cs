@@ -19,7 +19,7 @@ public sealed class RpcServer : ServiceBinderBase
     public Task ServeAsync(Stream stream, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(stream);
-        return ServeAsync(new StreamWire(stream, Options), new Caller(new Budget(Options), Http: null), cancellationToken);
+        return ServeAsync(new StreamWire(stream, Options), new CallOrigin(new Budget(Options), Http: null), cancellationToken);
     }
 
     /// <inheritdoc/>
@@ -47,7 +47,7 @@ public sealed class RpcServer : ServiceBinderBase
         });
 
     /// <summary>Ends when the handler has returned and the wire is closed. It never throws.</summary>
-    internal async Task ServeAsync(Wire wire, Caller caller, CancellationToken token)
+    internal async Task ServeAsync(Wire wire, CallOrigin caller, CancellationToken token)
     {
         using (token.UnsafeRegister(static wire => Abandon((Wire)wire!), wire))
         {
@@ -75,13 +75,13 @@ public sealed class RpcServer : ServiceBinderBase
         }
     }
 
-    private static RpcException Missing(CallStart start, Caller caller)
+    private static RpcException Missing(CallStart start, CallOrigin caller)
     {
         Log.MethodMissing(caller.Http, start.RpcService, start.RpcMethod);
         return Errors.Of(StatusCode.Unimplemented, Errors.Unimplemented);
     }
 
-    private Handler Find(CallStart start, Caller caller) =>
+    private Handler Find(CallStart start, CallOrigin caller) =>
         start.RpcService.Length == 0 ? throw Errors.Protocol("empty service id")
         : start.RpcMethod.Length == 0 ? throw Errors.Protocol("empty method id")
         : _handlers.GetValueOrDefault((start.RpcService, start.RpcMethod)) ?? throw Missing(start, caller);

@@ -61,7 +61,7 @@ public static class RpcStreams
     public static Task ProxyAsync(Requests requests, Responses responses, ServerCallContext context, Func<string, (OpenCall Open, string ComponentId)?> find)
     {
         ArgumentNullException.ThrowIfNull(find);
-        return HostAsync(requests, responses, context, id => find(id)?.ToTuple(), (_, route) => Relay.RunAsync(requests, responses, route.Item1, route.Item2, context.CancellationToken));
+        return HostAsync(requests, responses, context, id => find(id)?.ToTuple(), (_, route) => TunnelForwarder.RunAsync(requests, responses, route.Item1, route.Item2, context.CancellationToken));
     }
 
     private static async Task HostAsync<T>(Requests requests, Responses responses, ServerCallContext context, Func<string, T?> find, Func<Tunnel, T, Task> serve)
@@ -78,7 +78,7 @@ public static class RpcStreams
 
     private static async Task ServeInnerAsync(Tunnel tunnel, RpcServer server, ServerCallContext outer, CancellationToken token)
     {
-        var caller = Caller.Inside(outer, server.Options);
+        var caller = CallOrigin.Inside(outer, server.Options);
         if (caller.Nesting > server.Options.MaxNesting)
         {
             await tunnel.RefuseAsync(Errors.Limit("calls are nested too deeply", nameof(RpcOptions.MaxNesting), server.Options.MaxNesting)).ConfigureAwait(false);

@@ -68,7 +68,7 @@ internal sealed class EscapeWatch : EventListener
     protected override void OnEventWritten(EventWrittenEventArgs eventData)
     {
         t_sawEnqueue |= eventData.EventId == PoolEnqueue;
-        if (eventData.EventId is PoolEnqueue or TransferSend && Scheduler.Current is EventLoop loop)
+        if (eventData.EventId is PoolEnqueue or TransferSend && SimulationScheduler.Current is EventLoop loop)
         {
             loop.Escaped($"{(eventData.EventId == PoolEnqueue ? "It was queued to the thread pool" : "A real timer was set")} {new CallSite()}.");
         }

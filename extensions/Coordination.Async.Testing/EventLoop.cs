@@ -2,7 +2,7 @@ namespace Coordination.Async.Testing;
 
 /// <summary>One run: the work that is ready, and the choice of what goes next.</summary>
 /// <remarks>Everything here belongs to the simulation's thread. Other threads can only make the run fail.</remarks>
-internal sealed class EventLoop : Scheduler
+internal sealed class EventLoop : SimulationScheduler
 {
     private const int StepLimit = 1_000_000;
 

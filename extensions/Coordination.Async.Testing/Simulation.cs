@@ -71,7 +71,7 @@ public sealed class Simulation
     private static void RunEach(Func<Simulation, Task> scenario, IEnumerable<int> seeds)
     {
         ArgumentNullException.ThrowIfNull(scenario);
-        if (Scheduler.IsSimulating)
+        if (SimulationScheduler.IsSimulating)
         {
             throw new InvalidOperationException("A simulation cannot be run from inside another. Call Spawn for concurrent work.");
         }

@@ -110,7 +110,7 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
         public void Dispose()
         {
             // Elsewhere, the caller may be a finalizer, whose timing must not affect the run.
-            if (Scheduler.Current == clock._loop)
+            if (SimulationScheduler.Current == clock._loop)
             {
                 Change(Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
                 _isDisposed = true;

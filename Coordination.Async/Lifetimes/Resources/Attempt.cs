@@ -24,7 +24,7 @@ internal abstract class Attempt
     public AttemptStage Stage { get; set; }
 
     /// <summary>Null unless the value is disposable. Written once, by the resolver's job.</summary>
-    public Ownership? Claim { get; set; }
+    public Ownership? Ownership { get; set; }
 
     /// <summary>What has happened to it while it was resolving. The first thing counts.</summary>
     public Setback Setback { get; set; }

@@ -62,12 +62,12 @@ internal static class DependencyGraph
         }
     }
 
-    /// <summary>Whether one of the values that <paramref name="user"/> has leased is the object of <paramref name="claim"/>.</summary>
-    public static bool Borrows(Attempt user, Ownership claim)
+    /// <summary>Whether one of the values that <paramref name="user"/> has leased is the object of <paramref name="ownership"/>.</summary>
+    public static bool Borrows(Attempt user, Ownership ownership)
     {
         using (Gate.Enter())
         {
-            return user.Links.Uses?.Exists(leased => leased.Claim == claim) == true;
+            return user.Links.Uses?.Exists(leased => leased.Ownership == ownership) == true;
         }
     }
 

@@ -40,17 +40,17 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// <remarks>A cancelled wait holds nothing. If it was the last user, the resolve is cancelled.</remarks>
     /// <exception cref="ObjectDisposedException">The resource has been disposed.</exception>
     public ValueTask<Lease<T>> AcquireAsync(CancellationToken cancellationToken = default) =>
-        _resource.BeginAcquire(new Limit(cancellationToken)).AsValueTask();
+        _resource.BeginAcquire(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<Lease<T>> AcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _resource.BeginAcquire(Limit.Within(timeout, cancellationToken)).AsValueTask();
+        _resource.BeginAcquire(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
     /// <returns>Null if time ran out.</returns>
     public ValueTask<Lease<T>?> TryAcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        _resource.BeginAcquire(Limit.TryWithin(timeout, cancellationToken)).AsValueTask()!;
+        _resource.BeginAcquire(WaitLimit.TryWithin(timeout, cancellationToken)).AsValueTask()!;
 
     /// <summary>Runs <paramref name="use"/> under a lease.</summary>
     /// <remarks>
@@ -61,16 +61,16 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     public ValueTask<TResult> AccessAsync<TResult>(Func<T, CancellationToken, Task<TResult>> use, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(use);
-        return ResultAsync(UseUntilDoneAsync(use, cancellationToken)).Relayed();
+        return ResultAsync(UseUntilDoneAsync(use, cancellationToken)).StayInSimulation();
 
-        static async ValueTask<TResult> ResultAsync(ValueTask<Task<TResult>> done) => (await done.ConfigureAwait(Scheduler.IsSimulating)).Result;
+        static async ValueTask<TResult> ResultAsync(ValueTask<Task<TResult>> done) => (await done.ConfigureAwait(SimulationScheduler.IsSimulating)).Result;
     }
 
     /// <inheritdoc cref="AccessAsync{TResult}"/>
     public ValueTask AccessAsync(Func<T, CancellationToken, Task> use, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(use);
-        return new ValueTask(UseUntilDoneAsync(use, cancellationToken).AsTask()).Relayed();
+        return new ValueTask(UseUntilDoneAsync(use, cancellationToken).AsTask()).StayInSimulation();
     }
 
     /// <summary>Keeps the resource resolved, again after each invalidation, until the result is disposed.</summary>
@@ -119,7 +119,7 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
             try
             {
                 var task = use(lease.Value, either.Token);
-                await task.ConfigureAwait(Scheduler.IsSimulating);
+                await task.ConfigureAwait(SimulationScheduler.IsSimulating);
                 return task;
             }
             catch (OperationCanceledException cancelled) when (lease.Attempt.Links.Validity == Validity.GivenUp && !cancellationToken.IsCancellationRequested)

@@ -38,7 +38,7 @@ public sealed class ResolveContext
     public ValueTask<T> UseAsync<T>(RefCount<T> dependency)
     {
         ArgumentNullException.ThrowIfNull(dependency);
-        return LeaseAsync().Relayed();
+        return LeaseAsync().StayInSimulation();
 
         async ValueTask<T> LeaseAsync()
         {
@@ -72,23 +72,23 @@ public sealed class ResolveContext
         }
 
         // First, so that a step can wait for work that the resolver started on this token.
-        CoordinationDiagnostics.Guard(Cancellation.Cancel);
-        if (_attempt.Claim is { } claim)
+        CoordinationDiagnostics.RunAndReport(Cancellation.Cancel);
+        if (_attempt.Ownership is { } ownership)
         {
             // A dependency's value is that one's to dispose.
-            var wantsDisposal = _releases.Count == 0 && !DependencyGraph.Borrows(_attempt, claim);
-            _dependencies.Push(() => new ValueTask(claim.ReleaseAsync(wantsDisposal)));
+            var wantsDisposal = _releases.Count == 0 && !DependencyGraph.Borrows(_attempt, ownership);
+            _dependencies.Push(() => new ValueTask(ownership.ReleaseAsync(wantsDisposal)));
         }
 
         foreach (var step in _releases.Concat(_dependencies))
         {
             try
             {
-                await step().ConfigureAwait(Scheduler.IsSimulating);
+                await step().ConfigureAwait(SimulationScheduler.IsSimulating);
             }
             catch (Exception error)
             {
-                CoordinationDiagnostics.Report(error);
+                CoordinationDiagnostics.ReportFailure(error);
             }
         }
 

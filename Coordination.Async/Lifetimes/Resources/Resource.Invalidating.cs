@@ -41,7 +41,7 @@ internal sealed partial class Resource<T>
                 var isEarly = now < attempt.HealthyAt;
                 DependencyGraph.Invalidate(
                     attempt, !isEarly ? Validity.Invalid : !_retries.HasBackoff ? Validity.Failed : _retries.WasExhausted ? Validity.GivenUp : Validity.Invalid);
-                GiveUp(hasFailed: isEarly && _retries.HasBackoff);
+                DiscardCurrent(hasFailed: isEarly && _retries.HasBackoff);
             }
         }
     }
@@ -74,7 +74,7 @@ internal sealed partial class Resource<T>
         }
         else
         {
-            GiveUp(InheritsFailure(attempt));
+            DiscardCurrent(InheritsFailure(attempt));
         }
     }
 
@@ -92,11 +92,11 @@ internal sealed partial class Resource<T>
             }
         }
 
-        GiveUp(hasFailed: false);
+        DiscardCurrent(hasFailed: false);
     }
 
     /// <summary>Call when the graph has marked the current attempt. Only one that has a value can have failed.</summary>
-    private void GiveUp(bool hasFailed)
+    private void DiscardCurrent(bool hasFailed)
     {
         if (hasFailed)
         {

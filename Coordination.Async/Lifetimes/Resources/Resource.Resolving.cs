@@ -23,7 +23,7 @@ internal sealed partial class Resource<T>
         {
             if (error is null)
             {
-                (attempt.Value, attempt.Claim) = (new Maybe<T>(task!.Result), Ownership.Claim(task.Result));
+                (attempt.Value, attempt.Ownership) = (new Maybe<T>(task!.Result), Ownership.AddOwner(task.Result));
             }
 
             Settle(attempt, error);
@@ -56,7 +56,7 @@ internal sealed partial class Resource<T>
         var isHeard = failure.Error is not null && TryFail(attempt, failure.Error, failure.WaitersMayStay, _retries.Ask(next, failure.Error));
         if (!isHeard && error is not (null or OperationCanceledException))
         {
-            CoordinationDiagnostics.Report(error);
+            CoordinationDiagnostics.ReportFailure(error);
         }
     }
 

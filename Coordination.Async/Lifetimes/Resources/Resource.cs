@@ -38,14 +38,14 @@ internal sealed partial class Resource<T> : Supervisor, IResource
 
     int IResource.DependantsWaiting { get; set; }
 
-    public Wait<Lease<T>> BeginAcquire(in Limit limit)
+    public StartedWait<Lease<T>> BeginAcquire(in WaitLimit limit)
     {
         using (Gate.Enter())
         {
             NoticeInvalidation();
-            Wait<Lease<T>>? wait = limit.IsCancelled ? Wait<Lease<T>>.Cancelled(limit)
-                : IsDisposed ? Wait<Lease<T>>.Failed(Disposed())
-                : _current is { Stage: AttemptStage.Resolved } live ? new Wait<Lease<T>>(new Lease<T>(this, live))
+            StartedWait<Lease<T>>? wait = limit.IsCancelled ? StartedWait<Lease<T>>.Cancelled(limit)
+                : IsDisposed ? StartedWait<Lease<T>>.Failed(Disposed())
+                : _current is { Stage: AttemptStage.Resolved } live ? new StartedWait<Lease<T>>(new Lease<T>(this, live))
                 : limit.NeedsClock ? null
                 : ParkFor(Pool<Waiter<Lease<T>>>.Rent(), limit);
             Reconcile();
@@ -107,7 +107,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
         Reconcile();
     }
 
-    public override void Withdraw(Waiter waiter)
+    public override void Remove(Waiter waiter)
     {
         Unlink(waiter);
         Reconcile();

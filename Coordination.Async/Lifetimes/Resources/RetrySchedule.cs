@@ -66,7 +66,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     public void RevokeSuccess(Exception error, Action then)
     {
         (_failures, _isAsking) = (_beforeSuccess, true);
-        owner.Gate.DeferCallback(new Question(this, owner.Gate, NextFailure, error, then));
+        owner.Gate.DeferCallback(new BackoffCall(this, owner.Gate, NextFailure, error, then));
     }
 
     public readonly record struct Failure(int Count, long Resets);
@@ -74,7 +74,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     /// <summary>The backoff's answer, and the timestamp from which it counts.</summary>
     public readonly record struct Verdict(Failure Failure, TimeSpan? Delay, long Time);
 
-    private sealed class Question(RetrySchedule schedule, Gate gate, Failure failure, Exception error, Action then) : Node
+    private sealed class BackoffCall(RetrySchedule schedule, Gate gate, Failure failure, Exception error, Action then) : Node
     {
         public override void AfterGate()
         {

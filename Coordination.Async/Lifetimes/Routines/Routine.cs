@@ -2,7 +2,7 @@ namespace Coordination.Async;
 
 /// <summary>One key's state machine. Guarded by its set's gate.</summary>
 /// <remarks>
-/// Calls change only what the key is owed, in <see cref="_standing"/> and <see cref="_listing"/>, and ask a run in
+/// Calls change only what the key is owed, in <see cref="_runState"/> and <see cref="_keyState"/>, and ask a run in
 /// progress to end. <see cref="Advance"/> alone starts work, one job at a time. That is why runs never overlap, and why a
 /// value is disposed after its last run.
 /// <code>
@@ -15,8 +15,8 @@ namespace Coordination.Async;
 internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node, IKeyed<TKey>
     where TKey : notnull
 {
-    private Standing _standing;
-    private Listing _listing = Listing.Gone;
+    private RunState _runState;
+    private KeyState _keyState = KeyState.Gone;
 
     // For the retry in Backoff, or for the removal in Leaving. A key is never in both.
     private Alarm? _alarm;
@@ -25,14 +25,14 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     // release of a claim from _retired.
     private int _jobs;
     private RoutineRun<TKey, TValue>? _run;
-    private Ownership? _claim;
+    private Ownership? _ownership;
     private Queue<Ownership>? _retired;
 
     private int _failures;
     private Exception? _lastError;
     private Maybe<Backoff?> _backoff;
 
-    private enum Standing : byte
+    private enum RunState : byte
     {
         Due,
         Backoff,
@@ -40,7 +40,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         Succeeded,
     }
 
-    private enum Listing : byte
+    private enum KeyState : byte
     {
         Listed,
         Leaving,
@@ -58,7 +58,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Rises with each new value.</summary>
     public long Edition { get; private set; }
 
-    public bool Exists => _listing != Listing.Gone;
+    public bool Exists => _keyState != KeyState.Gone;
 
     /// <summary>Its place in the set's order.</summary>
     public LinkedListNode<Routine<TKey, TValue>>? Place { get; set; }
@@ -68,17 +68,17 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     public KeyReferences<TValue>? References { get; set; }
 
-    private bool HasFailed => _standing is Standing.Backoff or Standing.Failed;
+    private bool HasFailed => _runState is RunState.Backoff or RunState.Failed;
 
     private Alarm Alarm => _alarm ??= new Alarm(set, OnAlarm);
 
     public RoutineInfo<TKey, TValue> Describe(long now)
     {
-        var state = _standing switch
+        var state = _runState switch
         {
-            Standing.Due => set.IsStarted || _run is { IsOver: false } ? RoutineState.Running : RoutineState.Stopped,
-            Standing.Backoff => RoutineState.WaitingToRetry,
-            Standing.Failed => RoutineState.Failed,
+            RunState.Due => set.IsStarted || _run is { IsOver: false } ? RoutineState.Running : RoutineState.Stopped,
+            RunState.Backoff => RoutineState.WaitingToRetry,
+            RunState.Failed => RoutineState.Failed,
             _ => RoutineState.Succeeded,
         };
         return new RoutineInfo<TKey, TValue>(Key, Value, state, _run is { IsOver: false } run && run.IsHealthy(now) ? 0 : _failures, _lastError);
@@ -87,16 +87,16 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Brings a key that is gone into being.</summary>
     public void List(TKey key, KeyValue<TValue> value)
     {
-        (Key, _listing) = (key, Listing.Listed);
+        (Key, _keyState) = (key, KeyState.Listed);
         StartAfresh(value);
     }
 
     /// <summary>The key is wanted, so any removal is off.</summary>
-    public void Keep()
+    public void CancelRemoval()
     {
-        if (_listing == Listing.Leaving)
+        if (_keyState == KeyState.Leaving)
         {
-            _listing = Listing.Listed;
+            _keyState = KeyState.Listed;
             Alarm.Cancel();
         }
     }
@@ -111,13 +111,13 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     public void Restart()
     {
-        Interrupt(ExitReason.Restarted);
+        AskRunToEnd(ExitReason.Restarted);
         MakeDue();
     }
 
     public void Reset(KeyValue<TValue> value)
     {
-        Interrupt(ExitReason.Reset);
+        AskRunToEnd(ExitReason.Reset);
         RetireValue();
         StartAfresh(value);
     }
@@ -127,7 +127,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     {
         References?.Void();
         References = null;
-        if (_listing != Listing.Listed)
+        if (_keyState != KeyState.Listed)
         {
             return false;
         }
@@ -138,7 +138,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         }
         else
         {
-            _listing = Listing.Leaving;
+            _keyState = KeyState.Leaving;
             Alarm.Set(set.ReleaseDelay);
         }
 
@@ -151,14 +151,14 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         References?.Void();
         References = null;
         _alarm?.Cancel();
-        Interrupt(ExitReason.Removed);
+        AskRunToEnd(ExitReason.Removed);
         RetireValue();
-        (_listing, Value) = (Listing.Gone, default!);
+        (_keyState, Value) = (KeyState.Gone, default!);
         Advance();
     }
 
     /// <summary>Asks a run in progress to end. The key's standing stays Due, so it will run again if it may.</summary>
-    public void Interrupt(ExitReason reason)
+    public void AskRunToEnd(ExitReason reason)
     {
         if (_run is { Reason: null } run)
         {
@@ -188,15 +188,15 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
         if (_retired is { Count: > 0 })
         {
-            var claim = _retired.Dequeue();
+            var ownership = _retired.Dequeue();
             _jobs++;
-            set.Spawn(() => claim.ReleaseAsync(), then: OnJobEnded);
+            set.Spawn(() => ownership.ReleaseAsync(), then: OnJobEnded);
         }
-        else if (_listing == Listing.Gone)
+        else if (_keyState == KeyState.Gone)
         {
             set.Forget(this);
         }
-        else if (_standing == Standing.Due && set.IsStarted)
+        else if (_runState == RunState.Due && set.IsStarted)
         {
             var run = _run = new RoutineRun<TKey, TValue>(set, Key, Value, _failures, _backoff);
             _jobs++;
@@ -207,16 +207,16 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Queues the value for disposal.</summary>
     private void RetireValue()
     {
-        if (_claim is not null)
+        if (_ownership is not null)
         {
-            (_retired ??= new Queue<Ownership>()).Enqueue(_claim);
-            _claim = null;
+            (_retired ??= new Queue<Ownership>()).Enqueue(_ownership);
+            _ownership = null;
         }
     }
 
     private void StartAfresh(KeyValue<TValue> value)
     {
-        (Value, _claim) = value;
+        (Value, _ownership) = value;
         (_failures, _lastError, _backoff) = (0, null, default);
         Edition++;
         References?.Value = Value;
@@ -225,18 +225,18 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void MakeDue()
     {
-        if (_standing == Standing.Backoff)
+        if (_runState == RunState.Backoff)
         {
             Alarm.Cancel();
         }
 
-        _standing = Standing.Due;
+        _runState = RunState.Due;
         Advance();
     }
 
     private void OnAlarm()
     {
-        if (_listing == Listing.Leaving)
+        if (_keyState == KeyState.Leaving)
         {
             Drop();
         }
@@ -263,7 +263,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         var failures = run.CountFailure(now);
 
         // The backoff is the user's code, so it is asked first, and its answer is dropped if the run is interrupted meanwhile.
-        var delay = error is not null && IsUninterrupted(run) ? run.AskBackoff(failures, error) : null;
+        var delay = error is not null && IsStillWanted(run) ? run.AskBackoff(failures, error) : null;
         ExitReason reason;
         bool willRetry;
         using (set.Gate.Enter())
@@ -279,14 +279,14 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             }
             else if (reason == ExitReason.Succeeded)
             {
-                (_standing, _failures, _lastError) = (Standing.Succeeded, 0, null);
+                (_runState, _failures, _lastError) = (RunState.Succeeded, 0, null);
             }
             else if (run.IsHealthy(now))
             {
                 _failures = 0;
             }
 
-            willRetry = _standing == Standing.Backoff;
+            willRetry = _runState == RunState.Backoff;
         }
 
         var exit = run.Announce(reason, error, willRetry);
@@ -300,7 +300,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         }
     }
 
-    private bool IsUninterrupted(RoutineRun<TKey, TValue> run)
+    private bool IsStillWanted(RoutineRun<TKey, TValue> run)
     {
         using (set.Gate.Enter())
         {
@@ -310,14 +310,14 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void OnFailed(long now, TimeSpan? delay)
     {
-        _standing = Standing.Failed;
-        if (_listing == Listing.Leaving)
+        _runState = RunState.Failed;
+        if (_keyState == KeyState.Leaving)
         {
             Drop();
         }
         else if (delay is not null)
         {
-            _standing = Standing.Backoff;
+            _runState = RunState.Backoff;
             Alarm.Set(now, delay.Value);
         }
     }

@@ -37,7 +37,7 @@ internal sealed class RoutineRun<TKey, TValue>(RoutineSet<TKey, TValue> set, TKe
     {
         if (!KeyBackoff.HasValue)
         {
-            CoordinationDiagnostics.Guard(() => KeyBackoff = new Maybe<Backoff?>(set.Retry?.Invoke(key)));
+            CoordinationDiagnostics.RunAndReport(() => KeyBackoff = new Maybe<Backoff?>(set.Retry?.Invoke(key)));
         }
 
         return Backoff.Ask(KeyBackoff.HasValue ? KeyBackoff.Value : null, failures, error);
@@ -47,16 +47,16 @@ internal sealed class RoutineRun<TKey, TValue>(RoutineSet<TKey, TValue> set, TKe
     public RoutineExit<TKey, TValue> Announce(ExitReason reason, Exception? error, bool willRetry)
     {
         // Whatever the run left going on its token ends with it.
-        CoordinationDiagnostics.Guard(Cancellation.Cancel);
+        CoordinationDiagnostics.RunAndReport(Cancellation.Cancel);
         var wasAskedFor = reason != ExitReason.Failed && error is OperationCanceledException;
         var exit = new RoutineExit<TKey, TValue>(key, value, reason, wasAskedFor ? null : error);
         if (set.OnExit is { } onExit)
         {
-            CoordinationDiagnostics.Guard(() => onExit(exit));
+            CoordinationDiagnostics.RunAndReport(() => onExit(exit));
         }
         else if (set.OnExitAsync is null && !willRetry)
         {
-            Job.ReportFailure(exit.Error);
+            Job.ReportUnlessNull(exit.Error);
         }
 
         return exit;

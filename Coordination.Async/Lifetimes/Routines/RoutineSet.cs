@@ -191,11 +191,11 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
 
     protected override void OnStarted() => ForEach(static routine =>
     {
-        routine.Interrupt(ExitReason.Restarted);
+        routine.AskRunToEnd(ExitReason.Restarted);
         routine.Advance();
     });
 
-    protected override void OnStopped() => ForEach(static routine => routine.Interrupt(ExitReason.Stopped));
+    protected override void OnStopped() => ForEach(static routine => routine.AskRunToEnd(ExitReason.Stopped));
 
     protected override void OnDisposed() => ForEach(static routine => routine.Drop());
 
@@ -210,7 +210,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     /// <summary>False, and the visit will throw, if the comparer failed.</summary>
     private bool TryFind(TKey key, out Routine<TKey, TValue>? routine)
     {
-        routine = (Routine<TKey, TValue>?)_table.Find(new SoughtKey<TKey>(key), out var error);
+        routine = (Routine<TKey, TValue>?)_table.Find(new HashedKey<TKey>(key), out var error);
         if (error is not null)
         {
             Gate.ThrowOnExit(error);
@@ -255,7 +255,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
 
             var routine = wanted.Routine;
             routine.WantedBy = Listings;
-            routine.Keep();
+            routine.CancelRemoval();
             if (!wanted.Existed)
             {
                 routine.List(wanted.Key, wanted.TakeDraft());
@@ -295,7 +295,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     private KeyValue<TValue> Create(TKey key)
     {
         var value = _create(key);
-        return new KeyValue<TValue>(value, _disposesValues ? Ownership.Claim(value) : null);
+        return new KeyValue<TValue>(value, _disposesValues ? Ownership.AddOwner(value) : null);
     }
 
     /// <summary>Disposes values that were made for nothing. Takes the gate.</summary>
@@ -310,7 +310,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         {
             foreach (var wanted in keys)
             {
-                if (wanted.Draft?.Claim is { } unused)
+                if (wanted.Draft?.Ownership is { } unused)
                 {
                     Spawn(() => unused.ReleaseAsync());
                 }

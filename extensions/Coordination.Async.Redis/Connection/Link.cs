@@ -14,7 +14,7 @@ internal sealed class Link : IAsyncDisposable
     private readonly string _prefix;
     private readonly string _channelPrefix;
     private readonly string _node = Guid.NewGuid().ToString("N");
-    private readonly Pumps<Topic> _topics;
+    private readonly Pumps<ChannelListener> _topics;
     private readonly PrimarySearch _primary;
     private readonly LoginWatch _login;
     private readonly PrimaryReads _reads;
@@ -41,7 +41,7 @@ internal sealed class Link : IAsyncDisposable
         _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
         _login = new LoginWatch(redis, Heartbeat < LongestLoginPause ? Heartbeat : LongestLoginPause);
         _reads = new PrimaryReads(Database, Routes);
-        _topics = new Pumps<Topic>(address => new Topic(this, address.Root));
+        _topics = new Pumps<ChannelListener>(address => new ChannelListener(this, address.Root));
         redis.ConnectionFailed += OnBroken;
         redis.ConnectionRestored += OnRestored;
     }
@@ -87,7 +87,7 @@ internal sealed class Link : IAsyncDisposable
     /// <param name="evidence">A key without which there is nothing to miss.</param>
     /// <param name="hasOwnTimer">Whether it looks at each heartbeat by itself.</param>
     public IDisposable Listen(Address address, string hint, Action wake, RedisKey? evidence = null, bool hasOwnTimer = false) =>
-        new Topic.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence, hasOwnTimer);
+        new ChannelListener.Listener(_topics.Use(new Address(address.Root)), hint, wake, evidence, hasOwnTimer);
 
     /// <summary>Runs a script at most once, on the primary. Every script goes through here.</summary>
     /// <remarks>

@@ -67,12 +67,12 @@ internal sealed class Routes(IConnectionMultiplexer redis)
 
         public Era Era => new(this, Interlocked.Read(ref _breaks));
 
-        public Lane Ordinary { get; } = new();
+        public CallLimiter Ordinary { get; } = new();
 
-        public Lane Urgent { get; } = new();
+        public CallLimiter Urgent { get; } = new();
 
         /// <summary>For joining locks and subscribing, which should neither wait behind a flood of writes nor hold up renewals.</summary>
-        public Lane Joining { get; } = new();
+        public CallLimiter Joining { get; } = new();
 
         public void CountBreak() => Interlocked.Increment(ref _breaks);
     }

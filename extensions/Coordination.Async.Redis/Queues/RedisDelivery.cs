@@ -3,17 +3,17 @@ namespace Coordination.Async.Redis;
 /// <summary>Renews its claim until it is settled. If the coordinator is disposed first, it gives the item back.</summary>
 internal sealed class RedisDelivery<T> : Delivery<T>
 {
-    private readonly Claim _claim;
+    private readonly TakenItem _taken;
     private readonly Link _link;
     private readonly Trigger _settled = new();
 
     // Set before a completion, retry or return is sent. A renewal that arrives after one finds the item gone, and that is no loss.
     private volatile bool _isSettling;
 
-    public RedisDelivery(T item, Claim claim, Link link)
+    public RedisDelivery(T item, TakenItem claim, Link link)
         : base(item, claim.Attempt)
     {
-        (_claim, _link) = (claim, link);
+        (_taken, _link) = (claim, link);
         link.Loans.AddCount();
         _ = KeepAsync();
     }
@@ -21,7 +21,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     protected override async ValueTask<bool> TryCompleteCoreAsync(CancellationToken cancellationToken)
     {
         _isSettling = true;
-        var isCompleted = !_link.Disposing.IsCancellationRequested && await _claim.Shelf.CompleteAsync(_claim, cancellationToken).ConfigureAwait(false);
+        var isCompleted = !_link.Disposing.IsCancellationRequested && await _taken.KeyItemStore.CompleteAsync(_taken, cancellationToken).ConfigureAwait(false);
         _settled.Set();
         return isCompleted;
     }
@@ -29,7 +29,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     protected override async ValueTask<bool> TryRetryCoreAsync(TimeSpan delay, CancellationToken cancellationToken)
     {
         _isSettling = true;
-        var wasHeld = !_link.Disposing.IsCancellationRequested && await _claim.Shelf.RetryAsync(_claim, delay, cancellationToken).ConfigureAwait(false);
+        var wasHeld = !_link.Disposing.IsCancellationRequested && await _taken.KeyItemStore.RetryAsync(_taken, delay, cancellationToken).ConfigureAwait(false);
         _settled.Set();
         return wasHeld;
     }
@@ -38,7 +38,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     {
         _isSettling = true;
         _settled.Set();
-        return new ValueTask(_claim.Shelf.ReturnAsync(_claim, GetReturnDelay(_link.Lease)));
+        return new ValueTask(_taken.KeyItemStore.ReturnAsync(_taken, GetReturnDelay(_link.Lease)));
     }
 
     private async Task KeepAsync()
@@ -53,7 +53,7 @@ internal sealed class RedisDelivery<T> : Delivery<T>
         }
         catch (OperationCanceledException)
         {
-            await _claim.Shelf.ReturnAsync(_claim, TimeSpan.Zero).ConfigureAwait(false);
+            await _taken.KeyItemStore.ReturnAsync(_taken, TimeSpan.Zero).ConfigureAwait(false);
         }
         finally
         {
@@ -66,10 +66,10 @@ internal sealed class RedisDelivery<T> : Delivery<T>
     {
         try
         {
-            var isHeld = await _claim.Shelf.RenewAsync(_claim).ConfigureAwait(false);
+            var isHeld = await _taken.KeyItemStore.RenewAsync(_taken).ConfigureAwait(false);
             if (!isHeld && !_isSettling)
             {
-                _link.Log.OnDeliveryLost(_claim.Shelf.Address, _claim.Id);
+                _link.Log.OnDeliveryLost(_taken.KeyItemStore.Address, _taken.Id);
             }
 
             return isHeld ? _link.Heartbeat : null;

@@ -5,13 +5,13 @@ namespace Coordination.Async.Redis;
 /// <summary>A node's takers of one key, oldest first. It takes an item only while one of them waits, and gives back one that comes too late.</summary>
 internal sealed class TakerLine(Link link, Address address) : IPump
 {
-    private readonly Shelf _shelf = new(link, address);
+    private readonly KeyItemStore _store = new(link, address);
     private readonly AsyncAutoResetEvent _wake = new();
 
     // It stores nothing, so an add succeeds only by reaching a taker. Each is given a claim or an error.
-    private readonly CondQueue<(Claim? Claim, Exception? Error)> _takers = new(new() { Capacity = 0 });
+    private readonly CondQueue<(TakenItem? TakenItem, Exception? Error)> _takers = new(new() { Capacity = 0 });
 
-    public async Task<Claim> TakeAsync(CancellationToken token)
+    public async Task<TakenItem> TakeAsync(CancellationToken token)
     {
         var turn = _takers.TakeAsync(token);
         _wake.Set();
@@ -21,7 +21,7 @@ internal sealed class TakerLine(Link link, Address address) : IPump
 
     public async Task RunAsync(CancellationToken token)
     {
-        using var listening = link.Listen(address, address.Key!, _wake.Set, _shelf.Evidence);
+        using var listening = link.Listen(address, address.Key!, _wake.Set, _store.Evidence);
         for (var pause = Timeout.InfiniteTimeSpan; ; pause = await ServeAsync().ConfigureAwait(false))
         {
             await _wake.TryWaitAsync(pause, token).ConfigureAwait(false);
@@ -36,7 +36,7 @@ internal sealed class TakerLine(Link link, Address address) : IPump
             while (_takers.WaiterCount > 0)
             {
                 var sent = Stopwatch.GetTimestamp();
-                var (claim, lookAgain) = await _shelf.TakeAsync().ConfigureAwait(false);
+                var (claim, lookAgain) = await _store.TakeAsync().ConfigureAwait(false);
                 if (claim is null)
                 {
                     return lookAgain;
@@ -45,7 +45,7 @@ internal sealed class TakerLine(Link link, Address address) : IPump
                 // A reply that was held up may bring an item whose lease is over.
                 if (Stopwatch.GetElapsedTime(sent) > link.Lease / 2 || !_takers.TryAdd((claim, null)))
                 {
-                    await _shelf.DeclineAsync(claim).ConfigureAwait(false);
+                    await _store.DeclineAsync(claim).ConfigureAwait(false);
                 }
             }
         }

@@ -12,7 +12,7 @@ internal sealed class ServerCall
     private const int Overhead = 64;
 
     private readonly Wire _wire;
-    private readonly Caller _caller;
+    private readonly CallOrigin _caller;
     private readonly Handler _handler;
     private readonly CancellationTokenSource _cancellation = new();
 
@@ -25,7 +25,7 @@ internal sealed class ServerCall
     private volatile bool _hasReturned;
     private volatile RpcException? _refusal;
 
-    public ServerCall(Wire wire, Caller caller, Handler handler, CallStart start)
+    public ServerCall(Wire wire, CallOrigin caller, Handler handler, CallStart start)
     {
         (_wire, _caller, _handler) = (wire, caller, handler);
         Context = new CallContext(handler.Method.FullName, caller, wire, _cancellation.Token);

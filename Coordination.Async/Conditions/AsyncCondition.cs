@@ -1,0 +1,87 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>A condition variable: gives up a lock, waits for a signal, and takes the lock back. The oldest waiter wakes first.</summary>
+/// <remarks>Any number of conditions may share one locker, a reader included.</remarks>
+[DebuggerDisplay("{_queue.Description,nq}, WaiterCount = {WaiterCount}")]
+public sealed class AsyncCondition
+{
+    private readonly ConditionQueue _queue;
+
+    /// <summary>Creates a condition on <paramref name="locker"/>, whose clock it follows unless it is given its own.</summary>
+    public AsyncCondition(AsyncLocker locker, PrimitiveOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(locker);
+        Locker = locker;
+        _queue = new ConditionQueue(locker.Queue, locker.Weight, nameof(AsyncCondition), options);
+    }
+
+    /// <summary>The lock that waiters hold.</summary>
+    public AsyncLocker Locker { get; }
+
+    /// <summary>The number of waits that are waiting for a signal. One that is taking the lock back counts at the lock.</summary>
+    public int WaiterCount => _queue.WaiterCount;
+
+    /// <summary>Gives up <paramref name="held"/> and waits for a signal, in one step.</summary>
+    /// <remarks>
+    /// However the wait ends, the lock is held again by then and <paramref name="held"/> is still its handle. Taking it
+    /// back cannot be cancelled. Disposing <paramref name="held"/> during the wait fails the wait, without the lock.
+    /// </remarks>
+    /// <exception cref="SynchronizationLockException"><paramref name="held"/> is not a live hold of <see cref="Locker"/>.</exception>
+    public ValueTask WaitAsync(LockHandle held, CancellationToken cancellationToken = default) =>
+        _queue.Sleep(held, null, new WaitLimit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(LockHandle, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask WaitAsync(LockHandle held, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _queue.Sleep(held, null, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitAsync(LockHandle, CancellationToken)"/>
+    /// <returns>False if time ran out.</returns>
+    public ValueTask<bool> TryWaitAsync(LockHandle held, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        _queue.Sleep(held, null, WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
+
+    /// <summary>Waits until <paramref name="condition"/> is true, checking it under the lock now and after each signal.</summary>
+    /// <remarks>
+    /// However the wait ends, the lock is held again by then. After a signal the condition is checked, on a pool thread,
+    /// before the token or the deadline. A timeout covers the whole loop.
+    /// </remarks>
+    /// <exception cref="SynchronizationLockException"><paramref name="held"/> is not a live hold of <see cref="Locker"/>.</exception>
+    public ValueTask WaitUntilAsync(LockHandle held, Func<bool> condition, CancellationToken cancellationToken = default) =>
+        BeginUntil(held, condition, new WaitLimit(cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitUntilAsync(LockHandle, Func{bool}, CancellationToken)"/>
+    /// <exception cref="TimeoutException">Time ran out.</exception>
+    public ValueTask WaitUntilAsync(LockHandle held, Func<bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        BeginUntil(held, condition, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
+
+    /// <inheritdoc cref="WaitUntilAsync(LockHandle, Func{bool}, CancellationToken)"/>
+    /// <returns>False if time ran out.</returns>
+    public ValueTask<bool> TryWaitUntilAsync(LockHandle held, Func<bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        BeginUntil(held, condition, WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
+
+    /// <summary>Wakes the oldest waiter. The lock need not be held. With no waiter the signal is forgotten.</summary>
+    public void Signal()
+    {
+        using (_queue.Gate.Enter())
+        {
+            _queue.Signal();
+        }
+    }
+
+    /// <summary>Wakes all who wait now, and nobody who comes later. The lock need not be held.</summary>
+    public void Broadcast()
+    {
+        using (_queue.Gate.Enter())
+        {
+            _queue.Broadcast();
+        }
+    }
+
+    private StartedWait BeginUntil(LockHandle held, Func<bool> condition, in WaitLimit limit)
+    {
+        ArgumentNullException.ThrowIfNull(condition);
+        return _queue.Sleep(held, condition, limit);
+    }
+}

@@ -1,0 +1,114 @@
+namespace Coordination.Async;
+
+/// <summary>A condition wait that begins with the caller's hold, and has it back however it ends.</summary>
+internal sealed class HeldLockWaiter : ConditionWaiter
+{
+    // Guarded by the gate.
+    private Func<bool>? _condition;
+
+    /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
+    public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in WaitLimit limit)
+    {
+        Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
+        Borrow(held.Hold);
+        _condition = condition;
+        if (condition is null)
+        {
+            FallAsleep();
+        }
+        else
+        {
+            CurrentStage = Stage.Checking;
+        }
+
+        Begin(queue, limit);
+    }
+
+    public override void Wake(bool alone)
+    {
+        WokenBy = alone ? Waking.Signal : Waking.Broadcast;
+        QueueForLock();
+    }
+
+    protected override void OnLockGranted(LockQueue lockQueue)
+    {
+        if (WokenBy == Waking.Nothing || GiveUpReason == Outcome.ReadTooEarly)
+        {
+            EndAsGivenUp();
+        }
+        else if (_condition is null)
+        {
+            End(Outcome.Succeeded, null);
+        }
+        else
+        {
+            CheckLater();
+        }
+    }
+
+    public override void OnHandleDisposed()
+    {
+        // A running check keeps the lock until it returns.
+        if (CurrentStage != Stage.Checking)
+        {
+            LeaveQueue();
+            EndAsDisposed();
+        }
+    }
+
+    protected override bool IsMet() => _condition!();
+
+    protected override void OnChecked(bool isMet, Exception? failure)
+    {
+        if (IsHandleDisposed)
+        {
+            Condition.Lock.GiveBack(Weight);
+            EndAsDisposed();
+        }
+        else if (failure is not null)
+        {
+            End(Outcome.Failed, failure);
+        }
+        else if (isMet && GiveUpReason != Outcome.ReadTooEarly)
+        {
+            End(Outcome.Succeeded, null);
+        }
+        else if (GiveUpReason != Outcome.Pending)
+        {
+            EndAsGivenUp();
+        }
+        else
+        {
+            WokenBy = Waking.Nothing;
+            FallAsleep();
+        }
+    }
+
+    protected override void GiveUp(Outcome reason, Exception? error)
+    {
+        NoteGiveUp(reason, error);
+        if (CurrentStage == Stage.Asleep)
+        {
+            QueueForLock();
+        }
+    }
+
+    protected override void End(Outcome outcome, Exception? error)
+    {
+        var (queue, hasSignal) = (Condition, WokenBy == Waking.Signal);
+        _condition = null;
+        EndBorrow();
+        base.End(outcome, error);
+        if (hasSignal && outcome != Outcome.Succeeded)
+        {
+            // A wait that did not succeed takes no signal.
+            queue.PassSignal();
+        }
+    }
+
+    protected override void Recycle() => Pool<HeldLockWaiter>.Return(this);
+
+    private void EndAsDisposed() => End(
+        Outcome.Failed,
+        new SynchronizationLockException($"The handle was disposed during its wait on {Condition.Description}. Await the wait before releasing the lock."));
+}

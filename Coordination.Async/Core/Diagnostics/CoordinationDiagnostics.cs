@@ -1,0 +1,62 @@
+using System.Diagnostics;
+
+namespace Coordination.Async;
+
+/// <summary>Who is waiting, and failures that have no caller to go to.</summary>
+public static class CoordinationDiagnostics
+{
+    /// <summary>Raised with an exception from a callback, such as <c>OnDropped</c>, that no caller can receive.</summary>
+    /// <remarks>With no subscriber the exception goes to <see cref="Trace"/>, as does one that a subscriber throws.</remarks>
+    public static event Action<Exception>? CallbackFailed;
+
+    /// <summary>Describes every primitive that has a name and has not been collected, oldest first. It keeps none alive.</summary>
+    /// <remarks>It takes no primitive's lock, so it works while they are stuck.</remarks>
+    public static IReadOnlyList<PrimitiveInfo> Snapshot() => [.. Instruments.Probes.ToList().Select(static probe => probe.Describe())];
+
+    /// <summary>Passes <paramref name="error"/> to every subscriber. Never throws.</summary>
+    internal static void ReportFailure(Exception error)
+    {
+        if (CallbackFailed is not { } subscribers)
+        {
+            WriteTrace(error);
+            return;
+        }
+
+        foreach (var subscriber in subscribers.GetInvocationList())
+        {
+            try
+            {
+                ((Action<Exception>)subscriber)(error);
+            }
+            catch (Exception subscriberError)
+            {
+                WriteTrace(new AggregateException(error, subscriberError));
+            }
+        }
+    }
+
+    /// <summary>Runs a user's callback whose failure no caller can receive.</summary>
+    internal static void RunAndReport(Action callback)
+    {
+        try
+        {
+            callback();
+        }
+        catch (Exception error)
+        {
+            ReportFailure(error);
+        }
+    }
+
+    private static void WriteTrace(Exception error)
+    {
+        try
+        {
+            Trace.TraceError("Coordination.Async: a callback failed. {0}", error);
+        }
+        catch (Exception)
+        {
+            // A trace listener failed. There is nowhere left to report to, and the caller still has waiters to wake.
+        }
+    }
+}

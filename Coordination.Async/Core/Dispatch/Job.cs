@@ -1,0 +1,47 @@
+namespace Coordination.Async;
+
+/// <summary>Users' asynchronous code. Deferred on a gate, it runs off the caller's stack and without its execution context.</summary>
+/// <param name="owner">What messages call the primitive.</param>
+/// <param name="work">The code.</param>
+/// <param name="settle">Gets the work's failure or null, outside the gate, and must not throw.</param>
+internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle) : Node, IThreadPoolWorkItem
+{
+    private Task? _task;
+
+    /// <summary>Cancels a token that the library owns, and gives the work of running its callbacks, which are users' code.</summary>
+    /// <remarks>It may be called under a gate. Older runtimes cancel the token only in that work, so the library never decides by such a token.</remarks>
+    public static Func<Task> Cancelling(CancellationTokenSource source) => TwoStepCancellation.Begin(source, mayUsePool: !SimulationScheduler.IsSimulating);
+
+    /// <summary>Settles work that no caller waits for.</summary>
+    public static void ReportUnlessNull(Exception? failure)
+    {
+        if (failure is not null)
+        {
+            CoordinationDiagnostics.ReportFailure(failure);
+        }
+    }
+
+    public override void AfterGate() => Dispatcher.Post(this);
+
+    public void Execute()
+    {
+        Exception? failure = null;
+        try
+        {
+            _task ??= work() ?? throw new InvalidOperationException($"A callback of {owner} returned null. Return a task.");
+            if (!_task.IsCompleted)
+            {
+                Dispatcher.PostAfter(_task, Execute);
+                return;
+            }
+
+            _task.GetAwaiter().GetResult();
+        }
+        catch (Exception error)
+        {
+            failure = error;
+        }
+
+        settle(failure);
+    }
+}

@@ -1,0 +1,146 @@
+using System.Runtime.ExceptionServices;
+using System.Threading.Tasks.Sources;
+
+namespace Coordination.Async;
+
+/// <summary>What a reader's <c>MoveNextAsync</c> returns when it has to wait. An awaiter with no context of its own is resumed inline.</summary>
+/// <remarks>
+/// The first awaiter claims the step, stores its continuation, and publishes it, each of the two by compare-and-swap. Whichever of
+/// publishing and ending comes second resumes it. A step is not a <see cref="Waiter"/>, which needs a gate for this. Nor has it a base
+/// class, as a <see cref="ValueTask"/> searches its source's ancestors for <see cref="Task"/> three times in each await.
+/// </remarks>
+/// <param name="reader">Is disposed if the result is read too early.</param>
+/// <param name="source">What messages name.</param>
+internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IValueTaskSource<bool>
+{
+    private const int Reserved = 1;
+    private const int Published = 2;
+    private const int Ended = 4;
+    private const int VersionShift = 16;
+
+    private int _word;
+    private Continuation _continuation;
+
+    // Written before Ended is.
+    private bool _hasItem;
+    private Exception? _failure;
+
+    private bool _isConsumed;
+
+    public ValueTask<bool> Begin()
+    {
+        var version = (short)((_word >> VersionShift) + 1);
+        _isConsumed = false;
+        Volatile.Write(ref _word, version << VersionShift);
+        return new ValueTask<bool>(this, version);
+    }
+
+    public void End(bool hasItem, Exception? failure)
+    {
+        (_hasItem, _failure) = (hasItem, failure);
+        var word = Volatile.Read(ref _word);
+        while ((word & Published) == 0)
+        {
+            if (TryAdd(word, Ended))
+            {
+                return;
+            }
+
+            word = Volatile.Read(ref _word);
+        }
+
+        var awaiter = _continuation;
+        _continuation = default;
+        Volatile.Write(ref _word, word | Ended);
+        if (awaiter.IsForPool)
+        {
+            awaiter.Invoke();
+        }
+        else
+        {
+            PostedAwaiter.Resume(awaiter);
+        }
+    }
+
+    public ValueTaskSourceStatus GetStatus(short token)
+    {
+        var word = Volatile.Read(ref _word);
+        return IsSpent(word, token) ? ValueTaskSourceStatus.Faulted
+            : (word & Ended) == 0 ? ValueTaskSourceStatus.Pending
+            : _failure is null ? ValueTaskSourceStatus.Succeeded
+            : _failure is OperationCanceledException ? ValueTaskSourceStatus.Canceled
+            : ValueTaskSourceStatus.Faulted;
+    }
+
+    public bool GetResult(short token)
+    {
+        var word = Volatile.Read(ref _word);
+        if ((word & Ended) == 0 || IsSpent(word, token))
+        {
+            throw Misuse(isEarly: (word & Reserved) == 0 && !IsSpent(word, token));
+        }
+
+        _isConsumed = true;
+        if (_failure is { } failure)
+        {
+            ExceptionDispatchInfo.Capture(failure).Throw();
+        }
+
+        return _hasItem;
+    }
+
+    /// <summary>Never throws: an awaiter that comes second or late is resumed at once, and then asks for the result.</summary>
+    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags)
+    {
+        var (awaiter, fresh) = (new Continuation(continuation, state, flags), token << VersionShift);
+        if (TryAdd(fresh, Reserved))
+        {
+            _continuation = awaiter;
+            if (TryAdd(fresh | Reserved, Published))
+            {
+                return;
+            }
+
+            _continuation = default;
+        }
+
+        PostedAwaiter.Resume(awaiter);
+    }
+
+    private bool IsSpent(int word, short token) => word >> VersionShift != token || _isConsumed;
+
+    private bool TryAdd(int word, int flag) => Interlocked.CompareExchange(ref _word, word | flag, word) == word;
+
+    private InvalidOperationException Misuse(bool isEarly)
+    {
+        if (!isEarly)
+        {
+            return new($"A step of a stream of {source.Description} can be awaited only once. Call AsTask() on it to share its result.");
+        }
+
+        // A reader's disposal ends at once.
+        _ = reader.DisposeAsync().AsTask();
+        return new($"The result of a step of a stream of {source.Description} was read before the step ended, so the stream was ended. Await it instead.");
+    }
+
+    /// <summary>Takes an awaiter to its context, or off the caller's stack.</summary>
+    private sealed class PostedAwaiter : Resumable
+    {
+        private Continuation _awaiter;
+
+        public static void Resume(in Continuation awaiter)
+        {
+            var posted = Pool<PostedAwaiter>.Rent();
+            posted._awaiter = awaiter;
+            awaiter.Schedule(posted);
+        }
+
+        public override void Resume()
+        {
+            var awaiter = _awaiter;
+            _awaiter = default;
+            Pool<PostedAwaiter>.Return(this);
+            awaiter.Invoke();
+        }
+    }
+}

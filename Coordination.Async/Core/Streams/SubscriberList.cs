@@ -1,0 +1,130 @@
+namespace Coordination.Async;
+
+/// <summary>The readers that a source tells of each change, in the order they joined. Guarded by the source's gate.</summary>
+/// <remarks>A reader's <see cref="Node.Slot"/> is its place here, from 1, and 0 while it is not listed. One that leaves, leaves a blank.</remarks>
+internal sealed class SubscriberList
+{
+    private const int SmallestSize = 4;
+
+    // A steady 10,000 readers never reallocate. A longer list that empties gives its memory back.
+    private const int RetainedSize = 32_768;
+
+    private Subscriber?[] _readers = new Subscriber?[SmallestSize];
+
+    // The places in use, blanks included.
+    private int _length;
+    private int _count;
+
+    // Odd while readers are being moved.
+    private int _sweeps;
+
+    /// <summary>Needs no gate, so a predicate may call it.</summary>
+    public int CountWaiting()
+    {
+        for (var backoff = default(SpinBackoff); ; backoff.Pause())
+        {
+            var (sweeps, waiting) = (Volatile.Read(ref _sweeps), 0);
+            foreach (var reader in Volatile.Read(ref _readers))
+            {
+                waiting += reader is { IsWaitingForChange: true } ? 1 : 0;
+            }
+
+            Volatile.ReadBarrier();
+            if (sweeps % 2 == 0 && sweeps == Volatile.Read(ref _sweeps))
+            {
+                return waiting;
+            }
+        }
+    }
+
+    /// <summary>Does nothing for a reader that is listed.</summary>
+    public void Add(Subscriber reader)
+    {
+        if (reader.Slot != 0)
+        {
+            return;
+        }
+
+        if (_length == _readers.Length)
+        {
+            MakeRoom();
+        }
+
+        _readers[_length] = reader;
+        reader.Slot = ++_length;
+        _count++;
+    }
+
+    /// <summary>Does nothing for a reader that is not listed.</summary>
+    public void Remove(Subscriber reader)
+    {
+        if (reader.Slot != 0)
+        {
+            Blank(reader);
+            SweepIfMostlyBlank();
+        }
+    }
+
+    public void NotifyAll()
+    {
+        for (var i = 0; i < _length; i++)
+        {
+            if (_readers[i] is { } reader && !reader.OnChange())
+            {
+                Blank(reader);
+            }
+        }
+
+        SweepIfMostlyBlank();
+    }
+
+    private void Blank(Subscriber reader)
+    {
+        _readers[reader.Slot - 1] = null;
+        reader.Slot = 0;
+        _count--;
+    }
+
+    /// <summary>Forgets the readers that are not parked, some of which may have been abandoned, and grows if that is not enough.</summary>
+    private void MakeRoom()
+    {
+        foreach (var reader in _readers)
+        {
+            if (reader is not null && reader.TryUnsubscribe())
+            {
+                Blank(reader);
+            }
+        }
+
+        Sweep(_count * 2 > _length ? _length * 2 : _length);
+    }
+
+    private void SweepIfMostlyBlank()
+    {
+        if (_count * 2 < _length)
+        {
+            Sweep(_readers.Length > RetainedSize ? Math.Min(_readers.Length, Math.Max(RetainedSize, _count * 4)) : _readers.Length);
+        }
+    }
+
+    private void Sweep(int size)
+    {
+        var (from, end) = (_readers, _length);
+        var to = size == from.Length ? from : new Subscriber?[size];
+        Volatile.Write(ref _sweeps, _sweeps + 1);
+        Volatile.WriteBarrier();
+        _length = 0;
+        for (var i = 0; i < end; i++)
+        {
+            if (from[i] is { } reader)
+            {
+                from[i] = null;
+                to[_length] = reader;
+                reader.Slot = ++_length;
+            }
+        }
+
+        _readers = to;
+        Volatile.Write(ref _sweeps, _sweeps + 1);
+    }
+}

@@ -1,0 +1,69 @@
+using System.Runtime.CompilerServices;
+
+namespace Coordination.Async;
+
+/// <summary>What may end a wait before it is served, and so which of the three forms it is.</summary>
+/// <remarks>A timeout becomes a deadline only in <see cref="Start"/>, so a wait that need not park reads no clock.</remarks>
+internal readonly struct WaitLimit
+{
+    private const long Immediately = long.MinValue;
+
+    /// <summary>A wait that never runs out of time.</summary>
+    public WaitLimit(CancellationToken token)
+    {
+        Token = token;
+        Deadline = Timestamps.Never;
+    }
+
+    /// <summary>A wait that a selector's case or a subscription follows, and may withdraw quietly.</summary>
+    public WaitLimit(WaitObserver observer, bool mayPark)
+    {
+        Observer = observer;
+        Deadline = mayPark ? Timestamps.Never : Immediately;
+        IsTry = true;
+    }
+
+    private WaitLimit(long deadline, bool needsClock, bool isTry, CancellationToken token) => (Deadline, NeedsClock, IsTry, Token) = (deadline, needsClock, isTry, token);
+
+    public CancellationToken Token { get; }
+
+    public WaitObserver? Observer { get; }
+
+    /// <summary>A timestamp; or, while <see cref="NeedsClock"/> is true, the ticks of the timeout.</summary>
+    public long Deadline { get; }
+
+    /// <summary>Whether <see cref="Start"/> must be called before the wait parks.</summary>
+    public bool NeedsClock { get; }
+
+    /// <summary>Whether running out of time gives an empty result and not an exception.</summary>
+    public bool IsTry { get; }
+
+    public bool IsCancelled => Token.IsCancellationRequested;
+
+    public bool TriesOnce => Deadline == Immediately;
+
+    /// <summary>The limit of the form that throws when time runs out.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static WaitLimit Within(TimeSpan timeout, CancellationToken token) => Of(timeout, isTry: false, token);
+
+    /// <summary>The limit of the <c>Try</c> form.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static WaitLimit TryWithin(TimeSpan timeout, CancellationToken token) => Of(timeout, isTry: true, token);
+
+    /// <summary>The same limit, with its timeout running from now. A clock may be a user's code, so call this outside the gate.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public WaitLimit Start(TimeProvider clock) =>
+        NeedsClock ? new(Timestamps.Add(clock.GetTimestamp(), clock.Measure(new TimeSpan(Deadline))), needsClock: false, IsTry, Token) : this;
+
+    /// <summary>A source asks this before it gives anything to a wait that need not park. After a no, it returns a default result.</summary>
+    public bool TryClaim() => Observer?.TryClaim() ?? true;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static WaitLimit Of(TimeSpan timeout, bool isTry, CancellationToken token) =>
+        new(timeout.Ticks > 0 ? timeout.Ticks : DeadlineWithoutClock(timeout), needsClock: timeout.Ticks > 0, isTry, token);
+
+    private static long DeadlineWithoutClock(TimeSpan timeout) =>
+        timeout == TimeSpan.Zero ? Immediately
+        : timeout == Timeout.InfiniteTimeSpan ? Timestamps.Never
+        : throw new ArgumentOutOfRangeException(nameof(timeout), timeout, "A timeout must be zero, positive or Timeout.InfiniteTimeSpan.");
+}

@@ -1,0 +1,93 @@
+namespace Coordination.Async;
+
+/// <summary>Times one wait on a named primitive.</summary>
+/// <remarks>
+/// Clocks and listeners are users' code, so the start and the end are each noted just after the gate is left. They can
+/// then come in either order, and the second one finishes the record.
+/// </remarks>
+internal sealed class WaitRecord : WaitObserver
+{
+    private readonly Ending _ending;
+
+    private Probe _probe = null!;
+    private WaitObserver? _inner;
+    private volatile Outcome _outcome;
+    private int _notes;
+
+    public WaitRecord() => _ending = new Ending(this);
+
+    /// <summary>Null if the clock failed.</summary>
+    public long? Started { get; private set; }
+
+    public bool HasEnded => _outcome != Outcome.Pending;
+
+    /// <param name="probe">The primitive's figures.</param>
+    /// <param name="inner">The selector's case, if the wait is one. It counts as a waiter, but the selector times the wait.</param>
+    public static WaitRecord Rent(Probe probe, WaitObserver? inner)
+    {
+        var record = probe.RentRecord();
+        (record._probe, record._inner, record._outcome, record._notes) = (probe, inner, Outcome.Pending, 0);
+        return record;
+    }
+
+    public override void OnBegun(Waiter? waiter, Gate gate)
+    {
+        _probe.CountWaiters(1);
+        gate.DeferCallback(this);
+        _inner?.OnBegun(waiter, gate);
+    }
+
+    public override bool TryClaim() => _inner?.TryClaim() ?? true;
+
+    public override void OnDecided(Outcome outcome, Gate gate)
+    {
+        _probe.CountWaiters(-1);
+        _outcome = outcome;
+        gate.DeferCallback(_ending);
+        _inner?.OnDecided(outcome, gate);
+    }
+
+    public override void AfterGate()
+    {
+        try
+        {
+            Started = Uninterrupted.Read(_probe.Clock);
+        }
+        catch (Exception error)
+        {
+            Started = null;
+            CoordinationDiagnostics.ReportFailure(error);
+        }
+
+        _probe.Add(this);
+        Note();
+    }
+
+    private void Note()
+    {
+        if (Interlocked.Increment(ref _notes) < 2)
+        {
+            return;
+        }
+
+        var (probe, started, outcome) = (_probe, _inner is { TimesItself: true } ? null : Started, _outcome);
+        (_probe, _inner) = (null!, null);
+        probe.Return(this);
+        try
+        {
+            if (started is not null)
+            {
+                Instruments.RecordWait(probe, started.Value, outcome);
+            }
+        }
+        catch (Exception error)
+        {
+            CoordinationDiagnostics.ReportFailure(error);
+        }
+    }
+
+    private sealed class Ending(WaitRecord record) : Node
+    {
+        public override void AfterGate() => record.Note();
+    }
+}

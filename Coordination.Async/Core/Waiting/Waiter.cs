@@ -1,0 +1,223 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+using System.Runtime.ExceptionServices;
+
+namespace Coordination.Async;
+
+/// <summary>One wait, from the call to its result. Every race that a wait can meet is handled here.</summary>
+/// <remarks>
+/// A wait is begun, awaited and decided under its queue's gate, whether the primitive, the token or the timer decides:
+/// that is why it has one outcome. Its awaiter is resumed after the gate is left, and consumes it once. The waiter is
+/// then used again, but only if nothing else can still reach it. This file begins and decides it, and Waiter.Awaiting.cs does the rest.
+/// </remarks>
+internal partial class Waiter : Resumable, ITokenListener
+{
+    // See Progress.
+    private int _word;
+
+    // Guarded by the gate until the wait is decided. They then belong to its consumer.
+    private WaitQueue? _queue;
+    private TokenLink _tokenLink;
+
+    // Likewise. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or the
+    // ExceptionDispatchInfo of one that many waits share. One field for both keeps a parked wait small.
+    private object? _extra;
+
+    public short Version => Status.Version;
+
+    /// <summary>Where the wait began. A wait that needs it before <see cref="Begin"/> may set it.</summary>
+    protected WaitQueue? Queue
+    {
+        get => _queue;
+        set => _queue = value;
+    }
+
+    private WaiterStatus Status => new(Volatile.Read(ref _word));
+
+    /// <summary>Ties a waiter that was just queued to its token and deadline. Needs the gate.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Begin(WaitQueue queue, in WaitLimit limit)
+    {
+        Debug.Assert(!limit.NeedsClock, "The limit has not been started.");
+        if (_queue != queue)
+        {
+            _queue = queue;
+        }
+
+        if (limit.Observer is not null || queue.Probe is not null || SimulationScheduler.IsSimulating)
+        {
+            Observe(limit.Observer, IsCounted && !limit.IsCancelled && !limit.TriesOnce);
+        }
+
+        var word = _word | (limit.IsTry ? WaiterStatus.Try : 0);
+        if (limit.Token.CanBeCanceled && !limit.IsCancelled && !limit.TriesOnce)
+        {
+            word |= WaiterStatus.TokenMayCall;
+            Volatile.Write(ref _word, word | WaiterStatus.Registering);
+            _tokenLink = new TokenLink(this, limit.Token);
+        }
+
+        Volatile.Write(ref _word, word);
+        if (limit.IsCancelled || limit.Deadline != Timestamps.Never)
+        {
+            ApplyLimit(queue, limit);
+        }
+    }
+
+    /// <summary>Call before <see cref="Begin"/>.</summary>
+    public void AllowAsSpare() => _word |= WaiterStatus.MayBeSpare;
+
+    /// <summary>Ends a wait that never began. Needs no gate, as nothing else knows of the waiter.</summary>
+    public Waiter EndAtOnce(Outcome outcome, Exception error)
+    {
+        _extra = error;
+        _word |= (int)outcome;
+        return this;
+    }
+
+    /// <summary>A source asks this of a wait that it has taken off its queue, before it gives anything up. Needs the gate.</summary>
+    /// <returns>False for a selector's case that has lost. That wait has then ended.</returns>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryClaim() => _extra is null || TryClaimObserved();
+
+    /// <summary>Ends an observed wait as if its time had run out, unless it has ended.</summary>
+    public void Withdraw(Gate gate, short token)
+    {
+        using (gate.Enter())
+        {
+            WithdrawUnderGate(token);
+        }
+    }
+
+    /// <inheritdoc cref="Withdraw"/>
+    public void WithdrawUnderGate(short token)
+    {
+        if (Status.IsPending(token))
+        {
+            GiveUp(Outcome.TimedOut, null);
+        }
+    }
+
+    /// <summary>Decides a wait that has been taken off its queue. Needs the gate. Touch the waiter no more.</summary>
+    public void Succeed() => Decide(Outcome.Succeeded, null);
+
+    /// <inheritdoc cref="Succeed"/>
+    public void Fail(Exception error) => Decide(Outcome.Failed, error);
+
+    /// <summary>Fails with an error that other waits get too. Captured once, its stack trace does not grow with each of them.</summary>
+    public void Fail(ExceptionDispatchInfo error) => Decide(Outcome.Failed, error);
+
+    public void OnCancelled(CancellationToken token)
+    {
+        var gate = _queue!.Gate;
+        if (Status.Has(WaiterStatus.Registering) || gate.IsReentered)
+        {
+            // This very thread may hold the gate.
+            CancelLater(token);
+            return;
+        }
+
+        var error = new OperationCanceledException(token);
+        using (gate.Enter())
+        {
+            if (Status.Outcome == Outcome.Pending)
+            {
+                GiveUp(Outcome.Cancelled, error);
+            }
+        }
+    }
+
+    public sealed override void Expire(long now) => GiveUp(Outcome.TimedOut, null);
+
+    /// <summary>Whether a wait that is beginning belongs in a named primitive's figures, and in a simulation's deadlock report.</summary>
+    protected virtual bool IsCounted => true;
+
+    /// <summary>Counts a wait that did not count as it began. Runs under the gate.</summary>
+    protected void CountFromNow()
+    {
+        if (_extra is null)
+        {
+            Observe(null, isCounted: true);
+        }
+    }
+
+    /// <summary>The token, the timer or an early consumer gives up a pending wait. Runs under the gate.</summary>
+    protected virtual void GiveUp(Outcome reason, Exception? error)
+    {
+        _queue!.Remove(this);
+        Decide(reason, error);
+    }
+
+    /// <summary>Publishes the outcome. From that moment the waiter may be consumed, and serve another wait.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected void Decide(Outcome outcome, object? error)
+    {
+        var (queue, status) = (_queue!, Status);
+        var word = status.Word | (int)outcome;
+        Debug.Assert(status.Outcome == Outcome.Pending, "A wait is decided once.");
+        if (status.Has(WaiterStatus.TokenMayCall))
+        {
+            word -= _tokenLink.Break(queue.Gate) ? WaiterStatus.TokenMayCall : 0;
+            _tokenLink = default;
+        }
+
+        if (Slot != 0)
+        {
+            queue.Deadlines.Remove(this);
+        }
+
+        if (_extra is not null || error is not null)
+        {
+            ((WaitObserver?)_extra)?.OnDecided(outcome, queue.Gate);
+            _extra = error;
+        }
+
+        if (status.Has(WaiterStatus.Awaited))
+        {
+            queue.Gate.Defer(this);
+        }
+
+        ClearUserState();
+        Volatile.Write(ref _word, word);
+    }
+
+    /// <summary>Drops the user's objects that a derived waiter needed only while it was pending. Runs under the gate.</summary>
+    protected virtual void ClearUserState()
+    {
+    }
+
+    private void Observe(WaitObserver? observer, bool isCounted)
+    {
+        _extra = observer = isCounted ? _queue!.Observe(observer) : observer;
+        observer?.OnBegun(this, _queue!.Gate);
+    }
+
+    private bool TryClaimObserved()
+    {
+        var isClaimed = ((WaitObserver)_extra!).TryClaim();
+        if (!isClaimed)
+        {
+            Decide(Outcome.TimedOut, null);
+        }
+
+        return isClaimed;
+    }
+
+    private void ApplyLimit(WaitQueue queue, in WaitLimit limit)
+    {
+        if (limit.IsCancelled)
+        {
+            GiveUp(Outcome.Cancelled, new OperationCanceledException(limit.Token));
+        }
+        else if (limit.TriesOnce)
+        {
+            GiveUp(Outcome.TimedOut, null);
+        }
+        else
+        {
+            queue.Deadlines.Add(this, limit.Deadline);
+        }
+    }
+
+    private void CancelLater(CancellationToken token) => Dispatcher.Post(() => OnCancelled(token));
+}

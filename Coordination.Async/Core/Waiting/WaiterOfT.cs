@@ -1,0 +1,40 @@
+using System.Runtime.CompilerServices;
+using System.Threading.Tasks.Sources;
+
+namespace Coordination.Async;
+
+/// <summary>A wait that ends with a value.</summary>
+internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T>>
+{
+    /// <summary>A derived wait that ends without a value may keep something else here, and must then clear it.</summary>
+    protected T Result { get; set; } = default!;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public StartedWait<T> AsWait() => new(this, Version);
+
+    /// <inheritdoc cref="Waiter.Succeed"/>
+    public void Succeed(T result)
+    {
+        Result = result;
+        Succeed();
+    }
+
+    T IValueTaskSource<T>.GetResult(short token)
+    {
+        TryGetResult(token, out var result);
+        return result;
+    }
+
+    Maybe<T> IValueTaskSource<Maybe<T>>.GetResult(short token) => TryGetResult(token, out var result) ? new(result) : default;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected bool TryGetResult(short token, out T result)
+    {
+        var consumed = BeginConsume(token);
+        result = Result;
+        Result = default!;
+        return EndConsume(consumed);
+    }
+
+    protected override void Recycle() => Pool<Waiter<T>>.Return(this);
+}

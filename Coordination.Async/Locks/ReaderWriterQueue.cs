@@ -1,0 +1,71 @@
+namespace Coordination.Async;
+
+/// <summary>The engine of <see cref="AsyncReaderWriterLock"/>: each side's weight, and the upgrade.</summary>
+/// <remarks>
+/// An upgradeable reader takes just over half of the permits, so there is room for readers and not for another like it.
+/// Its upgrade asks for the rest, from the head of the queue.
+/// </remarks>
+internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? options) : LockQueue(count, Writer, nameof(AsyncReaderWriterLock), options)
+{
+    public const int Reader = 1;
+    public const int Writer = int.MaxValue;
+    public const int Upgradeable = (Writer / 2) + 1;
+    private const int Upgrade = Writer - Upgradeable;
+
+    // Guarded by Gate. The hold whose upgrade is waiting or held. It keeps its permits until then, even if it is disposed.
+    private LockHandle _upgrading;
+
+    public StartedWait<LockHandle> BeginUpgrade(LockHandle upgradeable, in WaitLimit limit)
+    {
+        using (Gate.Enter())
+        {
+            CloseFastRelease(upgradeable);
+            if (DescribeMisuse(upgradeable, Upgradeable, mayBeBorrowed: false) is { } problem)
+            {
+                Gate.ThrowOnExit(new SynchronizationLockException($"{Description} cannot upgrade this handle: {problem}. Pass the handle that UpgradeableReader gave."));
+                return default;
+            }
+
+            if (!limit.NeedsClock || Count.Free >= Upgrade)
+            {
+                _upgrading = upgradeable;
+                return AcquireFirst(Upgrade, limit.NeedsClock ? new WaitLimit(limit.Token) : limit);
+            }
+        }
+
+        return BeginUpgrade(upgradeable, limit.Start(Clock));
+    }
+
+    public override string? DescribeMisuse(LockHandle handle, int weight, bool mayBeBorrowed) =>
+        handle.IsCurrent && handle.Hold!.Source == Count && (handle.Hold == _upgrading.Hold || handle.Hold.Weight == Upgrade)
+            ? "an upgrade is in progress"
+            : base.DescribeMisuse(handle, weight, mayBeBorrowed);
+
+    public override void Remove(Waiter waiter)
+    {
+        base.Remove(waiter);
+        EndIfUpgrade(((LockWaiter)waiter).Weight);
+    }
+
+    protected override void OnReleased(Hold hold)
+    {
+        if (hold != _upgrading.Hold)
+        {
+            var weight = hold.Weight;
+            base.OnReleased(hold);
+            EndIfUpgrade(weight);
+        }
+    }
+
+    private void EndIfUpgrade(int weight)
+    {
+        if (weight == Upgrade)
+        {
+            (var upgradeable, _upgrading) = (_upgrading, default);
+            if (!upgradeable.IsCurrent)
+            {
+                base.OnReleased(upgradeable.Hold!);
+            }
+        }
+    }
+}

@@ -1,0 +1,92 @@
+namespace Coordination.Async;
+
+/// <summary>Permits that can also be taken for good, with no handle, and added by anyone: a semaphore's, or an auto-reset event's.</summary>
+/// <remarks>Permits that handles hold still count towards <paramref name="max"/>, so giving them back cannot fail.</remarks>
+internal sealed class SemaphoreCount(int initial, int max, string kind) : PermitCount(initial)
+{
+    private readonly int _initial = initial;
+
+    public int Max => max;
+
+    private SemaphoreQueue Waiters => (SemaphoreQueue)Queue;
+
+    /// <summary>False, and nothing is added, if there would be too many.</summary>
+    public bool TryAdd(int permits) => TryAdjust(permits, max) || Waiters.TryAdd(permits, max);
+
+    /// <summary>Waits for a permit, and takes it for good.</summary>
+    public StartedWait TakeForGood(in WaitLimit limit) => !limit.IsCancelled && TryAdjust(-1, max) ? StartedWait.Succeeded : TakeForGoodUnderGate(limit);
+
+    /// <summary>The same for a selector's case, which must be asked before it is given a permit.</summary>
+    public StartedWait TakeForGoodUnderGate(in WaitLimit limit) => Waiters.TakeForGood(limit.Start(Queue.Clock));
+
+    public bool TryTakeForGood() => TryAdjust(-1, max) || (!IsOpenWithFewerThan(1) && Waiters.TryTakeForGood());
+
+    protected override LockQueue NewQueue(PrimitiveOptions? options) => new SemaphoreQueue(this, _initial, kind, options);
+
+    private sealed class SemaphoreQueue(PermitCount count, int total, string kind, PrimitiveOptions? options) : LockQueue(count, total, kind, options)
+    {
+        public bool TryAdd(int permits, int max)
+        {
+            using (Gate.Enter())
+            {
+                CloseFastPath();
+                var fits = permits <= max - Total;
+                Total += fits ? permits : 0;
+                GiveBack(fits ? permits : 0);
+                return fits;
+            }
+        }
+
+        public StartedWait TakeForGood(in WaitLimit limit)
+        {
+            using (Gate.Enter())
+            {
+                if (limit.IsCancelled || !CanTake(1))
+                {
+                    var waiter = Pool<Taker>.Rent();
+                    waiter.Weight = 1;
+                    Park(waiter, limit);
+                    return new StartedWait(waiter);
+                }
+
+                if (limit.TryClaim())
+                {
+                    RemoveOnePermit();
+                }
+
+                return StartedWait.Succeeded;
+            }
+        }
+
+        public bool TryTakeForGood()
+        {
+            using (Gate.Enter())
+            {
+                var canTake = CanTake(1);
+                if (canTake)
+                {
+                    RemoveOnePermit();
+                }
+
+                return canTake;
+            }
+        }
+
+        private void RemoveOnePermit()
+        {
+            Total--;
+            GiveBack(-1);
+        }
+
+        private sealed class Taker : LockWaiter
+        {
+            public override void OnGranted(LockQueue lockQueue)
+            {
+                ((SemaphoreQueue)lockQueue).Total--;
+                Succeed();
+            }
+
+            protected override void Recycle() => Pool<Taker>.Return(this);
+        }
+    }
+}

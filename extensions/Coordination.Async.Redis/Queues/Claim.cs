@@ -1,4 +1,0 @@
-namespace Coordination.Async.Redis;
-
-/// <summary>An item that this node has taken.</summary>
-internal sealed record Claim(Shelf Shelf, string Id, string Taker, byte[] Payload, int Attempt);
