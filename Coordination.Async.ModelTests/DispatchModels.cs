@@ -26,8 +26,8 @@ public sealed class DispatchModels
             threads.Should().HaveCount(3);
             return threads[0] == threads[1] ? "in the lane" : "on the standby";
         },
-        Plant.SplitAtomic("Lane", "Run"),
-        Plant.SplitAtomic("Lane", "Execute"));
+        Plant.SplitAtomic("RunNextSlot", "Run"),
+        Plant.SplitAtomic("RunNextSlot", "Execute"));
 
     [Test]
     public void A_waker_that_blocks_in_a_lane_holds_up_nobody() => Explore(["ran"], () =>

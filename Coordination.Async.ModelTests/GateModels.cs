@@ -27,6 +27,6 @@ public sealed class GateModels
                 }
             }
         },
-        Plant.SplitAtomic("Gate", "Enter"),
-        Plant.StaleRead("Gate", "Open"));
+        Plant.SplitAtomic("ShortLock", "TryTake"),
+        Plant.StaleRead("ShortLock", "Release"));
 }

@@ -44,13 +44,13 @@ public sealed class LockModels
             void Visit() => room.Write(Await(mutex.LockAsync()));
         },
         Plant.SplitAtomic("PermitCount", "TryChange"),
-        Plant.SplitAtomic("PermitCount", "MakeEngine"));
+        Plant.SplitAtomic("PermitCount", "MakeQueue"));
 
     [Test]
     public void A_generation_that_outgrows_its_bits_leaves_old_handles_dead() => Explore(["free"], () =>
     {
         var (count, room) = (new WornCount(), new Room());
-        var first = Await(count.Acquire(1, new Limit(default)).AsValueTask());
+        var first = Await(count.Acquire(1, new WaitLimit(default)).AsValueTask());
         first.Dispose();
 
         Race(Visit, Visit, Visit, first.Dispose);
@@ -58,7 +58,7 @@ public sealed class LockModels
         (count.Free, count.WaiterCount, count.Generation > int.MaxValue * 2L).Should().Be((1, 0, true));
         return "free";
 
-        void Visit() => room.Write(Await(count.Acquire(1, new Limit(default)).AsValueTask()));
+        void Visit() => room.Write(Await(count.Acquire(1, new WaitLimit(default)).AsValueTask()));
     });
 
     [Test]
@@ -75,7 +75,7 @@ public sealed class LockModels
             semaphore.CurrentCount.Should().Be(2);
             return $"{semaphore.CurrentCount}";
         },
-        Plant.SplitAtomic("GuestHold", "TryEndUnguarded"));
+        Plant.SplitAtomic("PooledHold", "TryEndFastRelease"));
 
     [Test]
     public void A_key_that_empties_and_is_used_again_has_one_holder() => Explore(["served", "timed out"], () =>
@@ -197,7 +197,7 @@ public sealed class LockModels
         public WornCount()
             : base(1) => Word += (1L << 32) - (2 * OneGeneration);
 
-        protected override Permits NewEngine(PrimitiveOptions options) => new(this, 1, "worn", options);
+        protected override LockQueue NewQueue(PrimitiveOptions options) => new(this, 1, "worn", options);
     }
 
     /// <summary>What a lock guards. Each visit lets other threads run, and ends by disposing its handle twice.</summary>

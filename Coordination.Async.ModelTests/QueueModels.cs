@@ -20,7 +20,7 @@ public sealed class QueueModels
             queue.Count.Should().Be(0);
             return "each once";
         },
-        Plant.SplitAtomic("Gate", "TryEnter"));
+        Plant.SplitAtomic("ShortLock", "TryTake"));
 
     [Test]
     public void A_take_with_no_gate_lets_a_blocked_add_in() => Explore(

@@ -16,7 +16,7 @@ public sealed class SignalModels
 
             void Wait() => Await(trigger.TryWaitAsync(Timeout.InfiniteTimeSpan)).Should().BeTrue();
         },
-        Plant.SplitAtomic("Trigger", "FindLine"),
+        Plant.SplitAtomic("Trigger", "FindList"),
         Plant.SplitAtomic("Trigger", "Activate"));
 
     [Test]

@@ -19,8 +19,8 @@ public sealed class StateModels
             return seen;
         },
         Plant.SplitAtomic("Subscriber", "TryPark"),
-        Plant.SplitAtomic("Subscriber", "TryDeafen"),
-        Plant.SplitAtomic("Step", "TryAdd"));
+        Plant.SplitAtomic("Subscriber", "TryUnsubscribe"),
+        Plant.SplitAtomic("StreamStep", "TryAdd"));
 
     [Test]
     public void A_token_reaches_a_watcher_that_is_just_parking() => Explore(
@@ -36,7 +36,7 @@ public sealed class StateModels
             watched.WaiterCount.Should().Be(0);
             return ending;
         },
-        Plant.StaleRead("Enumerator", "OnCancelled"));
+        Plant.StaleRead("StreamEnumerator", "OnCancelled"));
 
     [Test]
     public void A_reader_with_no_gate_gets_a_value_with_its_own_version() => Explore(
@@ -144,7 +144,7 @@ public sealed class StateModels
                 return state;
             }
         },
-        Plant.SplitAtomic("WatchParty", "TryBeginLook"));
+        Plant.SplitAtomic("WatcherGroup", "TryBeginSnapshot"));
 
     [Test]
     public void A_broadcast_that_takes_no_gate_misses_no_first_sleeper() => Explore(

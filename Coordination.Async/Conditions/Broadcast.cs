@@ -7,7 +7,7 @@ namespace Coordination.Async;
 /// The lock is not re-entrant. A callback runs on the caller's stack if the lock is free, and otherwise on a pool thread
 /// with the caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
 /// </remarks>
-[DebuggerDisplay("{_lock.Engine.Description,nq}, IsHeld = {_lock.Engine.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
+[DebuggerDisplay("{_lock.Queue.Description,nq}, IsHeld = {_lock.Queue.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
 public sealed partial class Broadcast
 {
     private readonly OnePermit _lock = new();

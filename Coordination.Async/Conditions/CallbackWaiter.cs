@@ -41,6 +41,7 @@ internal sealed class CallbackWaiter : ConditionWaiter
 
     protected override void OnLockGranted(LockQueue lockQueue)
     {
+        Condition.Gate.AssertHeld();
         Borrow(lockQueue.NewHold(Weight));
         CheckLater();
     }
@@ -59,6 +60,7 @@ internal sealed class CallbackWaiter : ConditionWaiter
 
     protected override void OnChecked(bool isMet, Exception? failure)
     {
+        Condition.Gate.AssertHeld();
         // The guard dies with the callback.
         Condition.Lock.InvalidateHandles(Hold);
         Hold.Borrower = null;
@@ -82,6 +84,7 @@ internal sealed class CallbackWaiter : ConditionWaiter
 
     protected override void GiveUp(Outcome reason, Exception? error)
     {
+        Condition.Gate.AssertHeld();
         NoteGiveUp(reason, error);
         if (CurrentStage != Stage.Checking)
         {
@@ -92,15 +95,17 @@ internal sealed class CallbackWaiter : ConditionWaiter
 
     protected override void End(Outcome outcome, Exception? error)
     {
+        Condition.Gate.AssertHeld();
         _callback = null;
         base.End(outcome, error);
     }
 
     protected override void Recycle() => Pool<CallbackWaiter>.Return(this);
 
-    /// <summary>Needs the gate. With a hold, the wait begins with a check. With none, it begins in the lock's queue.</summary>
+    /// <summary>With a hold, the wait begins with a check. With none, it begins in the lock's queue.</summary>
     private void Start(ChangeQueue queue, Delegate callback, Hold? hold, in WaitLimit limit)
     {
+        queue.Gate.AssertHeld();
         Prepare(queue, weight: 1, hasPredicate: true);
         (_callback, CurrentStage) = (callback, hold is null ? Stage.Queued : Stage.Checking);
         if (hold is null)

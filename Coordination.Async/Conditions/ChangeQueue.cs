@@ -22,7 +22,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
     /// <summary>Only for a holder of the lock.</summary>
     public bool HasListeners => WaiterCount > 0 || _ready.IsPending || Volatile.Read(ref _watchers) is not null;
 
-    public SubscriberList Watchers => Volatile.Read(ref _watchers) ?? Interlocked.CompareExchange(ref _watchers, new SubscriberList(), null) ?? _watchers;
+    public SubscriberList Watchers => Volatile.Read(ref _watchers) ?? Interlocked.CompareExchange(ref _watchers, new SubscriberList(Gate), null) ?? _watchers;
 
     /// <summary>The waits that are parked, for the lock or for a broadcast.</summary>
     public int CountWaits()
@@ -85,29 +85,31 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
         }
     }
 
-    // Everything below needs the gate.
-
     /// <summary>Only while a broadcast is telling the watchers.</summary>
     public WatcherGroup JoinGroup()
     {
+        Gate.AssertHeld();
         (_gathering ??= WatcherGroup.Rent(this)).Join();
         return _gathering;
     }
 
     public void RemoveGroup(WatcherGroup group)
     {
+        Gate.AssertHeld();
         _queuedGroups--;
         Lock.Remove(group);
     }
 
     public void OnGroupGranted()
     {
+        Gate.AssertHeld();
         _queuedGroups--;
         _watchers!.NotifyAll();
     }
 
     private void QueueWatchersForLock()
     {
+        Gate.AssertHeld();
         _watchers?.NotifyAll();
         if (_gathering is { } group)
         {
@@ -118,6 +120,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
 
     private void WakeSleepers()
     {
+        Gate.AssertHeld();
         // This wakes sleepers as far as the first latecomer.
         for (Broadcast(); Oldest is SleepingWatcher watcher; Broadcast())
         {

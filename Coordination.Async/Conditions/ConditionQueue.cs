@@ -43,11 +43,10 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
     public SynchronizationLockException Unusable(string problem) =>
         new($"{Description} cannot use this handle: {problem}. Take the lock, and use the handle that it gives.");
 
-    // Everything below needs the gate.
-
     /// <summary>False, and the visit will throw, unless the handle holds the lock.</summary>
     public bool RequireHeld(LockHandle handle, bool mayBeBorrowed)
     {
+        Gate.AssertHeld();
         lockQueue.CloseFastRelease(handle);
         var problem = lockQueue.DescribeMisuse(handle, weight, mayBeBorrowed);
         if (problem is not null)
@@ -60,12 +59,14 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
 
     public void Add(ConditionWaiter waiter)
     {
+        Gate.AssertHeld();
         _firstAfterSignal ??= waiter;
         Link(waiter);
     }
 
     public void Remove(ConditionWaiter waiter)
     {
+        Gate.AssertHeld();
         if (waiter == _firstAfterSignal)
         {
             _firstAfterSignal = After(waiter) as ConditionWaiter;
@@ -76,6 +77,7 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
 
     public void Signal()
     {
+        Gate.AssertHeld();
         _firstAfterSignal = null;
         PassSignal();
     }
@@ -83,6 +85,7 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
     /// <summary>Wakes the oldest waiter, unless it came after the last <see cref="Signal"/>: signals are not remembered.</summary>
     public void PassSignal()
     {
+        Gate.AssertHeld();
         if (Oldest is ConditionWaiter waiter && waiter != _firstAfterSignal)
         {
             waiter.Wake(alone: true);
@@ -91,6 +94,7 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
 
     public void Broadcast()
     {
+        Gate.AssertHeld();
         while (Oldest is ConditionWaiter waiter)
         {
             waiter.Wake(alone: false);

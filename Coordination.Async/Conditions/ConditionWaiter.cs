@@ -1,11 +1,26 @@
 namespace Coordination.Async;
 
-/// <summary>A wait that goes round: asleep on a condition, queued for its lock, checking a predicate under that lock.</summary>
+/// <summary>A wait on a condition. It sleeps until a signal, queues for the lock, and may then check a predicate under the lock and sleep again.</summary>
 /// <remarks>
-/// It stays one wait throughout, with one token registration and one deadline. A check runs outside the gate, and on a
-/// pool thread unless it is the caller's first. Derived types say how the wait stands to the lock when it ends.
+/// <para>
+/// It stays one wait throughout, with one token registration and one deadline. A <see cref="HeldLockWaiter"/> begins and ends with the
+/// caller's lock. A <see cref="CallbackWaiter"/> has the lock only while its callback runs. "Given up" means that the token fired,
+/// the time ran out, or the result was read too early.
+/// </para>
+/// <code>
+/// Stage     Where it is               Event            HeldLockWaiter becomes           CallbackWaiter becomes
+/// Asleep    in the condition's queue  signal           Queued                           Queued
+///                                     given up         Queued, to get the lock back     Ended
+/// Queued    in the lock's queue       lock granted     Checking if it was signalled     Checking
+///                                                      and has a predicate, else Ended
+///                                     given up         Queued; the reason is noted      Ended
+/// Checking  has the lock, and runs    true, or throws  Ended, with the lock             Ended, without the lock
+///           outside the gate          false            Asleep; Ended if given up        Asleep; Ended if given up
+///                                     given up         Checking; the reason is noted    Checking; the reason is noted
+/// </code>
+/// <para>The first check runs on the caller's stack if the caller has the lock. Every other check runs on a pool thread.</para>
 /// </remarks>
-internal abstract class ConditionWaiter : LockWaiter
+internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
 {
     // Guarded by the gate, except that they belong to the checking thread while it runs the predicate.
     private ExecutionContext? _flow;
@@ -39,7 +54,7 @@ internal abstract class ConditionWaiter : LockWaiter
     protected sealed override bool IsCounted => CurrentStage != Stage.Checking;
 
     /// <summary>The hold that this wait has borrowed.</summary>
-    protected Hold Hold => Result!;
+    protected Hold Hold => Granted!;
 
     protected bool IsHandleDisposed => Hold.Borrower != this;
 
@@ -57,6 +72,7 @@ internal abstract class ConditionWaiter : LockWaiter
 
     public sealed override void OnGranted(LockQueue lockQueue)
     {
+        Condition.Gate.AssertHeld();
         EndRecordAtLock(Outcome.Succeeded);
         OnLockGranted(lockQueue);
     }
@@ -98,29 +114,30 @@ internal abstract class ConditionWaiter : LockWaiter
 
     protected abstract bool IsMet();
 
-    // Everything below needs the gate.
-
     protected abstract void OnLockGranted(LockQueue lockQueue);
 
     protected abstract void OnChecked(bool isMet, Exception? failure);
 
     protected void Prepare(ConditionQueue condition, int weight, bool hasPredicate)
     {
+        condition.Gate.AssertHeld();
         (Queue, Weight, GiveUpReason, WokenBy) = (condition, weight, Outcome.Pending, Waking.Nothing);
         _flow = hasPredicate ? ExecutionContext.Capture() : null;
     }
 
     protected void Borrow(Hold hold)
     {
-        Result = hold;
+        Condition.Gate.AssertHeld();
+        Granted = hold;
         hold.Borrower = this;
     }
 
     /// <summary>Stops borrowing. If the handle has been disposed, its record goes back to the lock.</summary>
     protected void EndBorrow()
     {
+        Condition.Gate.AssertHeld();
         var (hold, isDisposed) = (Hold, IsHandleDisposed);
-        (hold.Borrower, Result) = (null, null);
+        (hold.Borrower, Granted) = (null, null);
         if (isDisposed)
         {
             Condition.Lock.Retire(hold);
@@ -130,6 +147,7 @@ internal abstract class ConditionWaiter : LockWaiter
     /// <summary>Joins the condition's queue and gives the permits back.</summary>
     protected void FallAsleep()
     {
+        Condition.Gate.AssertHeld();
         if (CurrentStage == Stage.Checking)
         {
             CountFromNow();
@@ -142,6 +160,7 @@ internal abstract class ConditionWaiter : LockWaiter
 
     protected void QueueForLock()
     {
+        Condition.Gate.AssertHeld();
         LeaveQueue();
         CurrentStage = Stage.Queued;
         if (Condition.Lock.Probe is { } probe && probe != Condition.Probe && !Condition.Lock.CanTake(Weight))
@@ -154,12 +173,14 @@ internal abstract class ConditionWaiter : LockWaiter
 
     protected void CheckLater()
     {
+        Condition.Gate.AssertHeld();
         CurrentStage = Stage.Checking;
         Condition.Gate.Defer(this);
     }
 
     protected void LeaveQueue()
     {
+        Condition.Gate.AssertHeld();
         if (CurrentStage == Stage.Asleep)
         {
             Condition.Remove(this);
@@ -173,6 +194,7 @@ internal abstract class ConditionWaiter : LockWaiter
 
     protected void NoteGiveUp(Outcome reason, Exception? error)
     {
+        Condition.Gate.AssertHeld();
         if (GiveUpReason == Outcome.Pending || reason == Outcome.ReadTooEarly)
         {
             GiveUpReason = reason;
@@ -180,10 +202,15 @@ internal abstract class ConditionWaiter : LockWaiter
         }
     }
 
-    protected void EndAsGivenUp() => End(GiveUpReason, _rare?.GiveUpError);
+    protected void EndAsGivenUp()
+    {
+        Condition.Gate.AssertHeld();
+        End(GiveUpReason, _rare?.GiveUpError);
+    }
 
     protected virtual void End(Outcome outcome, Exception? error)
     {
+        Condition.Gate.AssertHeld();
         CurrentStage = Stage.Ended;
         _flow = null;
         _rare?.GiveUpError = null;
@@ -225,6 +252,7 @@ internal abstract class ConditionWaiter : LockWaiter
 
     private void EndRecordAtLock(Outcome outcome)
     {
+        Condition.Gate.AssertHeld();
         _rare?.RecordAtLock?.OnDecided(outcome, Condition.Gate);
         _rare?.RecordAtLock = null;
     }

@@ -6,9 +6,10 @@ internal sealed class HeldLockWaiter : ConditionWaiter
     // Guarded by the gate.
     private Func<bool>? _condition;
 
-    /// <summary>Needs the gate. With a condition, the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
+    /// <summary>With a condition, the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in WaitLimit limit)
     {
+        queue.Gate.AssertHeld();
         Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
         Borrow(held.Hold);
         _condition = condition;
@@ -26,12 +27,14 @@ internal sealed class HeldLockWaiter : ConditionWaiter
 
     public override void Wake(bool alone)
     {
+        Condition.Gate.AssertHeld();
         WokenBy = alone ? Waking.Signal : Waking.Broadcast;
         QueueForLock();
     }
 
     protected override void OnLockGranted(LockQueue lockQueue)
     {
+        Condition.Gate.AssertHeld();
         if (WokenBy == Waking.Nothing || GiveUpReason == Outcome.ReadTooEarly)
         {
             EndAsGivenUp();
@@ -48,6 +51,7 @@ internal sealed class HeldLockWaiter : ConditionWaiter
 
     public override void OnHandleDisposed()
     {
+        Condition.Gate.AssertHeld();
         // A running check keeps the lock until it returns.
         if (CurrentStage != Stage.Checking)
         {
@@ -60,6 +64,7 @@ internal sealed class HeldLockWaiter : ConditionWaiter
 
     protected override void OnChecked(bool isMet, Exception? failure)
     {
+        Condition.Gate.AssertHeld();
         if (IsHandleDisposed)
         {
             Condition.Lock.GiveBack(Weight);
@@ -86,6 +91,7 @@ internal sealed class HeldLockWaiter : ConditionWaiter
 
     protected override void GiveUp(Outcome reason, Exception? error)
     {
+        Condition.Gate.AssertHeld();
         NoteGiveUp(reason, error);
         if (CurrentStage == Stage.Asleep)
         {
@@ -95,6 +101,7 @@ internal sealed class HeldLockWaiter : ConditionWaiter
 
     protected override void End(Outcome outcome, Exception? error)
     {
+        Condition.Gate.AssertHeld();
         var (queue, hasSignal) = (Condition, WokenBy == Waking.Signal);
         _condition = null;
         EndBorrow();

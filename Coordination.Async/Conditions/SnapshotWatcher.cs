@@ -5,10 +5,13 @@ namespace Coordination.Async;
 /// A broadcast puts the parked readers into a <see cref="WatcherGroup"/>, which goes ahead of all sleepers. So a reader that comes
 /// while there are sleepers does not wait for that, but lines up behind them.
 /// </remarks>
-internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, IEqualityComparer<T> comparer)
-    : TurnTaker<T, LockHandle?>(changes, pollRunsUserCode: true)
+internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
 {
-    private readonly SubscriberList _watchers = changes.Watchers;
+    private readonly ChangeQueue _changes;
+    private readonly Func<T> _snapshot;
+    private readonly IEqualityComparer<T> _comparer;
+    private readonly SubscriberList _watchers;
+    private readonly ReaderTurn<LockHandle?> _turn;
 
     // The number of broadcasts at the last snapshot, or -1 before the first. Current has the last snapshot that was given.
     private long _seen = -1;
@@ -22,11 +25,16 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
     // Its party, once that has the lock. It is set while the reader is parked, and then belongs to the thread that runs it.
     private WatcherGroup? _holdingGroup;
 
-    public override bool IsWaitingForChange => IsParked && !IsInLine;
+    public SnapshotWatcher(ChangeQueue changes, Func<T> snapshot, IEqualityComparer<T> comparer)
+        : base(changes, pollRunsUserCode: true) =>
+        (_changes, _snapshot, _comparer, _watchers, _turn) = (changes, snapshot, comparer, changes.Watchers, new(this, changes.Gate));
+
+    public override bool IsWaitingForChange => IsParked && !_turn.IsQueued;
 
     /// <summary>There has been a broadcast, or a party has been granted the lock.</summary>
     public override bool OnChange()
     {
+        _changes.Gate.AssertHeld();
         if (TryUnsubscribe())
         {
             return false;
@@ -37,9 +45,9 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
             (_holdingGroup, _waitingGroup) = (_waitingGroup, null);
             Notify(Outcome.Succeeded);
         }
-        else if (_waitingGroup is null && !IsInLine && _seen != changes.Broadcasts)
+        else if (_waitingGroup is null && !_turn.IsQueued && _seen != _changes.Broadcasts)
         {
-            _waitingGroup = changes.JoinGroup();
+            _waitingGroup = _changes.JoinGroup();
         }
 
         return true;
@@ -55,9 +63,9 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
         while (true)
         {
             var held = default(LockHandle);
-            if (HasTurn)
+            if (_turn.HasBegun)
             {
-                if (!TryEndTurn(out var turn))
+                if (!_turn.TryEnd(withdraws: IsStopped, out var turn))
                 {
                     return Polled.Nothing;
                 }
@@ -69,13 +77,13 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
 
                 held = granted;
             }
-            else if (IsStopped || (_seen == changes.Broadcasts && (_isAheadOfSleepers || changes.WaiterCount == 0)))
+            else if (IsStopped || (_seen == _changes.Broadcasts && (_isAheadOfSleepers || _changes.WaiterCount == 0)))
             {
                 return IsStopped ? Stopped() : Polled.Nothing;
             }
-            else if (_seen == changes.Broadcasts || !changes.Lock.Count.TryAcquireFast(weight: 1, out held))
+            else if (_seen == _changes.Broadcasts || !_changes.Lock.Count.TryAcquireFast(weight: 1, out held))
             {
-                BeginTurn(changes.LockAfter(_seen, TurnLimit).OrNull());
+                _turn.Begin(_changes.LockAfter(_seen, _turn.Limit).OrNull());
                 continue;
             }
 
@@ -91,6 +99,7 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
 
     protected override void OnSubscribing()
     {
+        _changes.Gate.AssertHeld();
         if (!IsStopped)
         {
             _watchers.Add(this);
@@ -99,10 +108,11 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
 
     protected override void Leave()
     {
+        _changes.Gate.AssertHeld();
         _watchers.Remove(this);
         (var group, _waitingGroup) = (_waitingGroup, null);
         group?.Leave();
-        base.Leave();
+        _turn.Withdraw();
     }
 
     /// <summary>Takes a snapshot under the party's hold, or begins a turn of its own.</summary>
@@ -111,7 +121,7 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
         _holdingGroup = null;
         if (!group.TryBeginSnapshot())
         {
-            BeginTurn(changes.LockNext(TurnLimit).OrNull());
+            _turn.Begin(_changes.LockNext(_turn.Limit).OrNull());
             group.Finish();
             return false;
         }
@@ -131,15 +141,15 @@ internal sealed class SnapshotWatcher<T>(ChangeQueue changes, Func<T> snapshot, 
     private bool TryTakeNewSnapshot()
     {
         var isFirst = _seen < 0;
-        _seen = changes.Broadcasts;
-        var next = snapshot();
-        if (!isFirst && comparer.Equals(Current, next))
+        _seen = _changes.Broadcasts;
+        var next = _snapshot();
+        if (!isFirst && _comparer.Equals(Current, next))
         {
             // It takes its place for the next broadcast now, before a sleeper that is behind it can have the lock.
-            _isAheadOfSleepers = changes.WaiterCount == 0;
+            _isAheadOfSleepers = _changes.WaiterCount == 0;
             if (!_isAheadOfSleepers)
             {
-                BeginTurn(changes.LockAfter(_seen, TurnLimit).OrNull());
+                _turn.Begin(_changes.LockAfter(_seen, _turn.Limit).OrNull());
             }
 
             return false;

@@ -27,12 +27,16 @@ internal sealed class WatcherGroup : LockWaiter
         return group;
     }
 
-    /// <summary>Needs the gate.</summary>
-    public void Join() => _members++;
+    public void Join()
+    {
+        _changes!.Gate.AssertHeld();
+        _members++;
+    }
 
-    /// <summary>A member gives up before the lock is granted. Needs the gate.</summary>
+    /// <summary>A member gives up before the lock is granted.</summary>
     public void Leave()
     {
+        _changes!.Gate.AssertHeld();
         if (--_members == 0)
         {
             _changes!.RemoveGroup(this);
@@ -42,6 +46,7 @@ internal sealed class WatcherGroup : LockWaiter
 
     public override void OnGranted(LockQueue lockQueue)
     {
+        lockQueue.Gate.AssertHeld();
         _held = lockQueue.NewHold(Weight).NewHandle();
         _changes!.OnGroupGranted();
     }

@@ -63,14 +63,13 @@ internal abstract class Supervisor : WaitQueue
         }
     }
 
-    // Everything below needs the gate.
-
     /// <summary>Runs users' code off the caller's stack, and without its execution context.</summary>
     /// <param name="work">Runs outside the gate.</param>
     /// <param name="then">Runs last, under the gate.</param>
     /// <param name="settle">Gets the work's failure or null, outside the gate. Without it a failure is reported.</param>
     public void Spawn(Func<Task> work, Action? then = null, Action<Exception?>? settle = null)
     {
+        Gate.AssertHeld();
         Work.Add();
         Gate.Defer(new Job(Description, work, failure =>
         {
@@ -92,6 +91,7 @@ internal abstract class Supervisor : WaitQueue
     /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
     public void NoticeLifetime()
     {
+        Gate.AssertHeld();
         if (!IsStarted)
         {
             Stop();
@@ -107,6 +107,7 @@ internal abstract class Supervisor : WaitQueue
     /// <summary>Makes <paramref name="token"/> the lifetime; one that is cancelled already stops. False if nothing changed.</summary>
     protected bool SetLifetime(bool onlyIfStopped, CancellationToken token)
     {
+        Gate.AssertHeld();
         NoticeLifetime();
         var wasStarted = _lifetime is not null;
         if (IsDisposed && !onlyIfStopped)
@@ -144,6 +145,7 @@ internal abstract class Supervisor : WaitQueue
 
     private void StopForGood()
     {
+        Gate.AssertHeld();
         Stop();
         if (!IsDisposed)
         {
@@ -154,6 +156,7 @@ internal abstract class Supervisor : WaitQueue
 
     private void Stop()
     {
+        Gate.AssertHeld();
         if (_lifetime is { } lifetime)
         {
             _lifetime = null;

@@ -5,7 +5,7 @@ namespace Coordination.Async;
 
 /// <summary>Something that can be locked: an <see cref="AsyncLock"/>, or one side of an <see cref="AsyncReaderWriterLock"/>.</summary>
 /// <remarks>Callers are served in arrival order. Locks are not re-entrant: a holder that locks again waits for itself.</remarks>
-[DebuggerDisplay("{Permits.Description,nq}, IsHeld = {Permits.IsHeld}, WaiterCount = {Permits.WaiterCount}")]
+[DebuggerDisplay("{Queue.Description,nq}, IsHeld = {Queue.IsHeld}, WaiterCount = {Queue.WaiterCount}")]
 public abstract class AsyncLocker
 {
     private protected AsyncLocker(PermitCount count) => Count = count;

@@ -7,7 +7,7 @@ namespace Coordination.Async;
 /// Readers that are neighbours in the queue go in together. It is not re-entrant: a reader that locks again can end up
 /// behind a writer that waits for it.
 /// </remarks>
-[DebuggerDisplay("{Permits.Description,nq}, IsHeld = {Permits.IsHeld}, WaiterCount = {WaiterCount}")]
+[DebuggerDisplay("{Queue.Description,nq}, IsHeld = {Queue.IsHeld}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncReaderWriterLock
 {
     private readonly Count _count = new();

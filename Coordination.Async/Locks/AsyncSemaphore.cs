@@ -7,7 +7,7 @@ namespace Coordination.Async;
 /// <see cref="LockAsync(CancellationToken)"/> borrows a permit until its handle is disposed.
 /// <see cref="WaitAsync(CancellationToken)"/> takes one for good, and <see cref="Release"/> adds some.
 /// </remarks>
-[DebuggerDisplay("{Stock.Engine.Description,nq}, CurrentCount = {Stock.Free}, WaiterCount = {WaiterCount}")]
+[DebuggerDisplay("{Permits.Queue.Description,nq}, CurrentCount = {Permits.Free}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncSemaphore
 {
     /// <summary>Creates a semaphore with <paramref name="initialCount"/> permits, which can never have more than <paramref name="maxCount"/>.</summary>

@@ -13,7 +13,7 @@ internal abstract class Hold : Node
     public int Weight;
 
     // The wait that this hold is lent to, which decides when its permits go back. Disposing the handle clears it.
-    public ConditionWaiter? Borrower;
+    public IHoldBorrower? Borrower;
 
     // The generation, above four bits of flags. A PermitCount keeps more here.
     protected long Word;
@@ -40,8 +40,6 @@ internal abstract class Hold : Node
     public virtual void CloseFastRelease(long generation)
     {
     }
-
-    // The members below need the gate, and a hold that is guarded.
 
     public LockHandle NewHandle() => new(this, Generation);
 

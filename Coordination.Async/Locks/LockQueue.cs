@@ -84,11 +84,10 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         }
     }
 
-    // Everything below needs the gate.
-
     /// <summary>Closes the count, and leaves it so: after true take the permits, and after false a waiter may park.</summary>
     public bool CanTake(int weight)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         return count.Free >= weight && Oldest is null;
     }
@@ -96,6 +95,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>Takes permits that are known to be free, and records the hold.</summary>
     public Hold Take(int weight)
     {
+        Gate.AssertHeld();
         count.AddFree(-weight);
         var hold = NewHold(weight);
         OpenFastPathIfNobodyWaits();
@@ -104,16 +104,22 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
 
     public void GiveBack(int weight)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         count.AddFree(weight);
         Serve();
     }
 
     /// <summary>Records a hold of permits that have been taken. The count must be closed.</summary>
-    public Hold NewHold(int weight) => count.NewHold(weight);
+    public Hold NewHold(int weight)
+    {
+        Gate.AssertHeld();
+        return count.NewHold(weight);
+    }
 
     public void InvalidateHandles(Hold hold)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         hold.InvalidateHandles();
     }
@@ -121,6 +127,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
     public void Retire(Hold hold)
     {
+        Gate.AssertHeld();
         Debug.Assert(hold.Borrower is null, "The hold is still lent.");
         if (hold == count)
         {
@@ -136,6 +143,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>Queues a new wait. The count must be closed, unless the limit is cancelled.</summary>
     public StartedWait<LockHandle> ParkFor(int weight, in WaitLimit limit)
     {
+        Gate.AssertHeld();
         var waiter = NewWaiter(weight);
         Park(waiter, limit);
         return waiter.AsLockWait();
@@ -144,6 +152,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>Acquires ahead of everyone who is queued. The caller holds some permits already.</summary>
     public StartedWait<LockHandle> AcquireFirst(int weight, in WaitLimit limit)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         if (!limit.IsCancelled && count.Free >= weight)
         {
@@ -159,6 +168,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>Queues a waiter that has already begun, such as one that a condition woke.</summary>
     public void Enqueue(LockWaiter waiter)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         Link(waiter);
         Serve();
@@ -166,6 +176,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
 
     public override void Remove(Waiter waiter)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         Unlink(waiter);
         Serve();
@@ -174,6 +185,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>From here on, <paramref name="handle"/> dies only under the gate. Call it before relying on the handle's being live.</summary>
     public void CloseFastRelease(LockHandle handle)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         handle.Hold?.CloseFastRelease(handle.Generation);
     }
@@ -182,16 +194,20 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <param name="handle">The caller's claim to the lock.</param>
     /// <param name="weight">The side that it should hold.</param>
     /// <param name="mayBeBorrowed">Whether it will do for the hold to belong to a callback that is running.</param>
-    public virtual string? DescribeMisuse(LockHandle handle, int weight, bool mayBeBorrowed) =>
-        !handle.IsCurrent ? "its hold has ended"
-        : handle.Hold is not { } hold || hold.Source != count ? "it belongs to another lock"
-        : hold.Weight != weight ? "it belongs to another side of the lock"
-        : hold.Borrower is { HasLock: false } ? "it is waiting already"
-        : hold.Borrower is not null && !mayBeBorrowed ? CallbackCannotWait
-        : null;
+    public virtual string? DescribeMisuse(LockHandle handle, int weight, bool mayBeBorrowed)
+    {
+        Gate.AssertHeld();
+        return !handle.IsCurrent ? "its hold has ended"
+            : handle.Hold is not { } hold || hold.Source != count ? "it belongs to another lock"
+            : hold.Weight != weight ? "it belongs to another side of the lock"
+            : hold.Borrower is { HasLock: false } ? "it is waiting already"
+            : hold.Borrower is not null && !mayBeBorrowed ? CallbackCannotWait
+            : null;
+    }
 
     protected void CloseFastPath()
     {
+        Gate.AssertHeld();
         if (count.CloseFastPath())
         {
             Total = count.Free;
@@ -200,6 +216,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
 
     protected void OpenFastPathIfNobodyWaits()
     {
+        Gate.AssertHeld();
         if (Oldest is null)
         {
             count.OpenFastPath(mayAdjust: count.Free == Total);
@@ -209,6 +226,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>Runs once for each guarded handle, when it has been disposed.</summary>
     protected virtual void OnReleased(Hold hold)
     {
+        Gate.AssertHeld();
         if (hold.Borrower is { } borrower)
         {
             hold.Borrower = null;
@@ -224,6 +242,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
 
     private LockWaiter NewWaiter(int weight)
     {
+        Gate.AssertHeld();
         var waiter = Rent<LockWaiter>();
         waiter.Weight = weight;
         return waiter;
@@ -231,6 +250,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
 
     private void Serve()
     {
+        Gate.AssertHeld();
         while ((LockWaiter?)Oldest is { } waiter && waiter.Weight <= count.Free)
         {
             Unlink(waiter);

@@ -69,6 +69,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
 
     private LockHandle Take(TKey key)
     {
+        Gate.AssertHeld();
         var hold = Pool<KeyHold>.Rent();
         hold.Owner = this;
         Table.AddToFound(key, hold);
@@ -77,6 +78,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
 
     private StartedWait<LockHandle> ParkUnder(TKey key, in WaitLimit limit)
     {
+        Gate.AssertHeld();
         var waiter = Rent<KeyWaiter>();
         ParkUnderFound(key, waiter, limit);
         return waiter.AsLockWait();

@@ -3,9 +3,13 @@ using System.Threading.Tasks.Sources;
 namespace Coordination.Async;
 
 /// <summary>A wait for permits. It keeps only the hold, whose generation cannot move until its handle has been given out.</summary>
-internal class LockWaiter : Waiter<Hold?>, IValueTaskSource<LockHandle>, IValueTaskSource<LockHandle?>
+internal class LockWaiter : Waiter, IValueTaskSource<LockHandle>, IValueTaskSource<LockHandle?>
 {
+    /// <summary>The number of permits that it needs.</summary>
     public int Weight { get; set; }
+
+    /// <summary>The hold that it has been granted. A derived wait that gives no handle must clear it before it ends.</summary>
+    protected Hold? Granted { get; set; }
 
     /// <summary>A wait that ends before it begins. Unlike a plain one, it serves the <c>Try</c> form of a lock too.</summary>
     public static StartedWait<LockHandle> EndedAtOnce(Outcome outcome, Exception error)
@@ -17,14 +21,30 @@ internal class LockWaiter : Waiter<Hold?>, IValueTaskSource<LockHandle>, IValueT
 
     public StartedWait<LockHandle> AsLockWait() => new(this, Version);
 
-    /// <summary>The waiter is off the queue and owns its permits. Runs under the gate.</summary>
-    public virtual void OnGranted(LockQueue lockQueue) => Succeed(lockQueue.NewHold(Weight));
+    /// <inheritdoc cref="Waiter.Succeed"/>
+    public void Succeed(Hold hold)
+    {
+        Granted = hold;
+        Succeed();
+    }
+
+    /// <summary>The waiter is off the queue and owns its permits.</summary>
+    public virtual void OnGranted(LockQueue lockQueue)
+    {
+        lockQueue.Gate.AssertHeld();
+        Succeed(lockQueue.NewHold(Weight));
+    }
 
     LockHandle IValueTaskSource<LockHandle>.GetResult(short token) => GetHandle(token).GetValueOrDefault();
 
     LockHandle? IValueTaskSource<LockHandle?>.GetResult(short token) => GetHandle(token);
 
-    protected LockHandle? GetHandle(short token) => TryGetResult(token, out var hold) ? hold!.NewHandle() : null;
+    protected LockHandle? GetHandle(short token)
+    {
+        var status = BeginConsume(token);
+        (var hold, Granted) = (Granted, null);
+        return EndConsume(status) ? hold!.NewHandle() : null;
+    }
 
     protected override void Recycle() => Pool<LockWaiter>.Return(this);
 }

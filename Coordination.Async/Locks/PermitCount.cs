@@ -123,12 +123,11 @@ internal abstract class PermitCount : Hold
     public bool TryReleaseInline(long word, long generation) =>
         GenerationIn(word) == generation && TryChange(word, word + ((long)Weight << FreeShift) + (OneGeneration - IsInlineHoldInUse - InlineReleasesFast));
 
-    // The members from here to NewEngine need the gate. All but Close need the word to be closed.
-
     /// <summary>Closes the word, which also guards this record's hold. True if the free permits are the whole total.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool CloseFastPath()
     {
+        _queue!.Gate.AssertHeld();
         long word;
         do
         {
@@ -141,15 +140,21 @@ internal abstract class PermitCount : Hold
 
     public void OpenFastPath(bool mayAdjust)
     {
+        _queue!.Gate.AssertHeld();
         FoldCarry();
         Volatile.Write(ref Word, Word | MayAcquire | (mayAdjust ? MayAdjust : 0));
     }
 
-    public void AddFree(int permits) => Volatile.Write(ref Word, Word + ((long)permits << FreeShift));
+    public void AddFree(int permits)
+    {
+        _queue!.Gate.AssertHeld();
+        Volatile.Write(ref Word, Word + ((long)permits << FreeShift));
+    }
 
     /// <summary>This record if it is free, and otherwise a guest's.</summary>
     public Hold NewHold(int weight)
     {
+        _queue!.Gate.AssertHeld();
         if ((Word & IsInlineHoldInUse) != 0)
         {
             return PooledHold.Rent(this, weight);
@@ -161,10 +166,15 @@ internal abstract class PermitCount : Hold
         return this;
     }
 
-    public void RetireInline() => Volatile.Write(ref Word, Word - IsInlineHoldInUse);
+    public void RetireInline()
+    {
+        _queue!.Gate.AssertHeld();
+        Volatile.Write(ref Word, Word - IsInlineHoldInUse);
+    }
 
     public sealed override void InvalidateHandles()
     {
+        _queue!.Gate.AssertHeld();
         base.InvalidateHandles();
         FoldCarry();
     }
@@ -217,6 +227,7 @@ internal abstract class PermitCount : Hold
     /// <summary>Moves the carry to the generation's high part. No handle is live then, and an old one can only see a later generation still.</summary>
     private void FoldCarry()
     {
+        _queue!.Gate.AssertHeld();
         if ((Word & Carry) != 0)
         {
             Slot++;

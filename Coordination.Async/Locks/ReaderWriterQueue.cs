@@ -43,12 +43,14 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
 
     public override void Remove(Waiter waiter)
     {
+        Gate.AssertHeld();
         base.Remove(waiter);
         EndIfUpgrade(((LockWaiter)waiter).Weight);
     }
 
     protected override void OnReleased(Hold hold)
     {
+        Gate.AssertHeld();
         if (hold != _upgrading.Hold)
         {
             var weight = hold.Weight;
@@ -59,6 +61,7 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
 
     private void EndIfUpgrade(int weight)
     {
+        Gate.AssertHeld();
         if (weight == Upgrade)
         {
             (var upgradeable, _upgrading) = (_upgrading, default);

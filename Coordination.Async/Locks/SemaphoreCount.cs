@@ -74,6 +74,7 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
 
         private void RemoveOnePermit()
         {
+            Gate.AssertHeld();
             Total--;
             GiveBack(-1);
         }

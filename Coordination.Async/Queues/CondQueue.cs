@@ -13,8 +13,6 @@ namespace Coordination.Async;
 [DebuggerDisplay("{_queue.Description,nq}, Count = {Count}, WaiterCount = {WaiterCount}")]
 public sealed class CondQueue<T>
 {
-    private static readonly Func<T, Func<T, bool>, bool> CallPredicate = static (item, isMatch) => isMatch(item);
-
     private readonly MatchingQueue<T> _queue;
 
     /// <summary>Creates an empty queue.</summary>
@@ -60,17 +58,17 @@ public sealed class CondQueue<T>
     /// </remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and no stored item matches.</exception>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, new WaitLimit(cancellationToken)).AsValueTask();
+        _queue.BeginMatch(isMatch, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     /// <exception cref="TimeoutException">Time ran out.</exception>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
+        _queue.BeginMatch(isMatch, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
     /// <returns>An empty result if time ran out.</returns>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
-        BeginMatch(isMatch, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
+        _queue.BeginMatch(isMatch, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest match, passing <paramref name="state"/> to the predicate so that it needs no closure.</summary>
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
@@ -110,7 +108,7 @@ public sealed class CondQueue<T>
     public bool TryTake(Func<T, bool> isMatch, [MaybeNullWhen(false)] out T item)
     {
         ArgumentNullException.ThrowIfNull(isMatch);
-        return _queue.TryTake(isMatch, CallPredicate, out item);
+        return _queue.TryTake(isMatch, MatchingQueue<T>.CallPredicate, out item);
     }
 
     /// <summary>Takes items, or those that <paramref name="isMatch"/> accepts, one at each step until the queue is completed.</summary>
@@ -119,7 +117,7 @@ public sealed class CondQueue<T>
     /// withdraws a step that is waiting, which then gives false.
     /// </remarks>
     public IAsyncEnumerable<T> ReadAllAsync(Func<T, bool>? isMatch = null, CancellationToken cancellationToken = default) =>
-        new SubscribedStream<T>(() => new QueueReader<T>(this, isMatch), cancellationToken);
+        new SubscribedStream<T>(() => new QueueReader<T>(_queue, isMatch), cancellationToken);
 
     /// <summary>Takes items, one at each step, until the queue is completed.</summary>
     /// <inheritdoc cref="ReadAllAsync(Func{T, bool}, CancellationToken)" path="/remarks"/>
@@ -132,12 +130,6 @@ public sealed class CondQueue<T>
     /// <summary>Accepts no more items. Those stored can still be taken; blocked adds, and takes that none of them serves, fail.</summary>
     /// <param name="error">The inner exception of each <see cref="SourceCompletedException"/>. Only the first call counts.</param>
     public void Complete(Exception? error = null) => _queue.Complete(error);
-
-    internal StartedWait<T> BeginMatch(Func<T, bool> isMatch, in WaitLimit limit)
-    {
-        ArgumentNullException.ThrowIfNull(isMatch);
-        return _queue.BeginTake(isMatch, CallPredicate, limit);
-    }
 
     private StartedWait<T> BeginMatch<TState>(TState state, Func<T, TState, bool> isMatch, in WaitLimit limit)
     {

@@ -22,7 +22,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
         : base(nameof(KeyedQueue<,>), options)
     {
         _takers = new(this, comparer, static (whole, comparer, bits) => new TakerStripe<TKey, T>(whole, comparer, bits));
-        _items = new KeyTable<TKey>(Gate, new KeyComparer<TKey>(comparer));
+        _items = new KeyTable<TKey>(new KeyComparer<TKey>(comparer), Gate.AllowUserCode);
     }
 
     public override int Count => _count;
@@ -112,6 +112,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     protected override bool TryHandOver(HashedKey<TKey> key, T item, out Exception? error)
     {
+        Gate.AssertHeld();
         if (_takers[key.Hash].TryHandOver(key, item, out error))
         {
             return true;
@@ -124,6 +125,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     protected override void Index(HashedKey<TKey> key, QueueEntry<T> entry)
     {
+        Gate.AssertHeld();
         var link = Pool<EntryLink>.Rent();
         (link.Entry, entry.Index) = (entry, link);
         _items.AddToFound(key.Value, link);
@@ -132,6 +134,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     protected override void Unindex(QueueEntry<T> entry)
     {
+        Gate.AssertHeld();
         var link = (EntryLink)entry.Index!;
         _takers[link.Hash].CountItems(-1);
         _items.Remove(link);
@@ -169,6 +172,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     private T Take(QueueEntry<T> entry, long now)
     {
+        Gate.AssertHeld();
         if (entry.Adder is not null)
         {
             return TakeBlocked(entry);
@@ -181,6 +185,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     private QueueEntry<T> Unstore(QueueEntry<T> entry)
     {
+        Gate.AssertHeld();
         Unindex(entry);
         _stored.Remove(entry);
         _count--;

@@ -11,6 +11,8 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 {
     private readonly long _lifetime;
     private readonly Action<T>? _onDropped;
+
+    // Null unless items expire. They expire in the order they were stored, so one alarm, no later than the oldest's expiry, serves all.
     private readonly Alarm? _alarm;
 
     // Guarded by Gate. No stored or blocked item matches a parked taker. Adds are blocked only while the queue is full.
@@ -33,7 +35,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
 
         _lifetime = Clock.Measure(lifetime);
-        _alarm = _lifetime == Timestamps.Never ? null : new Alarm(this);
+        _alarm = _lifetime == Timestamps.Never ? null : new Alarm(this, DropExpired);
         _onDropped = options?.OnDropped;
         Probe?.Depth = () => Count;
     }
@@ -137,6 +139,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     public sealed override void Remove(Waiter waiter)
     {
+        Gate.AssertHeld();
         if (waiter is Adder adder)
         {
             var entry = adder.Entry!;
@@ -168,8 +171,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     }
 
     protected virtual Gate.Scope EnterGatesOf(in TKey key) => Gate.Enter();
-
-    // Everything below needs the gate.
 
     /// <summary>The oldest add that waits for room.</summary>
     protected QueueEntry<T>? OldestBlocked => _blocked.First;
@@ -212,6 +213,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Takes the item of a blocked add, which then succeeds.</summary>
     protected T TakeBlocked(QueueEntry<T> entry)
     {
+        Gate.AssertHeld();
         Unindex(entry);
         Unblock(entry).Succeed();
         return entry.TakeItem();
@@ -220,9 +222,10 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Call after removing stored items.</summary>
     protected void OnUnstored(long now)
     {
-        if (_alarm is { Slot: not 0 } && Count == 0)
+        Gate.AssertHeld();
+        if (_alarm is { IsSet: true } && Count == 0)
         {
-            Deadlines.Remove(_alarm);
+            _alarm.Cancel();
         }
 
         Refill(now);
@@ -230,6 +233,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     protected QueueEntry<T> NewEntry(TKey key, T item)
     {
+        Gate.AssertHeld();
         var entry = Pool<QueueEntry<T>>.Rent();
         entry.Item = item;
         Index(key, entry);
@@ -242,6 +246,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Always false. With a user's exception, the visit throws it.</summary>
     protected bool FalseOrThrow(Exception? error)
     {
+        Gate.AssertHeld();
         if (error is not null)
         {
             Gate.ThrowOnExit(error);
@@ -253,6 +258,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Gate.Scope WithoutExpired(Gate.Scope visit, long now)
     {
+        Gate.AssertHeld();
         if (_alarm is not null && OldestExpiry <= now)
         {
             DropExpired(now);
@@ -266,6 +272,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private bool TryPlace(TKey key, T item, long now, out Exception? error)
     {
+        Gate.AssertHeld();
         error = null;
         if (IsCompleted)
         {
@@ -291,6 +298,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private void DropOldest(bool hasExpired)
     {
+        Gate.AssertHeld();
         var entry = UnstoreOldest();
         if (_onDropped is null)
         {
@@ -303,10 +311,19 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    private void CountDrops(int count, string reason) => Probe?.CountLater(Gate, Instruments.DroppedItems, count, Instruments.DropTag(reason));
+    private void CountDrops(int count, string reason)
+    {
+        Gate.AssertHeld();
+        // The test keeps a primitive with no name from creating the meter.
+        if (Probe is not null)
+        {
+            CountLater(Instruments.DroppedItems, count, Instruments.DropTag(reason));
+        }
+    }
 
     private StartedWait Block(QueueEntry<T> entry, long now, in WaitLimit limit)
     {
+        Gate.AssertHeld();
         CloseFastPath();
         var adder = Pool<Adder>.Rent();
         (adder.Entry, entry.Adder) = (entry, adder);
@@ -321,6 +338,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private Adder Unblock(QueueEntry<T> entry)
     {
+        Gate.AssertHeld();
         var adder = (Adder)entry.Adder!;
         (adder.Entry, entry.Adder) = (null, null);
         _blocked.Remove(entry);
@@ -331,6 +349,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Admits blocked adds, oldest first, into whatever room there is.</summary>
     private void Refill(long now)
     {
+        Gate.AssertHeld();
         while (_blocked.First is { } entry && HasRoom)
         {
             var adder = Unblock(entry);
@@ -342,14 +361,16 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
     private void SetAlarm()
     {
-        if (_alarm is { Slot: 0 } && Count > 0)
+        Gate.AssertHeld();
+        if (_alarm is { IsSet: false } && Count > 0)
         {
-            Deadlines.Add(_alarm, OldestExpiry);
+            _alarm.SetAt(OldestExpiry);
         }
     }
 
     private void DropExpired(long now)
     {
+        Gate.AssertHeld();
         var expired = 0;
         for (; OldestExpiry <= now; expired++)
         {
@@ -359,12 +380,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         CountDrops(expired, "expired");
         OnUnstored(now);
         SetAlarm();
-    }
-
-    /// <summary>Items expire in the order they were stored, so one deadline, no later than the oldest's, serves all.</summary>
-    private sealed class Alarm(ItemQueue<TKey, T> queue) : Node
-    {
-        public override void Expire(long now) => queue.DropExpired(now);
     }
 
     private sealed class Adder : Waiter

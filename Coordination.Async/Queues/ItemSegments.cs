@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 
@@ -10,7 +11,7 @@ namespace Coordination.Async;
 /// allocates nothing. When it is full, a larger one follows it.
 /// </para>
 /// <para>
-/// Adding needs the queue's gate. While the store is <i>open</i>, the oldest item can be taken under a second gate alone, which
+/// Adding needs the queue's gate. While the store is <i>open</i>, the oldest item can be taken under a second lock alone, which
 /// producers never touch. Each end publishes its count with a release write, after it has done with the slot. It reads the other
 /// end's count, with an acquire read, only when its last reading leaves it no item or no room.
 /// </para>
@@ -25,16 +26,21 @@ internal sealed class ItemSegments<T>
     // A steady 10,000 items fit in one segment. A longer backlog goes back to the collector as it is taken.
     private const int LargestSize = 16_384;
 
-    private readonly Gate _takeGate = new(nameof(ItemSegments<>));
+    private readonly Gate _queueGate;
+    private readonly ShortLock _takeLock = new();
     private Segment _oldest;
     private Segment _newest;
 
-    // Changed under the queue's gate, and set under _takeGate too.
+    // Changed under the queue's gate, and set under _takeLock too.
     private bool _isClosed = true;
 
     private QueueEnds _ends;
 
-    public ItemSegments() => _oldest = _newest = new Segment(SmallestSize, start: 0);
+    public ItemSegments(Gate queueGate)
+    {
+        _queueGate = queueGate;
+        _oldest = _newest = new Segment(SmallestSize, start: 0);
+    }
 
     /// <summary>Needs no gate.</summary>
     public int Count
@@ -55,11 +61,11 @@ internal sealed class ItemSegments<T>
     /// <summary>The number that the next item will get. Needs the queue's gate.</summary>
     public long End => _ends.Added;
 
-    /// <summary>Takes the oldest item, with only the takers' gate. After false, ask under the queue's gate.</summary>
+    /// <summary>Takes the oldest item, with only the takers' lock. After false, ask under the queue's gate.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryTakeFast([MaybeNullWhen(false)] out T item)
     {
-        if (Volatile.Read(ref _isClosed) || !_takeGate.TryEnter())
+        if (Volatile.Read(ref _isClosed) || !_takeLock.TryEnter())
         {
             item = default;
             return false;
@@ -67,18 +73,21 @@ internal sealed class ItemSegments<T>
 
         var hasItem = !Volatile.Read(ref _isClosed) && (_ends.Taken < _ends.AddedAsSeen || _ends.Taken < (_ends.AddedAsSeen = Volatile.Read(ref _ends.Added)));
         item = hasItem ? TakeOldest() : default;
-        _takeGate.Exit();
+        _takeLock.Exit();
         return hasItem;
     }
 
-    // Everything below needs the queue's gate.
-
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool HasFewerThan(int count) => _ends.Added - _ends.TakenAsSeen < count || _ends.Added - (_ends.TakenAsSeen = Volatile.Read(ref _ends.Taken)) < count;
+    public bool HasFewerThan(int count)
+    {
+        _queueGate.AssertHeld();
+        return _ends.Added - _ends.TakenAsSeen < count || _ends.Added - (_ends.TakenAsSeen = Volatile.Read(ref _ends.Taken)) < count;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(T item)
     {
+        _queueGate.AssertHeld();
         var (segment, number) = (_newest, _ends.Added);
         if (number - segment.Start >= segment.Slots.Length && !HasFewerThan(segment.Slots.Length))
         {
@@ -91,6 +100,7 @@ internal sealed class ItemSegments<T>
 
     public void OpenFastPath()
     {
+        _queueGate.AssertHeld();
         if (_isClosed)
         {
             Volatile.Write(ref _isClosed, false);
@@ -99,26 +109,26 @@ internal sealed class ItemSegments<T>
 
     public void CloseFastPath()
     {
+        _queueGate.AssertHeld();
         if (!_isClosed)
         {
-            using (_takeGate.Enter())
+            using (_takeLock.Enter())
             {
                 Volatile.Write(ref _isClosed, true);
             }
         }
     }
 
-    // Everything below also needs the store to be closed.
-
-    /// <summary>The number of the oldest item, or <see cref="End"/> if there is none.</summary>
+    /// <summary>The number of the oldest item, or <see cref="End"/> if there is none. It is stable only while the fast path is closed.</summary>
     public long Start => _ends.Taken;
 
-    /// <summary>There must be one.</summary>
+    /// <summary>There must be one, and the fast path must be closed.</summary>
     public T Oldest => (Start == _oldest.End ? _oldest.Next! : _oldest)[Start];
 
     /// <summary>The number of the oldest match that is not below <paramref name="from"/>, or <see cref="End"/>. It throws what the predicate throws.</summary>
     public long Find<TState>(long from, TState state, Func<T, TState, bool> isMatch)
     {
+        AssertExclusive();
         var (segment, number) = (_oldest, Math.Max(from, Start));
         for (; number < End; number++)
         {
@@ -139,6 +149,7 @@ internal sealed class ItemSegments<T>
     /// <summary>Removes an item. Each older one moves up by one number, so this costs as much as finding it did.</summary>
     public T RemoveAt(long number)
     {
+        AssertExclusive();
         var (next, carried) = (Start + 1, TakeOldest());
         for (var segment = _oldest; next <= number; next++)
         {
@@ -167,6 +178,13 @@ internal sealed class ItemSegments<T>
 
         Volatile.Write(ref _ends.Taken, number + 1);
         return item;
+    }
+
+    [Conditional("DEBUG")]
+    private void AssertExclusive()
+    {
+        _queueGate.AssertHeld();
+        Debug.Assert(_isClosed, "The fast path is open, so a taker may be removing an item.");
     }
 
     private Segment Grow()

@@ -6,6 +6,9 @@ namespace Coordination.Async;
 /// <summary>The engine of <see cref="CondQueue{T}"/>: items and takers find each other by a scan, oldest first.</summary>
 internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<ValueTuple, T>(nameof(CondQueue<>), options)
 {
+    /// <summary>Runs a plain predicate that is passed as the state.</summary>
+    public static readonly Func<T, Func<T, bool>, bool> CallPredicate = static (item, isMatch) => isMatch(item);
+
     // Made under the gate, for the first item that is stored. If items expire, the store is never opened, and each has its time in _expiries.
     private volatile ItemSegments<T>? _items;
     private ItemSegments<long>? _expiries;
@@ -67,6 +70,12 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         return BeginTakeUnderGate(limit.Start(Clock));
     }
 
+    public StartedWait<T> BeginMatch(Func<T, bool> isMatch, in WaitLimit limit)
+    {
+        ArgumentNullException.ThrowIfNull(isMatch);
+        return BeginTake(isMatch, CallPredicate, limit);
+    }
+
     /// <param name="state">What to pass to the predicate.</param>
     /// <param name="isMatch">The predicate.</param>
     /// <param name="limit">What may end the wait.</param>
@@ -103,11 +112,12 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected override void Store(ValueTuple key, T item, long expiresAt)
     {
-        var items = _items ?? (_items = new ItemSegments<T>());
+        Gate.AssertHeld();
+        var items = _items ?? (_items = new ItemSegments<T>(Gate));
         items.Add(item);
         if (ItemsExpire)
         {
-            (_expiries ??= new ItemSegments<long>()).Add(expiresAt);
+            (_expiries ??= new ItemSegments<long>(Gate)).Add(expiresAt);
         }
         else if (OldestBlocked is null)
         {
@@ -115,14 +125,23 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         }
     }
 
-    protected override void Store(QueueEntry<T> entry, long expiresAt) => Store(default, entry.TakeItem(), expiresAt);
+    protected override void Store(QueueEntry<T> entry, long expiresAt)
+    {
+        Gate.AssertHeld();
+        Store(default, entry.TakeItem(), expiresAt);
+    }
 
-    protected override QueueEntry<T> UnstoreOldest() => NewEntry(default, Unstore(_items!.Start));
+    protected override QueueEntry<T> UnstoreOldest()
+    {
+        Gate.AssertHeld();
+        return NewEntry(default, Unstore(_items!.Start));
+    }
 
     protected override void CloseFastPath() => _items?.CloseFastPath();
 
     protected override bool TryHandOver(ValueTuple key, T item, out Exception? error)
     {
+        Gate.AssertHeld();
         error = null;
         for (Waiter? waiter = Oldest, next; waiter is not null; waiter = next)
         {
@@ -146,12 +165,14 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     private Found FindOldest()
     {
+        Gate.AssertHeld();
         CloseFastPath();
         return _items is { } items && items.Start < items.End ? new Found(Stored: items.Start) : new Found(Blocked: OldestBlocked);
     }
 
     private Found Find<TState>(long from, TState state, Func<T, TState, bool> isMatch)
     {
+        Gate.AssertHeld();
         if (!FindOldest().Exists)
         {
             return default;
@@ -187,6 +208,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     private T Take(in Found found, long now)
     {
+        Gate.AssertHeld();
         if (found.Stored is not { } number)
         {
             return TakeBlocked(found.Blocked!);
@@ -204,6 +226,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
     private T Unstore(long number)
     {
+        Gate.AssertHeld();
         _expiries?.RemoveAt(number);
         return _items!.RemoveAt(number);
     }

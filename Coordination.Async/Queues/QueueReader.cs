@@ -1,16 +1,21 @@
 namespace Coordination.Async;
 
 /// <summary>One reader of <see cref="CondQueue{T}.ReadAllAsync(Func{T, bool}, CancellationToken)"/>. When it has to wait, it takes its turn with other takers.</summary>
-internal sealed class QueueReader<T>(CondQueue<T> queue, Func<T, bool>? isMatch) : TurnTaker<T, Maybe<T>>(queue.Engine, pollRunsUserCode: false)
+internal sealed class QueueReader<T> : StreamEnumerator<T>
 {
-    private readonly MatchingQueue<T> _engine = queue.Engine;
+    private readonly MatchingQueue<T> _engine;
+    private readonly Func<T, bool>? _isMatch;
+    private readonly ReaderTurn<Maybe<T>> _turn;
+
+    public QueueReader(MatchingQueue<T> engine, Func<T, bool>? isMatch)
+        : base(engine, pollRunsUserCode: false) => (_engine, _isMatch, _turn) = (engine, isMatch, new(this, engine.Gate));
 
     /// <summary>Its turn is the wait that counts.</summary>
     public override bool IsWaitingForChange => false;
 
     protected override bool TryAdvance()
     {
-        if (isMatch is not null || !_engine.TryTakeFast(out var item))
+        if (_isMatch is not null || !_engine.TryTakeFast(out var item))
         {
             return false;
         }
@@ -21,7 +26,7 @@ internal sealed class QueueReader<T>(CondQueue<T> queue, Func<T, bool>? isMatch)
 
     protected override Polled Poll()
     {
-        if (!HasTurn)
+        if (!_turn.HasBegun)
         {
             Current = default!;
             if (IsStopped)
@@ -29,17 +34,19 @@ internal sealed class QueueReader<T>(CondQueue<T> queue, Func<T, bool>? isMatch)
                 return Stopped();
             }
 
-            BeginTurn((isMatch is null ? _engine.BeginTakeUnderGate(TurnLimit) : queue.BeginMatch(isMatch, TurnLimit)).OrEmpty());
+            _turn.Begin((_isMatch is null ? _engine.BeginTakeUnderGate(_turn.Limit) : _engine.BeginMatch(_isMatch, _turn.Limit)).OrEmpty());
         }
 
-        if (!TryEndTurn(out var turn))
+        if (!_turn.TryEnd(withdraws: IsStopped, out var turn))
         {
             return Polled.Nothing;
         }
 
         // With no predicate only completion can fail a take. Its exception is then not asked for, as a throw costs more than a short stream.
-        return isMatch is null && turn.IsFaulted ? Completed() : Receive(turn);
+        return _isMatch is null && turn.IsFaulted ? Completed() : Receive(turn);
     }
+
+    protected override void Leave() => _turn.Withdraw();
 
     private Polled Receive(ValueTask<Maybe<T>> turn)
     {

@@ -15,10 +15,9 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
     /// <summary>Needs the whole queue's gate.</summary>
     public void CountItems(int change) => Volatile.Write(ref _items, _items + change);
 
-    // Everything below needs the gate.
-
     public StartedWait<T> Park(in HashedKey<TKey> key, in WaitLimit limit)
     {
+        Gate.AssertHeld();
         Table.Find(key, out var error);
         if (error is not null)
         {
@@ -33,6 +32,7 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
     /// <summary>Gives the item to its oldest taker, if it has one.</summary>
     public bool TryHandOver(in HashedKey<TKey> key, T item, out Exception? error)
     {
+        Gate.AssertHeld();
         error = null;
         while (WaiterCount > 0 && Unsafe.As<Taker?>(Table.Find(key, out error)) is { } taker)
         {
@@ -49,6 +49,7 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
 
     public void FailTakers(Func<Exception> error)
     {
+        Gate.AssertHeld();
         foreach (var taker in Table.ToList().Cast<Taker>())
         {
             Remove(taker);

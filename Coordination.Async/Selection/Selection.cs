@@ -115,13 +115,12 @@ internal sealed class Selection : WaitQueue
     /// <summary>The winner has given up its value, so the next round may begin.</summary>
     public void OnConsumed() => _stage = Stage.Idle;
 
-    // Everything below needs the gate, except Enlist.
-
     public bool IsUndecided => _parkedCases > 0 && Volatile.Read(ref _claim) is null;
 
     /// <summary>It changes nothing if a case has won.</summary>
     public void GiveUp(Outcome reason, Exception? error)
     {
+        Gate.AssertHeld();
         if (TryClaim(this) && _givenUp.Reason == Outcome.Pending)
         {
             _givenUp = (reason, error);
@@ -131,6 +130,7 @@ internal sealed class Selection : WaitQueue
 
     private bool RequireIdle(string action)
     {
+        Gate.AssertHeld();
         var isIdle = _stage == Stage.Idle;
         if (!isIdle)
         {
@@ -154,6 +154,7 @@ internal sealed class Selection : WaitQueue
 
     private void Advance()
     {
+        Gate.AssertHeld();
         if (_stage is Stage.Waiting or Stage.Withdrawn && _parkedCases == 0)
         {
             Finish();
@@ -167,6 +168,7 @@ internal sealed class Selection : WaitQueue
 
     private void Finish()
     {
+        Gate.AssertHeld();
         var (waiter, winner, (reason, error)) = ((RoundWaiter)Oldest!, _claim as SelectCase, _givenUp);
         var failure = winner?.TakeFailure();
         _claim = null;
@@ -194,6 +196,7 @@ internal sealed class Selection : WaitQueue
     /// <summary>Makes the case after the winner the next to go first, and forgets those that have dropped out.</summary>
     private void Rearrange(SelectCase? winner, bool hasFailed)
     {
+        Gate.AssertHeld();
         for (var i = _cases.Count - 1; i >= 0; i--)
         {
             _first = _cases[i] == winner ? i + 1 : _first;

@@ -29,7 +29,7 @@ public sealed class Selector<TResult>
     {
         ArgumentNullException.ThrowIfNull(queue);
         ArgumentNullException.ThrowIfNull(isMatch);
-        return On(queue.Engine, (in limit) => queue.BeginMatch(isMatch, limit), handle);
+        return On(queue.Engine, (in limit) => queue.Engine.BeginMatch(isMatch, limit), handle);
     }
 
     /// <summary>Adds a case that takes the oldest item under <paramref name="key"/>.</summary>

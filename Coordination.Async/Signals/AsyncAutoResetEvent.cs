@@ -3,7 +3,7 @@ using System.Diagnostics;
 namespace Coordination.Async;
 
 /// <summary>A turnstile: each <see cref="Set"/> lets the oldest waiter through, or else the next to come. It starts unset.</summary>
-[DebuggerDisplay("{Stock.Engine.Description,nq}, Set = {Stock.Free}, WaiterCount = {WaiterCount}")]
+[DebuggerDisplay("{Permits.Queue.Description,nq}, Set = {Permits.Free}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncAutoResetEvent
 {
     /// <summary>Creates an event that is not set.</summary>

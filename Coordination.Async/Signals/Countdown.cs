@@ -15,6 +15,7 @@ internal sealed class Countdown(string kind, PrimitiveOptions? options, WaitQueu
 
     public void Add(int change = 1)
     {
+        Gate.AssertHeld();
         if ((_count += change) == 0)
         {
             WakeAll();
@@ -23,5 +24,9 @@ internal sealed class Countdown(string kind, PrimitiveOptions? options, WaitQueu
 
     public void Done() => Add(-1);
 
-    public StartedWait WaitForAll(in WaitLimit limit) => _count == 0 && !limit.IsCancelled ? StartedWait.Succeeded : Park(limit);
+    public StartedWait WaitForAll(in WaitLimit limit)
+    {
+        Gate.AssertHeld();
+        return _count == 0 && !limit.IsCancelled ? StartedWait.Succeeded : Park(limit);
+    }
 }

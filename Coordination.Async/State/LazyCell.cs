@@ -23,6 +23,7 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
 
     public override void Remove(Waiter waiter)
     {
+        Gate.AssertHeld();
         Unlink(waiter);
         if (WaiterCount == 0 && _creation is not null && !_isAbandoned)
         {
@@ -43,6 +44,7 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
 
     private void CreateIfWanted()
     {
+        Gate.AssertHeld();
         if (WaiterCount > 0 && _creation is null)
         {
             (_creation, _isAbandoned) = (new CancellationTokenSource(), false);

@@ -106,13 +106,12 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
         return isCompleted;
     }
 
-    // Everything below needs the gate.
-
-    public SubscriberList Watchers => _watchers ??= new SubscriberList();
+    public SubscriberList Watchers => _watchers ??= new SubscriberList(Gate);
 
     /// <summary>Stores a new version, and ends the waits that it satisfies.</summary>
     public void Publish(T value)
     {
+        Gate.AssertHeld();
         Volatile.Write(ref _sequence, _sequence + 1);
         Volatile.WriteBarrier();
         _value = value;
@@ -143,6 +142,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
 
     public void Complete(Exception? error)
     {
+        Gate.AssertHeld();
         if (!_isCompleted)
         {
             _error = error is null ? null : ExceptionDispatchInfo.Capture(error);
@@ -186,6 +186,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
 
     private bool IsMet(Func<T, bool> condition, out Exception? predicateError)
     {
+        Gate.AssertHeld();
         predicateError = null;
         Gate.AllowUserCode();
         try

@@ -30,6 +30,7 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : StreamEnumerator<T>(c
 
     protected override void OnSubscribing()
     {
+        cell.Gate.AssertHeld();
         if (!IsStopped)
         {
             cell.Watchers.Add(this);
@@ -38,6 +39,7 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : StreamEnumerator<T>(c
 
     protected override void Leave()
     {
+        cell.Gate.AssertHeld();
         if (Slot != 0)
         {
             cell.Watchers.Remove(this);

@@ -2,7 +2,7 @@ namespace Coordination.Async.Testing;
 
 /// <summary>One run: the work that is ready, and the choice of what goes next.</summary>
 /// <remarks>Everything here belongs to the simulation's thread. Other threads can only make the run fail.</remarks>
-internal sealed class EventLoop : SimulationScheduler
+internal sealed class EventLoop : SimulationScheduler, IWaitTracker
 {
     private const int StepLimit = 1_000_000;
 
@@ -110,7 +110,7 @@ internal sealed class EventLoop : SimulationScheduler
         return ((bits ^ (bits >> 31)) >> 11) / (double)(1UL << 53);
     }
 
-    public override WaitObserver Observe(WaitQueue queue, WaitObserver? inner) => _waits.Add(queue.Description, inner);
+    public WaitObserver Track(WaitQueue queue, WaitObserver? inner) => _waits.Add(queue.Description, inner);
 
     /// <summary>False once the run has ended, and on any other thread, which also fails the run.</summary>
     public bool IsInside()

@@ -10,16 +10,16 @@ internal interface IKeyed<TKey>
     int Hash { get; set; }
 }
 
-/// <summary>A ring of nodes for each key. Guarded by the gate.</summary>
+/// <summary>A ring of nodes for each key. Not thread-safe: its owner locks it.</summary>
 /// <remarks>
 /// Unlike a dictionary it removes without running the comparer, so a cancellation or an expiry runs no user code and
 /// cannot fail. It also shrinks. New keys take neighbouring entries whatever their hashes: references scattered over a
 /// large array would have the collector scan all of it.
 /// </remarks>
-/// <param name="gate">The gate that guards it.</param>
 /// <param name="comparer">The keys' comparer.</param>
+/// <param name="beforeUserCode">Is called before a comparer runs that may be a user's code.</param>
 /// <param name="stripeBits">How many low bits all its hashes have in common, as they chose its stripe.</param>
-internal sealed class KeyTable<TKey>(Gate gate, KeyComparer<TKey> comparer, int stripeBits = 0)
+internal sealed class KeyTable<TKey>(KeyComparer<TKey> comparer, Action beforeUserCode, int stripeBits = 0)
     where TKey : notnull
 {
     private const int SmallestSize = 4;
@@ -39,7 +39,7 @@ internal sealed class KeyTable<TKey>(Gate gate, KeyComparer<TKey> comparer, int 
     private int _found;
     private int _foundHash;
 
-    /// <summary>Can be read without the gate.</summary>
+    /// <summary>Can be read without the owner's lock.</summary>
     public int KeyCount => Volatile.Read(ref _keyCount);
 
     /// <summary>The oldest node under <paramref name="key"/>. Only this member runs the comparer, so only it can fail.</summary>
@@ -50,12 +50,12 @@ internal sealed class KeyTable<TKey>(Gate gate, KeyComparer<TKey> comparer, int 
         return _comparer.RunsUserCode ? SearchWithUserCode(key, out comparerError) : Search(key);
     }
 
-    /// <summary>Prepares the gate for the comparer, as <see cref="Find"/> does, where another table is to run it first.</summary>
+    /// <summary>Makes the call that <see cref="Find"/> makes before the comparer runs, for when another table is to run it first.</summary>
     public void AllowComparer()
     {
         if (_comparer.RunsUserCode)
         {
-            gate.AllowUserCode();
+            beforeUserCode();
         }
     }
 
@@ -119,7 +119,7 @@ internal sealed class KeyTable<TKey>(Gate gate, KeyComparer<TKey> comparer, int 
     private Node? SearchWithUserCode(in HashedKey<TKey> key, out Exception? comparerError)
     {
         comparerError = key.Error;
-        gate.AllowUserCode();
+        beforeUserCode();
         try
         {
             return comparerError is null ? Search(key) : null;

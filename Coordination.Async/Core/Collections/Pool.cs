@@ -11,12 +11,12 @@ internal static class Pool<T>
     // Enough that 10,000 steady waiters allocate nothing. What a larger burst adds goes back to the collector.
     private const int SharedLimit = 16_384;
 
-    private static readonly Gate SharedGate = new(nameof(Pool<>));
+    private static readonly ShortLock SharedLock = new();
 
     [ThreadStatic]
     private static Node? t_local;
 
-    // Guarded by SharedGate.
+    // Guarded by SharedLock.
     private static Node? s_shared;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -34,7 +34,7 @@ internal static class Pool<T>
     private static T RentShared()
     {
         T? node;
-        using (SharedGate.Enter())
+        using (SharedLock.Enter())
         {
             node = Pop(ref s_shared);
         }
@@ -44,7 +44,7 @@ internal static class Pool<T>
 
     private static void ReturnShared(T node)
     {
-        using (SharedGate.Enter())
+        using (SharedLock.Enter())
         {
             Push(ref s_shared, node, SharedLimit);
         }

@@ -9,9 +9,9 @@ internal sealed class WeakList<T>
 {
     private const int SmallestLimit = 64;
 
-    private readonly Gate _gate = new(nameof(WeakList<>));
+    private readonly ShortLock _lock = new();
 
-    // Guarded by _gate. Dead entries are removed whenever the list has doubled, and after collections while it is large.
+    // Guarded by _lock. Dead entries are removed whenever the list has doubled, and after collections while it is large.
     private readonly List<GCHandle> _items = [];
     private int _limit = SmallestLimit;
     private bool _hasSweeper;
@@ -19,7 +19,7 @@ internal sealed class WeakList<T>
     /// <summary>Runs when the library is unloaded.</summary>
     ~WeakList()
     {
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             _items.ForEach(static handle => handle.Free());
             _items.Clear();
@@ -29,7 +29,7 @@ internal sealed class WeakList<T>
     public void Add(T item)
     {
         var handle = GCHandle.Alloc(item, GCHandleType.Weak);
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             _items.Add(handle);
             if (_items.Count >= _limit)
@@ -47,7 +47,7 @@ internal sealed class WeakList<T>
     /// <summary>The live items, oldest first.</summary>
     public List<T> ToList()
     {
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             return [.. _items.Select(static handle => handle.Target).OfType<T>()];
         }
@@ -64,9 +64,9 @@ internal sealed class WeakList<T>
         return isDead;
     }
 
-    /// <summary>Needs the gate.</summary>
     private void Sweep()
     {
+        _lock.AssertHeld();
         _items.RemoveAll(FreeIfDead);
         if (_items.Count > _limit / 2 || _items.Count < _limit / 4)
         {
@@ -79,7 +79,7 @@ internal sealed class WeakList<T>
     {
         ~Sweeper()
         {
-            using (list._gate.Enter())
+            using (list._lock.Enter())
             {
                 list.Sweep();
                 list._hasSweeper = list._limit > SmallestLimit && !Environment.HasShutdownStarted && !AppDomain.CurrentDomain.IsFinalizingForUnload();

@@ -13,9 +13,12 @@ public static class CoordinationDiagnostics
     /// <remarks>It takes no primitive's lock, so it works while they are stuck.</remarks>
     public static IReadOnlyList<PrimitiveInfo> Snapshot() => [.. Instruments.Probes.ToList().Select(static probe => probe.Describe())];
 
-    /// <summary>Passes <paramref name="error"/> to every subscriber. Never throws.</summary>
-    internal static void ReportFailure(Exception error)
+    /// <summary>Raises <see cref="CallbackFailed"/> on this thread, for a failure that has no caller to go to.</summary>
+    /// <remarks>It is for code that builds on this library. What a subscriber throws does not reach the caller.</remarks>
+    /// <param name="error">The failure.</param>
+    public static void ReportFailure(Exception error)
     {
+        ArgumentNullException.ThrowIfNull(error);
         if (CallbackFailed is not { } subscribers)
         {
             WriteTrace(error);
@@ -32,6 +35,21 @@ public static class CoordinationDiagnostics
             {
                 WriteTrace(new AggregateException(error, subscriberError));
             }
+        }
+    }
+
+    /// <summary>Raises <see cref="CallbackFailed"/> if a task that nobody awaits fails or is cancelled, on the thread that ends it.</summary>
+    /// <param name="work">The task. Its exception counts as observed.</param>
+    public static void ReportIfFails(Task work)
+    {
+        ArgumentNullException.ThrowIfNull(work);
+        if (work.Status != TaskStatus.RanToCompletion)
+        {
+            _ = work.ContinueWith(
+                static ended => ReportFailure(ended.Exception?.GetBaseException() ?? new TaskCanceledException(ended)),
+                CancellationToken.None,
+                TaskContinuationOptions.NotOnRanToCompletion | TaskContinuationOptions.ExecuteSynchronously,
+                TaskScheduler.Default);
         }
     }
 

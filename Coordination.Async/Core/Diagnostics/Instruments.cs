@@ -38,18 +38,11 @@ internal static class Instruments
 
     public static KeyValuePair<string, object?> ExitTag(string reason) => new("coordination.async.exit.reason", reason);
 
-    public static void RecordWait(Probe probe, long started, Outcome outcome)
+    public static void RecordWait(Probe probe, long started, string outcome)
     {
         if (WaitDuration is { Enabled: true })
         {
-            var ending = outcome switch
-            {
-                Outcome.Succeeded => "succeeded",
-                Outcome.Cancelled => "cancelled",
-                Outcome.TimedOut => "timed_out",
-                _ => "failed",
-            };
-            WaitDuration.Record(probe.Clock.GetElapsedTime(started).TotalSeconds, NameTag(probe.Name), KindTag(probe.Kind), new("coordination.async.wait.outcome", ending));
+            WaitDuration.Record(probe.Clock.GetElapsedTime(started).TotalSeconds, NameTag(probe.Name), KindTag(probe.Kind), new("coordination.async.wait.outcome", outcome));
         }
     }
 

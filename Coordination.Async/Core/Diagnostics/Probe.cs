@@ -2,19 +2,28 @@ using System.Diagnostics.Metrics;
 
 namespace Coordination.Async;
 
+/// <summary>What a <see cref="Probe"/> reads from the node that stands for one parked wait.</summary>
+internal interface ITimedWait
+{
+    /// <summary>The timestamp at which it parked. Null if the clock failed.</summary>
+    long? Started { get; }
+
+    bool HasEnded { get; }
+}
+
 /// <summary>The figures of one named primitive. A primitive with no name has no probe.</summary>
-/// <remarks>It has a gate of its own, so a snapshot can be taken while the primitive is stuck in a predicate.</remarks>
+/// <remarks>It has a lock of its own, so a snapshot can be taken while the primitive is stuck in a predicate.</remarks>
 internal sealed class Probe
 {
     private const int MostSpares = 4;
 
-    private readonly Gate _gate = new(nameof(Probe));
+    private readonly ShortLock _lock = new();
 
-    // Guarded by _gate. Nearly oldest first: a record joins just after its clock was read.
-    private Ring<WaitRecord> _waits;
+    // Guarded by _lock. Nearly oldest first: a record joins just after its clock was read.
+    private Ring<Node> _waits;
 
     // Records often end on another thread than they began on, where the pool would leave them idle. So a few stay here.
-    private Ring<WaitRecord> _spares;
+    private Ring<Node> _spares;
     private int _spareCount;
 
     // Changed atomically, as a keyed primitive has several gates.
@@ -45,23 +54,24 @@ internal sealed class Probe
     public PrimitiveInfo Describe()
     {
         long? since;
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             var oldest = _waits.First;
-            while (oldest is { HasEnded: true })
+            while (oldest is ITimedWait { HasEnded: true })
             {
                 oldest = _waits.After(oldest);
             }
 
-            since = oldest?.Started;
+            since = ((ITimedWait?)oldest)?.Started;
         }
 
         return new PrimitiveInfo(Name, Kind, WaiterCount, since is null ? TimeSpan.Zero : Clock.GetElapsedTime(since.Value));
     }
 
-    public WaitRecord RentRecord()
+    /// <summary>A record that has ended and can be used again, or null.</summary>
+    public Node? TakeSpare()
     {
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             if (_spares.First is { } spare)
             {
@@ -71,43 +81,41 @@ internal sealed class Probe
             }
         }
 
-        return Pool<WaitRecord>.Rent();
+        return null;
     }
 
-    public void Add(WaitRecord record)
+    /// <summary>Lists a record, which must be an <see cref="ITimedWait"/>.</summary>
+    public void Add(Node record)
     {
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             _waits.Add(record);
         }
     }
 
-    /// <summary>Takes back a record that has ended.</summary>
-    public void Return(WaitRecord record)
+    /// <summary>Unlists a record that has ended. False if there are enough spares, so that the caller still has the record.</summary>
+    public bool RemoveToSpares(Node record)
     {
-        using (_gate.Enter())
+        using (_lock.Enter())
         {
             _waits.Remove(record);
-            if (_spareCount < MostSpares)
+            if (_spareCount == MostSpares)
             {
-                _spares.Add(record);
-                _spareCount++;
-                return;
+                return false;
             }
-        }
 
-        Pool<WaitRecord>.Return(record);
+            _spares.Add(record);
+            _spareCount++;
+            return true;
+        }
     }
 
-    /// <summary>Adds to a counter once <paramref name="gate"/> is left, since listeners are users' code.</summary>
-    public void CountLater(Gate gate, Counter<long>? counter, int amount, KeyValuePair<string, object?> reason)
+    /// <summary>A node that adds to a counter when it runs. Listeners are users' code, so it has to run outside every lock.</summary>
+    public Node NewCounterUpdate(Counter<long> counter, int amount, KeyValuePair<string, object?> reason)
     {
-        if (amount > 0 && counter is { Enabled: true })
-        {
-            var update = Pool<CounterUpdate>.Rent();
-            update.Entry = (this, counter, amount, reason);
-            gate.DeferCallback(update);
-        }
+        var update = Pool<CounterUpdate>.Rent();
+        update.Entry = (this, counter, amount, reason);
+        return update;
     }
 
     private sealed class CounterUpdate : Node

@@ -42,7 +42,4 @@ internal abstract class SimulationScheduler : SynchronizationContext
             SetSynchronizationContext(before);
         }
     }
-
-    /// <summary>Follows a wait that is parking on <paramref name="queue"/>. Runs under its gate.</summary>
-    public abstract WaitObserver Observe(WaitQueue queue, WaitObserver? inner);
 }

@@ -1,73 +1,68 @@
 namespace Coordination.Async;
 
-/// <summary>A reader that has to take its turn with ordinary waits, for an item or a lock.</summary>
+/// <summary>A stream reader's place in a first-come, first-served queue, where it waits for an item or a lock among ordinary waits.</summary>
 /// <remarks>
-/// It joins the line with an ordinary wait that has no token, and that nobody awaits. It observes that wait, and the decision
-/// is its news. The reader hears of it just before the waiter shows it, but a reader that has been notified enters the gate before it parks.
+/// The reader queues an ordinary wait that has no token and that nobody awaits. This object observes that wait, and notifies the reader when
+/// it is decided. That is just before the waiter shows its outcome, but a notified reader enters the gate before it parks, and so sees it.
 /// </remarks>
-/// <typeparam name="T">The type of the stream's items.</typeparam>
-/// <typeparam name="TPrize">The result of the <c>Try</c> form of the wait.</typeparam>
-internal abstract class TurnTaker<T, TPrize> : StreamEnumerator<T>
+/// <typeparam name="TResult">The result of the <c>Try</c> form of the wait.</typeparam>
+internal sealed class ReaderTurn<TResult>(Subscriber reader, Gate sourceGate) : WaitObserver
 {
-    private readonly Observer _observer;
-
     // Belongs to the thread that runs the reader, or to the gate's holder while the reader is parked.
-    private ValueTask<TPrize>? _turn;
+    private ValueTask<TResult>? _wait;
 
-    // Guarded by the gate. The wait that is in the line.
+    // Guarded by the gate. Null unless the wait is in the queue.
     private Waiter? _waiter;
     private short _version;
 
-    protected TurnTaker(WaitQueue source, bool pollRunsUserCode)
-        : base(source, pollRunsUserCode) => _observer = new Observer(this);
+    /// <summary>The limit with which to start the wait.</summary>
+    public WaitLimit Limit => new(this, mayPark: true);
 
-    /// <summary>The limit to join the line with.</summary>
-    protected WaitLimit TurnLimit => new(_observer, mayPark: true);
+    /// <summary>Whether there is a wait that has not been consumed.</summary>
+    public bool HasBegun => _wait is not null;
 
-    /// <summary>Whether it has a wait that it has not consumed.</summary>
-    protected bool HasTurn => _turn is not null;
+    public bool IsQueued => _waiter is not null;
 
-    protected bool IsInLine => _waiter is not null;
+    public override bool TimesItself => false;
 
-    /// <summary>Ends the wait that is in the line, as if its time had run out.</summary>
-    protected override void Leave() => _waiter?.WithdrawUnderGate(_version);
+    /// <summary>Stores a wait that was started with <see cref="Limit"/>.</summary>
+    public void Begin(ValueTask<TResult> wait) => _wait = wait;
 
-    /// <summary>Keeps a wait that began with <see cref="TurnLimit"/>.</summary>
-    protected void BeginTurn(ValueTask<TPrize> turn) => _turn = turn;
-
-    /// <summary>Gives up the wait if it has ended. If the reader has been stopped, this sees to it that it has.</summary>
-    protected bool TryEndTurn(out ValueTask<TPrize> turn)
+    /// <summary>Ends the wait with an empty result, if it is still in the queue.</summary>
+    public void Withdraw()
     {
-        turn = _turn.GetValueOrDefault();
-        if (!turn.IsCompleted)
+        sourceGate.AssertHeld();
+        _waiter?.WithdrawUnderGate(_version);
+    }
+
+    /// <summary>Hands over the wait if it has ended. With <paramref name="withdraws"/>, one that is pending is withdrawn first.</summary>
+    public bool TryEnd(bool withdraws, out ValueTask<TResult> wait)
+    {
+        wait = _wait.GetValueOrDefault();
+        if (!wait.IsCompleted)
         {
-            if (!IsStopped)
+            if (!withdraws)
             {
                 return false;
             }
 
-            using (Source.Gate.Enter())
+            using (sourceGate.Enter())
             {
-                Leave();
+                Withdraw();
             }
         }
 
-        _turn = null;
+        _wait = null;
         return true;
     }
 
-    private sealed class Observer(TurnTaker<T, TPrize> reader) : WaitObserver
+    public override void OnBegun(Waiter? waiter, Gate gate) => (_waiter, _version) = (waiter, waiter!.Version);
+
+    public override bool TryClaim() => true;
+
+    public override void OnDecided(Outcome outcome, Gate gate)
     {
-        public override bool TimesItself => false;
-
-        public override void OnBegun(Waiter? waiter, Gate gate) => (reader._waiter, reader._version) = (waiter, waiter!.Version);
-
-        public override bool TryClaim() => true;
-
-        public override void OnDecided(Outcome outcome, Gate gate)
-        {
-            reader._waiter = null;
-            reader.Notify(outcome);
-        }
+        _waiter = null;
+        reader.Notify(outcome);
     }
 }

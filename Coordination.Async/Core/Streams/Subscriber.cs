@@ -46,12 +46,17 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
     /// <summary>The source has changed. Needs the gate. False if the source may now forget the reader.</summary>
     public virtual bool OnChange() => Notify(Outcome.Succeeded);
 
-    /// <summary>Makes the reader deaf. Needs the gate. False, and nothing changes, if it is parked.</summary>
-    public bool TryUnsubscribe() => !IsParked && Interlocked.CompareExchange(ref _state, Unsubscribed, Subscribed) != Parked;
-
-    /// <summary>Has the reader poll again, whatever it is doing. Needs the gate. True if it was parked.</summary>
-    protected bool Notify(Outcome reason)
+    /// <summary>Makes the reader deaf. False, and nothing changes, if it is parked.</summary>
+    public bool TryUnsubscribe()
     {
+        source.Gate.AssertHeld();
+        return !IsParked && Interlocked.CompareExchange(ref _state, Unsubscribed, Subscribed) != Parked;
+    }
+
+    /// <summary>Has the reader poll again, whatever it is doing. True if it was parked.</summary>
+    public bool Notify(Outcome reason)
+    {
+        source.Gate.AssertHeld();
         if (TryUnsubscribe())
         {
             return false;

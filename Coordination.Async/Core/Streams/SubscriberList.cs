@@ -2,7 +2,7 @@ namespace Coordination.Async;
 
 /// <summary>The readers that a source tells of each change, in the order they joined. Guarded by the source's gate.</summary>
 /// <remarks>A reader's <see cref="Node.Slot"/> is its place here, from 1, and 0 while it is not listed. One that leaves, leaves a blank.</remarks>
-internal sealed class SubscriberList
+internal sealed class SubscriberList(Gate gate)
 {
     private const int SmallestSize = 4;
 
@@ -40,6 +40,7 @@ internal sealed class SubscriberList
     /// <summary>Does nothing for a reader that is listed.</summary>
     public void Add(Subscriber reader)
     {
+        gate.AssertHeld();
         if (reader.Slot != 0)
         {
             return;
@@ -58,6 +59,7 @@ internal sealed class SubscriberList
     /// <summary>Does nothing for a reader that is not listed.</summary>
     public void Remove(Subscriber reader)
     {
+        gate.AssertHeld();
         if (reader.Slot != 0)
         {
             Blank(reader);
@@ -67,6 +69,7 @@ internal sealed class SubscriberList
 
     public void NotifyAll()
     {
+        gate.AssertHeld();
         for (var i = 0; i < _length; i++)
         {
             if (_readers[i] is { } reader && !reader.OnChange())

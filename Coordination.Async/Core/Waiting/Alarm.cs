@@ -1,30 +1,42 @@
 namespace Coordination.Async;
 
-/// <summary>A delay that can be called off. It is set, cancelled and rung under its queue's gate.</summary>
-internal sealed class Alarm(WaitQueue queue, Action ring) : Node
+/// <summary>Runs an action under a primitive's gate after a delay, unless it is cancelled first. It shares the primitive's one timer.</summary>
+/// <param name="queue">The primitive's queue.</param>
+/// <param name="ring">Gets the timestamp that the timer read when it fired.</param>
+internal sealed class Alarm(WaitQueue queue, Action<long> ring) : Node
 {
     // Tells the current setting from those that were called off before their clock was read.
     private long _setting;
 
     public bool IsSet { get; private set; }
 
+    /// <summary>Sets the alarm for a timestamp. It must not be set already.</summary>
+    public void SetAt(long due)
+    {
+        queue.Gate.AssertHeld();
+        IsSet = true;
+        queue.Deadlines.Add(this, due);
+    }
+
     /// <param name="now">The clock, as read before the gate was entered.</param>
     /// <param name="delay">How long after that to ring.</param>
     public void Set(long now, TimeSpan delay)
     {
-        IsSet = true;
-        queue.Deadlines.Add(this, Timestamps.Add(now, queue.Clock.Measure(delay)));
+        queue.Gate.AssertHeld();
+        SetAt(Timestamps.Add(now, queue.Clock.Measure(delay)));
     }
 
     /// <summary>Sets the alarm from the moment at which the gate is left, since no clock is read under it.</summary>
     public void Set(TimeSpan delay)
     {
+        queue.Gate.AssertHeld();
         IsSet = true;
         queue.Gate.Defer(new Setter(this, queue, _setting, delay));
     }
 
     public void Cancel()
     {
+        queue.Gate.AssertHeld();
         IsSet = false;
         _setting++;
         if (Slot != 0)
@@ -35,8 +47,9 @@ internal sealed class Alarm(WaitQueue queue, Action ring) : Node
 
     public override void Expire(long now)
     {
+        queue.Gate.AssertHeld();
         IsSet = false;
-        ring();
+        ring(now);
     }
 
     private sealed class Setter(Alarm alarm, WaitQueue queue, long setting, TimeSpan delay) : Node

@@ -21,10 +21,11 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
     private int _stopsLeft = Stops;
 
     // Belongs to the thread that turned _isSettingTimer on.
-    private ITimer? _timer;
+    private DeadlineTimer? _timer;
 
     public void Add(Node node, long due)
     {
+        gate.AssertHeld();
         _heap.Add(node, due);
         if (due < _wanted)
         {
@@ -34,6 +35,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
 
     public void Remove(Node node)
     {
+        gate.AssertHeld();
         _heap.Remove(node);
         if (_stopsLeft > 0 && _heap.IsEmpty)
         {
@@ -63,7 +65,8 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
 
             try
             {
-                Uninterrupted.Run((self: this, due, mayLinger), static wish => wish.self.SetTimer(wish.due, wish.mayLinger));
+                _timer ??= new DeadlineTimer(clock, OnTimer);
+                Uninterrupted.Run((timer: _timer, due, mayLinger), static call => call.timer.Set(call.due, call.mayLinger ? Linger : null));
             }
             catch (Exception error)
             {
@@ -74,38 +77,13 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
 
     private void Want(long due)
     {
+        gate.AssertHeld();
         _wanted = due;
         _timerIsStale = true;
         if (!_isSettingTimer)
         {
             _isSettingTimer = true;
             gate.Defer(this);
-        }
-    }
-
-    private void SetTimer(long due, bool mayLinger)
-    {
-        if (_timer is null)
-        {
-            using (SuppressedFlow.Begin())
-            {
-                _timer = clock.CreateTimer(static self => ((Deadlines)self!).OnTimer(), this, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
-            }
-        }
-
-        // A timer takes a delay, not a time. If the clock jumps between reading it and setting the timer, as a fake
-        // one can, the timer is late by that jump. The tries are few because some clocks move at every reading.
-        var now = clock.GetTimestamp();
-        for (var tries = 0; tries < 4; tries++)
-        {
-            var delay = clock.DelayUntil(due, now);
-            _timer.Change(mayLinger && delay > Linger ? Linger : delay, Timeout.InfiniteTimeSpan);
-            var before = now;
-            now = clock.GetTimestamp();
-            if (now == before || due == Timestamps.Never || clock == TimeProvider.System)
-            {
-                return;
-            }
         }
     }
 

@@ -1,34 +1,18 @@
-using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-/// <summary>The internal lock under which every outcome is decided, and the work to do once it is left.</summary>
+/// <summary>A primitive's internal lock, under which every outcome is decided, and the work to run once it has been left.</summary>
 /// <remarks>
-/// <para>
-/// A visit costs one compare-and-swap to enter and a plain store to leave. A thread that finds the gate held spins and yields
-/// for some microseconds. If the holder is still there, it has been pre-empted or is running a user's code, and the thread
-/// sleeps until the holder wakes it. The holder stores "free" and then looks for sleepers with no fence in between. The sleeper
-/// pays for both: it raises its flag, issues a <see cref="ProcessFence"/>, and only then looks at the gate again.
-/// </para>
-/// <para>
-/// No exception may leave a visit, since the caller's exception filters would run before the gate is left: see
-/// <see cref="ThrowOnExit"/>. Nor does an interrupt keep a thread out, as it may be half way through a change.
-/// A gate refers to no primitive, so an armed timer may keep it alive.
-/// </para>
+/// Code under the gate does not resume waiters, run callbacks or throw. It calls <see cref="Defer"/>, <see cref="DeferCallback"/> or
+/// <see cref="ThrowOnExit"/>, and the same thread does that work just after leaving. Throwing is deferred because a caller's exception
+/// filter would run with the gate still held. While a predicate or comparer runs, the state is the holder's thread id, so that
+/// re-entry throws and does not deadlock. A gate refers to no primitive, so a timer may keep it alive.
 /// </remarks>
-internal sealed class Gate(string owner)
+/// <param name="owner">What messages call the primitive.</param>
+internal sealed class Gate(string owner) : ShortLockBase
 {
-    private const int Free = 0;
-    private const int Held = -1;
-
-    // Free, Held, or the id of a holder's thread that may be running a user's code.
-    private int _state;
-
-    // Written under this object's monitor, on which the sleepers wait.
-    private bool _hasSleepers;
-
     // Guarded by the gate itself.
     private bool _hasExitWork;
     private Chain _wakes;
@@ -36,15 +20,15 @@ internal sealed class Gate(string owner)
     private Exception? _error;
     private Gate? _outer;
 
-    public bool IsRunningUserCode => Volatile.Read(ref _state) > Free;
+    public bool IsRunningUserCode => Volatile.Read(ref State) > Free;
 
     /// <summary>Whether this thread is inside a predicate that this gate is running.</summary>
-    public bool IsReentered => Volatile.Read(ref _state) is > Free and var thread && thread == Environment.CurrentManagedThreadId;
+    public bool IsReentered => Volatile.Read(ref State) is > Free and var thread && thread == Environment.CurrentManagedThreadId;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Scope Enter()
     {
-        if (Interlocked.CompareExchange(ref _state, Held, Free) != Free)
+        if (!TryTake())
         {
             EnterContended();
         }
@@ -67,10 +51,6 @@ internal sealed class Gate(string owner)
         return new Scope(this);
     }
 
-    /// <summary>Enters unless that takes more than a short spin. After true, call <see cref="Exit"/>.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryEnter() => Interlocked.CompareExchange(ref _state, Held, Free) == Free || SpinForTurn();
-
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Exit()
     {
@@ -80,7 +60,7 @@ internal sealed class Gate(string owner)
         }
         else
         {
-            Open();
+            Release();
         }
     }
 
@@ -100,9 +80,9 @@ internal sealed class Gate(string owner)
     public void AllowUserCode()
     {
         AssertHeld();
-        if (_state == Held)
+        if (State < Free)
         {
-            Volatile.Write(ref _state, Environment.CurrentManagedThreadId);
+            Volatile.Write(ref State, Environment.CurrentManagedThreadId);
             _outer?.AllowUserCode();
         }
     }
@@ -148,78 +128,11 @@ internal sealed class Gate(string owner)
         }
     }
 
-    [Conditional("DEBUG")]
-    public void AssertHeld() => Debug.Assert(_state != Free, "The gate is not held.");
-
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void EnterContended()
     {
         ThrowIfReentered();
-        Uninterrupted.Get(this, static gate => gate.WaitForTurn());
-    }
-
-    /// <summary>Always true. If an interrupt ends it, the gate has not been taken.</summary>
-    private bool WaitForTurn()
-    {
-        while (true)
-        {
-            for (var backoff = default(SpinBackoff); !backoff.IsSpent; backoff.Pause())
-            {
-                if (TryTakeFree())
-                {
-                    return true;
-                }
-            }
-
-            SleepWhileHeld();
-        }
-    }
-
-    private bool SpinForTurn()
-    {
-        for (var backoff = default(SpinBackoff); !backoff.WillYield; backoff.Pause())
-        {
-            if (TryTakeFree())
-            {
-                return true;
-            }
-        }
-
-        return false;
-    }
-
-    private bool TryTakeFree() => Volatile.Read(ref _state) == Free && Interlocked.CompareExchange(ref _state, Held, Free) == Free;
-
-    private void SleepWhileHeld()
-    {
-        using (Uninterrupted.Lock(this))
-        {
-            Volatile.Write(ref _hasSleepers, true);
-            ProcessFence.Issue();
-            if (Volatile.Read(ref _state) != Free)
-            {
-                Monitor.Wait(this, ProcessFence.LongestSleep);
-            }
-        }
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Open()
-    {
-        Volatile.Write(ref _state, Free);
-        if (Volatile.Read(ref _hasSleepers))
-        {
-            WakeSleepers();
-        }
-    }
-
-    private void WakeSleepers()
-    {
-        using (Uninterrupted.Lock(this))
-        {
-            Volatile.Write(ref _hasSleepers, false);
-            Monitor.PulseAll(this);
-        }
+        WaitAndTake();
     }
 
     private void ExitInto(Gate outer)
@@ -229,7 +142,7 @@ internal sealed class Gate(string owner)
         outer._error ??= _error;
         outer._hasExitWork = outer._wakes.Last is not null || outer._callbacks.Last is not null || outer._error is not null;
         (_hasExitWork, _error, _outer) = (false, null, null);
-        Open();
+        Release();
         outer.Exit();
     }
 
@@ -245,7 +158,7 @@ internal sealed class Gate(string owner)
         var callbacks = _callbacks.Detach();
         var error = _error;
         (_hasExitWork, _error) = (false, null);
-        Open();
+        Release();
         if (wakes?.Next is null)
         {
             wakes?.AfterGate();

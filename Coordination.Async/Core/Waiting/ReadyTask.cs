@@ -50,7 +50,7 @@ internal struct ReadyTask
     /// <summary>A task's own way to resume its awaiters elsewhere is the thread pool, so a simulation does that for it.</summary>
     private sealed class Simulated(SimulationScheduler simulation, WaitQueue owner) : Completion(TaskCreationOptions.None)
     {
-        private readonly WaitObserver _pending = simulation.Observe(owner, inner: null);
+        private readonly WaitObserver _pending = ((IWaitTracker)simulation).Track(owner, inner: null);
 
         public override void Complete(Gate gate)
         {

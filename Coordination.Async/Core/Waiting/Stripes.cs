@@ -7,21 +7,23 @@ internal abstract class Stripe<TKey> : WaitQueue
     where TKey : notnull
 {
     protected Stripe(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits)
-        : base(whole, sharesGate: stripeBits == 0) => Table = new KeyTable<TKey>(Gate, comparer, stripeBits);
+        : base(whole, sharesGate: stripeBits == 0) => Table = new KeyTable<TKey>(comparer, Gate.AllowUserCode, stripeBits);
 
     /// <summary>Guarded by the gate.</summary>
     public KeyTable<TKey> Table { get; }
 
     public sealed override void Remove(Waiter waiter)
     {
+        Gate.AssertHeld();
         Table.Remove(waiter);
         WaiterCount--;
     }
 
-    /// <summary>Parks a wait under the key that the table has just looked for. Needs the gate.</summary>
+    /// <summary>Parks a wait under the key that the table has just looked for.</summary>
     protected void ParkUnderFound<TWaiter>(TKey key, TWaiter waiter, in WaitLimit limit)
         where TWaiter : Waiter, IKeyed<TKey>
     {
+        Gate.AssertHeld();
         Table.AddToFound(key, waiter);
         WaiterCount++;
         waiter.Begin(this, limit);

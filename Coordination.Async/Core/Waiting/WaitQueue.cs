@@ -1,3 +1,4 @@
+using System.Diagnostics.Metrics;
 using System.Runtime.CompilerServices;
 using System.Runtime.ExceptionServices;
 
@@ -70,8 +71,6 @@ internal class WaitQueue
         return true;
     }
 
-    // Everything below needs the gate.
-
     public Deadlines Deadlines => _deadlines ??= new Deadlines(Gate, Clock);
 
     public Waiter? Oldest => _waiters.First;
@@ -79,8 +78,19 @@ internal class WaitQueue
     /// <summary>Wraps <paramref name="inner"/> in what follows a parked wait for a named primitive's figures, and for a simulation.</summary>
     public WaitObserver? Observe(WaitObserver? inner)
     {
+        Gate.AssertHeld();
         inner = Probe is { } probe ? WaitRecord.Rent(probe, inner) : inner;
-        return SimulationScheduler.Current?.Observe(this, inner) ?? inner;
+        return ((IWaitTracker?)SimulationScheduler.Current)?.Track(this, inner) ?? inner;
+    }
+
+    /// <summary>Adds to one of a named primitive's counters, once the gate has been left.</summary>
+    public void CountLater(Counter<long>? counter, int amount, KeyValuePair<string, object?> reason)
+    {
+        Gate.AssertHeld();
+        if (Probe is { } probe && amount > 0 && counter is { Enabled: true })
+        {
+            Gate.DeferCallback(probe.NewCounterUpdate(counter, amount, reason));
+        }
     }
 
     public Waiter? After(Waiter waiter) => _waiters.After(waiter);
@@ -90,6 +100,7 @@ internal class WaitQueue
     public TWaiter Rent<TWaiter>()
         where TWaiter : Waiter, new()
     {
+        Gate.AssertHeld();
         var waiter = Volatile.Read(ref _spare);
         if (waiter is not null && waiter.GetType() == typeof(TWaiter))
         {
@@ -107,6 +118,7 @@ internal class WaitQueue
     /// <summary>Parks a wait that has no result.</summary>
     public StartedWait Park(in WaitLimit limit)
     {
+        Gate.AssertHeld();
         var waiter = Rent<Waiter>();
         Park(waiter, limit);
         return new StartedWait(waiter);
@@ -115,6 +127,7 @@ internal class WaitQueue
     /// <summary>Queues a new wait. If its limit has been reached already, it is withdrawn again at once.</summary>
     public void Park(Waiter waiter, in WaitLimit limit)
     {
+        Gate.AssertHeld();
         Link(waiter);
         waiter.Begin(this, limit);
     }
@@ -128,6 +141,7 @@ internal class WaitQueue
 
     public void WakeAll()
     {
+        Gate.AssertHeld();
         while (Oldest is { } waiter)
         {
             Unlink(waiter);
@@ -137,6 +151,7 @@ internal class WaitQueue
 
     public void FailAll(Func<Exception> error)
     {
+        Gate.AssertHeld();
         while (Oldest is { } waiter)
         {
             Unlink(waiter);
@@ -146,6 +161,7 @@ internal class WaitQueue
 
     public void FailAll(ExceptionDispatchInfo shared)
     {
+        Gate.AssertHeld();
         while (Oldest is { } waiter)
         {
             Unlink(waiter);
@@ -163,6 +179,7 @@ internal class WaitQueue
     /// <summary>Queues a waiter ahead of all others.</summary>
     public void LinkFirst(Waiter waiter)
     {
+        Gate.AssertHeld();
         Link(waiter);
         _waiters.First = waiter;
     }

@@ -5,7 +5,7 @@ namespace Coordination.Async;
 /// Clocks and listeners are users' code, so the start and the end are each noted just after the gate is left. They can
 /// then come in either order, and the second one finishes the record.
 /// </remarks>
-internal sealed class WaitRecord : WaitObserver
+internal sealed class WaitRecord : WaitObserver, ITimedWait
 {
     private readonly Ending _ending;
 
@@ -16,7 +16,6 @@ internal sealed class WaitRecord : WaitObserver
 
     public WaitRecord() => _ending = new Ending(this);
 
-    /// <summary>Null if the clock failed.</summary>
     public long? Started { get; private set; }
 
     public bool HasEnded => _outcome != Outcome.Pending;
@@ -25,7 +24,7 @@ internal sealed class WaitRecord : WaitObserver
     /// <param name="inner">The selector's case, if the wait is one. It counts as a waiter, but the selector times the wait.</param>
     public static WaitRecord Rent(Probe probe, WaitObserver? inner)
     {
-        var record = probe.RentRecord();
+        var record = (WaitRecord?)probe.TakeSpare() ?? Pool<WaitRecord>.Rent();
         (record._probe, record._inner, record._outcome, record._notes) = (probe, inner, Outcome.Pending, 0);
         return record;
     }
@@ -63,6 +62,14 @@ internal sealed class WaitRecord : WaitObserver
         Note();
     }
 
+    private static string TagOf(Outcome outcome) => outcome switch
+    {
+        Outcome.Succeeded => "succeeded",
+        Outcome.Cancelled or Outcome.Withdrawn => "cancelled",
+        Outcome.TimedOut => "timed_out",
+        _ => "failed",
+    };
+
     private void Note()
     {
         if (Interlocked.Increment(ref _notes) < 2)
@@ -72,12 +79,16 @@ internal sealed class WaitRecord : WaitObserver
 
         var (probe, started, outcome) = (_probe, _inner is { TimesItself: true } ? null : Started, _outcome);
         (_probe, _inner) = (null!, null);
-        probe.Return(this);
+        if (!probe.RemoveToSpares(this))
+        {
+            Pool<WaitRecord>.Return(this);
+        }
+
         try
         {
             if (started is not null)
             {
-                Instruments.RecordWait(probe, started.Value, outcome);
+                Instruments.RecordWait(probe, started.Value, TagOf(outcome));
             }
         }
         catch (Exception error)

@@ -27,7 +27,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
         var status = Status;
         return status.IsSpent(token) ? ValueTaskSourceStatus.Faulted : status.Outcome switch
         {
-            Outcome.Succeeded => ValueTaskSourceStatus.Succeeded,
+            Outcome.Succeeded or Outcome.Withdrawn => ValueTaskSourceStatus.Succeeded,
             Outcome.Pending => ValueTaskSourceStatus.Pending,
             Outcome.TimedOut when status.Has(WaiterStatus.Try) => ValueTaskSourceStatus.Succeeded,
             Outcome.Cancelled => ValueTaskSourceStatus.Canceled,

@@ -34,10 +34,11 @@ internal partial class Waiter : Resumable, ITokenListener
 
     private WaiterStatus Status => new(Volatile.Read(ref _word));
 
-    /// <summary>Ties a waiter that was just queued to its token and deadline. Needs the gate.</summary>
+    /// <summary>Ties a waiter that was just queued to its token and deadline.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(WaitQueue queue, in WaitLimit limit)
     {
+        queue.Gate.AssertHeld();
         Debug.Assert(!limit.NeedsClock, "The limit has not been started.");
         if (_queue != queue)
         {
@@ -75,12 +76,16 @@ internal partial class Waiter : Resumable, ITokenListener
         return this;
     }
 
-    /// <summary>A source asks this of a wait that it has taken off its queue, before it gives anything up. Needs the gate.</summary>
+    /// <summary>A source asks this of a wait that it has taken off its queue, before it gives anything up.</summary>
     /// <returns>False for a selector's case that has lost. That wait has then ended.</returns>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryClaim() => _extra is null || TryClaimObserved();
+    public bool TryClaim()
+    {
+        _queue?.Gate.AssertHeld();
+        return _extra is null || TryClaimObserved();
+    }
 
-    /// <summary>Ends an observed wait as if its time had run out, unless it has ended.</summary>
+    /// <summary>Ends an observed wait with an empty result, unless it has ended.</summary>
     public void Withdraw(Gate gate, short token)
     {
         using (gate.Enter())
@@ -94,7 +99,7 @@ internal partial class Waiter : Resumable, ITokenListener
     {
         if (Status.IsPending(token))
         {
-            GiveUp(Outcome.TimedOut, null);
+            GiveUp(Outcome.Withdrawn, null);
         }
     }
 
@@ -132,18 +137,20 @@ internal partial class Waiter : Resumable, ITokenListener
     /// <summary>Whether a wait that is beginning belongs in a named primitive's figures, and in a simulation's deadlock report.</summary>
     protected virtual bool IsCounted => true;
 
-    /// <summary>Counts a wait that did not count as it began. Runs under the gate.</summary>
+    /// <summary>Counts a wait that did not count as it began.</summary>
     protected void CountFromNow()
     {
+        _queue!.Gate.AssertHeld();
         if (_extra is null)
         {
             Observe(null, isCounted: true);
         }
     }
 
-    /// <summary>The token, the timer or an early consumer gives up a pending wait. Runs under the gate.</summary>
+    /// <summary>The token, the timer or an early consumer gives up a pending wait.</summary>
     protected virtual void GiveUp(Outcome reason, Exception? error)
     {
+        _queue!.Gate.AssertHeld();
         _queue!.Remove(this);
         Decide(reason, error);
     }
@@ -152,6 +159,7 @@ internal partial class Waiter : Resumable, ITokenListener
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected void Decide(Outcome outcome, object? error)
     {
+        _queue!.Gate.AssertHeld();
         var (queue, status) = (_queue!, Status);
         var word = status.Word | (int)outcome;
         Debug.Assert(status.Outcome == Outcome.Pending, "A wait is decided once.");
@@ -197,7 +205,7 @@ internal partial class Waiter : Resumable, ITokenListener
         var isClaimed = ((WaitObserver)_extra!).TryClaim();
         if (!isClaimed)
         {
-            Decide(Outcome.TimedOut, null);
+            Decide(Outcome.Withdrawn, null);
         }
 
         return isClaimed;

@@ -42,6 +42,7 @@ internal abstract class Attempt
     /// <summary>Cancels the tokens of those who hold the value.</summary>
     public void TellHolders()
     {
+        Owner.Supervisor.Gate.AssertHeld();
         Owner.Supervisor.Cancel(_invalidation);
         foreach (var access in _accesses ?? [])
         {
@@ -54,6 +55,7 @@ internal abstract class Attempt
     /// <summary>Has <paramref name="access"/> cancelled with <see cref="Invalidated"/>. A linked source would follow only later.</summary>
     public void AddAccess(CancellationTokenSource access)
     {
+        Owner.Supervisor.Gate.AssertHeld();
         if (Owner.Current == this)
         {
             (_accesses ??= []).Add(access);
@@ -64,7 +66,11 @@ internal abstract class Attempt
         }
     }
 
-    public void RemoveAccess(CancellationTokenSource access) => _accesses?.Remove(access);
+    public void RemoveAccess(CancellationTokenSource access)
+    {
+        Owner.Supervisor.Gate.AssertHeld();
+        _accesses?.Remove(access);
+    }
 }
 
 /// <inheritdoc/>

@@ -13,6 +13,7 @@ internal sealed class Reference<T>(Resource<T> owner, Action<ResourceState<T>>? 
 
     public void Notify(ResourceState<T> state)
     {
+        owner.Gate.AssertHeld();
         if (onChange is null)
         {
             return;

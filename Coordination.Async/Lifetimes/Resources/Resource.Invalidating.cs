@@ -57,11 +57,10 @@ internal sealed partial class Resource<T>
         }
     }
 
-    // Everything below needs the gate.
-
     /// <summary>Acts on a cancelled lifetime or a lost dependency whose news is still on its way.</summary>
     private void NoticeInvalidation()
     {
+        Gate.AssertHeld();
         NoticeLifetime();
         if (_current is not { Links.Validity: not Validity.Valid } attempt)
         {
@@ -84,6 +83,7 @@ internal sealed partial class Resource<T>
     /// <summary>Gives up the current attempt, through no fault of its own.</summary>
     private void Replace()
     {
+        Gate.AssertHeld();
         foreach (var attempt in _retired.Append(_current))
         {
             if (attempt is { Leases: > 0 })
@@ -98,6 +98,7 @@ internal sealed partial class Resource<T>
     /// <summary>Call when the graph has marked the current attempt. Only one that has a value can have failed.</summary>
     private void DiscardCurrent(bool hasFailed)
     {
+        Gate.AssertHeld();
         if (hasFailed)
         {
             var error = DidNotLast(cause: null);
@@ -120,6 +121,7 @@ internal sealed partial class Resource<T>
     /// <summary>Cancels a resolve in progress. It stays current, since what follows depends on how its resolver ends.</summary>
     private void CutShort(Attempt attempt, Setback setback)
     {
+        Gate.AssertHeld();
         if (attempt.Setback == Setback.None)
         {
             attempt.Setback = setback;
@@ -129,6 +131,7 @@ internal sealed partial class Resource<T>
 
     private void RetireCurrent(Exception? error = null)
     {
+        Gate.AssertHeld();
         if (_current is not { } attempt)
         {
             return;
@@ -152,6 +155,7 @@ internal sealed partial class Resource<T>
 
     private void CancelResolver(Attempt attempt)
     {
+        Gate.AssertHeld();
         attempt.Callbacks++;
         Cancel(attempt.Context.Cancellation, then: () =>
         {

@@ -8,9 +8,9 @@ internal sealed partial class Resource<T>
     // Guarded by Gate. Whether a resolver has lost a dependency and thrown, since the last success or failure.
     private bool _hasOverlookedAnError;
 
-    /// <summary>Needs the gate.</summary>
     private void Resolve()
     {
+        Gate.AssertHeld();
         var attempt = new Attempt<T>(this);
         Task<T>? task = null;
         _current = attempt;
@@ -60,9 +60,10 @@ internal sealed partial class Resource<T>
         }
     }
 
-    /// <summary>Whether the current attempt has failed, now that its resolver has ended. One that is to begin again is retired. Needs the gate.</summary>
+    /// <summary>Whether the current attempt has failed, now that its resolver has ended. One that is to begin again is retired.</summary>
     private (Exception? Error, bool WaitersMayStay) Judge(Attempt attempt, Exception? error)
     {
+        Gate.AssertHeld();
         var hasThrown = error is not (null or OperationCanceledException);
         if (attempt.Setback != Setback.LostDependency)
         {
@@ -85,9 +86,9 @@ internal sealed partial class Resource<T>
         return default;
     }
 
-    /// <summary>Needs the gate.</summary>
     private void OnResolved(Attempt<T> attempt, long now)
     {
+        Gate.AssertHeld();
         attempt.Stage = AttemptStage.Resolved;
         if (attempt == _current)
         {
@@ -132,9 +133,10 @@ internal sealed partial class Resource<T>
         }
     }
 
-    /// <summary>References with no callback would not learn that the resource has given up. Needs the gate.</summary>
+    /// <summary>References with no callback would not learn that the resource has given up.</summary>
     private void ReportIfOnlyReferencesAreLeft(Exception error)
     {
+        Gate.AssertHeld();
         var isHeard = WaiterCount > 0 || _references.First is null;
         for (var reference = _references.First; reference is not null; reference = _references.After(reference))
         {

@@ -22,7 +22,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
         (_resolve, _keepsUnreferenced) = (resolve, options.KeepUnreferenced);
         _releaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
         _healthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
-        _linger = new Alarm(this, Replace);
+        _linger = new Alarm(this, _ => Replace());
         _retries = new RetrySchedule(this, options.Retry, Reconcile);
         State = new ValueCell<ResourceState<T>>(default, ResourceState<T>.Comparer, nameof(RefCount<>), options, partner: this);
     }
@@ -99,16 +99,16 @@ internal sealed partial class Resource<T> : Supervisor, IResource
         }
     }
 
-    // Everything below needs the gate.
-
     public void Remove(Reference<T> reference)
     {
+        Gate.AssertHeld();
         _references.Remove(reference);
         Reconcile();
     }
 
     public override void Remove(Waiter waiter)
     {
+        Gate.AssertHeld();
         Unlink(waiter);
         Reconcile();
     }
@@ -116,6 +116,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
     /// <summary>Lets go of what nobody wants, releases what nobody uses, and resolves if somebody is waiting.</summary>
     public void Reconcile()
     {
+        Gate.AssertHeld();
         var hasReferences = _references.First is not null;
         if (_current is null || WaiterCount > 0 || hasReferences || _current.Leases > 0 || _keepsUnreferenced)
         {
@@ -153,6 +154,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
 
     protected override void OnDisposed()
     {
+        Gate.AssertHeld();
         _retries.Reset();
         FailAll(Disposed);
         State.Complete(null);
@@ -160,6 +162,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
 
     protected override void CountWhatStopWaitsFor(Countdown remaining)
     {
+        Gate.AssertHeld();
         foreach (var attempt in _retired)
         {
             remaining.Add();
@@ -169,6 +172,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
 
     private void Publish(ResourceState<T> state)
     {
+        Gate.AssertHeld();
         if (State.Comparer.Equals(State.Current.Value, state))
         {
             return;
@@ -183,6 +187,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
 
     private void Release(Attempt<T> attempt)
     {
+        Gate.AssertHeld();
         attempt.Stage = AttemptStage.Releasing;
         Spawn(attempt.Context.ReleaseAsync, then: () =>
         {

@@ -6,7 +6,7 @@ namespace Coordination.Async;
 /// <param name="onChange">Runs under the gate when a resolve may have become possible.</param>
 internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action onChange)
 {
-    private readonly Alarm _alarm = new(owner, onChange);
+    private readonly Alarm _alarm = new(owner, _ => onChange());
 
     // The failures in a row, and whether the backoff gave no delay for the last of them.
     private (int Count, bool IsExhausted) _failures;
@@ -32,13 +32,22 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     /// <summary>The failure of the resolve in progress.</summary>
     public Failure NextFailure => new(Backoff.Count(_failures.Count), _resets);
 
-    public void OnResolved() => (_beforeSuccess, _failures, HasGivenUp) = (_failures, default, false);
+    public void OnResolved()
+    {
+        owner.Gate.AssertHeld();
+        (_beforeSuccess, _failures, HasGivenUp) = (_failures, default, false);
+    }
 
     /// <summary>Somebody has asked anew, so references are served again whatever the backoff has said, or is about to.</summary>
-    public void Revive() => (HasGivenUp, _wasRevivedWhileAsking) = (false, _isAsking);
+    public void Revive()
+    {
+        owner.Gate.AssertHeld();
+        (HasGivenUp, _wasRevivedWhileAsking) = (false, _isAsking);
+    }
 
     public void Reset()
     {
+        owner.Gate.AssertHeld();
         _resets++;
         (_failures, _beforeSuccess, _isAsking, _wasRevivedWhileAsking, HasGivenUp) = (default, default, false, false, false);
         _alarm.Cancel();
@@ -49,6 +58,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
 
     public void Apply(Verdict verdict)
     {
+        owner.Gate.AssertHeld();
         if (verdict.Failure.Resets == _resets)
         {
             _failures = (verdict.Failure.Count, verdict.Delay is null);
@@ -65,6 +75,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     /// <param name="then">Runs under the gate, when its answer has been applied.</param>
     public void RevokeSuccess(Exception error, Action then)
     {
+        owner.Gate.AssertHeld();
         (_failures, _isAsking) = (_beforeSuccess, true);
         owner.Gate.DeferCallback(new BackoffCall(this, owner.Gate, NextFailure, error, then));
     }

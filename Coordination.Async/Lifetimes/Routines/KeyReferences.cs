@@ -15,12 +15,14 @@ internal sealed class KeyReferences<TValue>(Supervisor owner, TValue value, Acti
 
     public KeyedRef<TValue> Add(bool existed)
     {
+        Gate.AssertHeld();
         _count++;
         return new KeyedRef<TValue>(this, existed);
     }
 
     public void Release()
     {
+        Gate.AssertHeld();
         if (--_count == 0 && !_isVoid)
         {
             onLastReleased();
@@ -29,6 +31,7 @@ internal sealed class KeyReferences<TValue>(Supervisor owner, TValue value, Acti
 
     public void Void()
     {
+        Gate.AssertHeld();
         _isVoid = true;
         owner.Cancel(_removed);
     }

@@ -74,6 +74,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     public RoutineInfo<TKey, TValue> Describe(long now)
     {
+        set.Gate.AssertHeld();
         var state = _runState switch
         {
             RunState.Due => set.IsStarted || _run is { IsOver: false } ? RoutineState.Running : RoutineState.Stopped,
@@ -87,6 +88,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Brings a key that is gone into being.</summary>
     public void List(TKey key, KeyValue<TValue> value)
     {
+        set.Gate.AssertHeld();
         (Key, _keyState) = (key, KeyState.Listed);
         StartAfresh(value);
     }
@@ -94,6 +96,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>The key is wanted, so any removal is off.</summary>
     public void CancelRemoval()
     {
+        set.Gate.AssertHeld();
         if (_keyState == KeyState.Leaving)
         {
             _keyState = KeyState.Listed;
@@ -103,6 +106,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     public void RestartIfFailed()
     {
+        set.Gate.AssertHeld();
         if (HasFailed)
         {
             Restart();
@@ -111,12 +115,14 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     public void Restart()
     {
+        set.Gate.AssertHeld();
         AskRunToEnd(ExitReason.Restarted);
         MakeDue();
     }
 
     public void Reset(KeyValue<TValue> value)
     {
+        set.Gate.AssertHeld();
         AskRunToEnd(ExitReason.Reset);
         RetireValue();
         StartAfresh(value);
@@ -125,6 +131,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Begins the key's removal. False if that had begun already.</summary>
     public bool Remove()
     {
+        set.Gate.AssertHeld();
         References?.Void();
         References = null;
         if (_keyState != KeyState.Listed)
@@ -148,6 +155,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Removes the key now.</summary>
     public void Drop()
     {
+        set.Gate.AssertHeld();
         References?.Void();
         References = null;
         _alarm?.Cancel();
@@ -160,6 +168,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Asks a run in progress to end. The key's standing stays Due, so it will run again if it may.</summary>
     public void AskRunToEnd(ExitReason reason)
     {
+        set.Gate.AssertHeld();
         if (_run is { Reason: null } run)
         {
             run.Reason = reason;
@@ -171,6 +180,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Has <paramref name="remaining"/> wait for the run in progress, and its exit callback.</summary>
     public void CountRun(Countdown remaining)
     {
+        set.Gate.AssertHeld();
         if (_run is { } run)
         {
             remaining.Add();
@@ -181,6 +191,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Starts the next job, if there is one and none is in progress.</summary>
     public void Advance()
     {
+        set.Gate.AssertHeld();
         if (_jobs > 0)
         {
             return;
@@ -207,6 +218,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Queues the value for disposal.</summary>
     private void RetireValue()
     {
+        set.Gate.AssertHeld();
         if (_ownership is not null)
         {
             (_retired ??= new Queue<Ownership>()).Enqueue(_ownership);
@@ -216,6 +228,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void StartAfresh(KeyValue<TValue> value)
     {
+        set.Gate.AssertHeld();
         (Value, _ownership) = value;
         (_failures, _lastError, _backoff) = (0, null, default);
         Edition++;
@@ -225,6 +238,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void MakeDue()
     {
+        set.Gate.AssertHeld();
         if (_runState == RunState.Backoff)
         {
             Alarm.Cancel();
@@ -234,8 +248,9 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         Advance();
     }
 
-    private void OnAlarm()
+    private void OnAlarm(long now)
     {
+        set.Gate.AssertHeld();
         if (_keyState == KeyState.Leaving)
         {
             Drop();
@@ -248,6 +263,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void OnJobEnded()
     {
+        set.Gate.AssertHeld();
         if (--_jobs == 0)
         {
             _run?.Ended?.Invoke();
@@ -271,7 +287,11 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             set.NoticeLifetime();
             run.IsOver = true;
             reason = run.Reason ??= error is null ? ExitReason.Succeeded : ExitReason.Failed;
-            set.Probe?.CountLater(set.Gate, Instruments.RoutineExits, 1, Instruments.ExitTag(reason.ToString().ToLowerInvariant()));
+            if (set.Probe is not null)
+            {
+                set.CountLater(Instruments.RoutineExits, 1, Instruments.ExitTag(reason.ToString().ToLowerInvariant()));
+            }
+
             if (reason == ExitReason.Failed)
             {
                 (_failures, _lastError, _backoff) = (failures, error, run.KeyBackoff);
@@ -310,6 +330,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
 
     private void OnFailed(long now, TimeSpan? delay)
     {
+        set.Gate.AssertHeld();
         _runState = RunState.Failed;
         if (_keyState == KeyState.Leaving)
         {

@@ -21,7 +21,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         (OnExitAsync, _disposesValues) = (options.OnExitAsync, options.DisposeValues);
         HealthyAfter = Clock.Measure(Delay(options.HealthyAfter, nameof(options.HealthyAfter)));
         ReleaseDelay = Delay(options.ReleaseDelay, nameof(options.ReleaseDelay));
-        _table = new KeyTable<TKey>(Gate, new KeyComparer<TKey>(Comparer));
+        _table = new KeyTable<TKey>(new KeyComparer<TKey>(Comparer), Gate.AllowUserCode);
     }
 
     public Func<TKey, TValue, CancellationToken, Task> Run { get; }
@@ -160,14 +160,13 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         }
     }
 
-    // Everything below needs the gate.
-
     /// <summary>Counts the calls that list keys. Each routine has the number of the last one that wanted it.</summary>
     public long Listings { get; private set; }
 
     /// <summary>Visits the keys that exist. The visitor may remove the one that it is given.</summary>
     public void ForEach(Action<Routine<TKey, TValue>> visit)
     {
+        Gate.AssertHeld();
         for (LinkedListNode<Routine<TKey, TValue>>? place = _order.First, next; place is not null; place = next)
         {
             next = place.Next;
@@ -181,6 +180,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     /// <summary>Drops a routine that is gone and has no work left.</summary>
     public void Forget(Routine<TKey, TValue> routine)
     {
+        Gate.AssertHeld();
         if (routine.Place is { } place)
         {
             routine.Place = null;
@@ -201,6 +201,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
 
     protected override void CountWhatStopWaitsFor(Countdown remaining)
     {
+        Gate.AssertHeld();
         foreach (var routine in _order)
         {
             routine.CountRun(remaining);
@@ -210,6 +211,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     /// <summary>False, and the visit will throw, if the comparer failed.</summary>
     private bool TryFind(TKey key, out Routine<TKey, TValue>? routine)
     {
+        Gate.AssertHeld();
         routine = (Routine<TKey, TValue>?)_table.Find(new HashedKey<TKey>(key), out var error);
         if (error is not null)
         {
@@ -221,6 +223,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
 
     private bool TryLookUp(Wanted[] keys, out bool lacksValues)
     {
+        Gate.AssertHeld();
         lacksValues = false;
         foreach (var wanted in keys)
         {
@@ -238,6 +241,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
 
     private bool TryList(Wanted[] keys, bool restartFailed)
     {
+        Gate.AssertHeld();
         Listings++;
         foreach (var wanted in keys)
         {
@@ -271,6 +275,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
 
     private bool Apply(Routine<TKey, TValue> routine, Wanted wanted)
     {
+        Gate.AssertHeld();
         if (wanted.Draft.HasValue)
         {
             routine.Reset(wanted.TakeDraft());
@@ -284,6 +289,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     /// <summary>Makes disposal wait for the values that this call is about to create.</summary>
     private void BeginCreating(ref bool isCreating)
     {
+        Gate.AssertHeld();
         if (!isCreating)
         {
             isCreating = true;

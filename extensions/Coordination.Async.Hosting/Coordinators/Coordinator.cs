@@ -79,7 +79,7 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
     public void Dispose()
     {
         GC.SuppressFinalize(this);
-        _ = CallbackFailure.ReportAsync(_disposal.Value, KeepsContext);
+        CoordinationDiagnostics.ReportIfFails(_disposal.Value);
     }
 
     /// <summary>Makes a handle to the lock of this name.</summary>
@@ -117,7 +117,7 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
             }
             catch (Exception error)
             {
-                CallbackFailure.Report(error);
+                CoordinationDiagnostics.ReportFailure(error);
             }
         }
 

@@ -108,7 +108,7 @@ public abstract class Delivery<T> : IAsyncDisposable
         }
         else
         {
-            DelayedCall.Start(_owner?.Clock ?? TimeProvider.System, delay, () => _ = CallbackFailure.ReportAsync(ReturnAsync()), disposing);
+            DelayedCall.Start(_owner?.Clock ?? TimeProvider.System, delay, () => CoordinationDiagnostics.ReportIfFails(ReturnAsync()), disposing);
         }
 
         return !disposing.IsCancellationRequested;

@@ -40,7 +40,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         _services = services;
         _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
         _limit = services.GetRequiredService<ShutdownLimit>();
-        _limit.Begun.Token.UnsafeRegister(_ => CallbackFailure.Cancel(_stopping), null);
+        _limit.Begun.Token.UnsafeRegister(_ => CoordinationDiagnostics.ReportIfFails(_stopping.CancelAsync()), null);
         _limitLink = _limit.Passed.Token.UnsafeRegister(static outOfTime => ((CancellationTokenSource)outOfTime!).Cancel(), _outOfTime);
         options.AbandonOn.Register(_outOfTime.Cancel);
         options.AbandonOn = _outOfTime.Token;
@@ -127,7 +127,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         _limitLink.Unregister();
     }
 
-    public void Dispose() => _ = CallbackFailure.ReportAsync(DisposeAsync().AsTask());
+    public void Dispose() => CoordinationDiagnostics.ReportIfFails(DisposeAsync().AsTask());
 
     private async Task DisposeRoutinesAsync()
     {

@@ -16,5 +16,5 @@ internal sealed class OwnedConnection(IConnectionMultiplexer redis) : IAsyncDisp
         await redis.DisposeAsync().ConfigureAwait(false);
     }
 
-    public void Dispose() => _ = CallbackFailure.ReportAsync(DisposeAsync().AsTask());
+    public void Dispose() => CoordinationDiagnostics.ReportIfFails(DisposeAsync().AsTask());
 }

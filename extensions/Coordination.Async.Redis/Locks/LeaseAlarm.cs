@@ -91,7 +91,7 @@ internal sealed class LeaseAlarm(Action ring)
         }
         catch (Exception error)
         {
-            CallbackFailure.Report(error);
+            CoordinationDiagnostics.ReportFailure(error);
         }
 
         return true;

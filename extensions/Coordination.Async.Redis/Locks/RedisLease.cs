@@ -36,7 +36,7 @@ internal sealed class RedisLease : SharedLockLease
     public void Lose()
     {
         var isNews = !_lost.IsCancellationRequested;
-        CallbackFailure.Cancel(_lost);
+        CoordinationDiagnostics.ReportIfFails(_lost.CancelAsync());
         if (isNews)
         {
             _ticket.Line.LogLoss(FencingToken);

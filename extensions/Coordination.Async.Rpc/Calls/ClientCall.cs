@@ -225,7 +225,7 @@ internal abstract class ClientCall
         _ended?.Set();
         if (wire is null)
         {
-            CallbackFailure.Cancel(_abandoned);
+            CoordinationDiagnostics.ReportIfFails(_abandoned.CancelAsync());
         }
         else
         {

@@ -16,7 +16,7 @@ internal static partial class Log
     {
         if (http is null)
         {
-            CallbackFailure.Report(error);
+            CoordinationDiagnostics.ReportFailure(error);
             return;
         }
 
@@ -26,8 +26,8 @@ internal static partial class Log
         }
         catch (Exception logError)
         {
-            CallbackFailure.Report(error);
-            CallbackFailure.Report(logError);
+            CoordinationDiagnostics.ReportFailure(error);
+            CoordinationDiagnostics.ReportFailure(logError);
         }
     }
 
@@ -44,7 +44,7 @@ internal static partial class Log
         }
         catch (Exception logError)
         {
-            CallbackFailure.Report(logError);
+            CoordinationDiagnostics.ReportFailure(logError);
         }
     }
 
