@@ -7,6 +7,25 @@ public sealed class WaitingExamples
     private string _calls = "";
 
     [Test]
+    public async Task The_first_screen_takes_a_lock_and_a_matching_item()
+    {
+        // A lock that you can hold across an await.
+        var mutex = new AsyncLock();
+        using (await mutex.LockAsync(token))
+        {
+            await SaveAsync();
+        }
+
+        // A condition queue: each consumer says which items it wants.
+        var orders = new CondQueue<int>();
+        orders.Add(20);
+        orders.Add(150);
+        var large = await orders.AwaitMatchingItemAsync(amount => amount >= 100, token);    // 150; 20 stays in the queue
+
+        (_calls, large, orders.Count).Should().Be(("save ", 150, 1));
+    }
+
+    [Test]
     public async Task A_reply_meets_its_request()
     {
         var replies = new KeyedQueue<string, decimal>();
