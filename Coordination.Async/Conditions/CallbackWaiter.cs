@@ -6,7 +6,7 @@ internal sealed class CallbackWaiter : ConditionWaiter
     // A Func<BroadcastGuard, bool> to check until it is true, or an Action<BroadcastGuard> to run once.
     private Delegate? _callback;
 
-    /// <summary>Begins a wait whose caller could not get the lock with no gate. If it is free after all, the callback runs on this stack.</summary>
+    /// <summary>Begins a wait after the lock's fast path failed. If the lock is free after all, the callback runs on this stack.</summary>
     public static StartedWait BeginWithoutLock(ChangeQueue queue, Delegate callback, in WaitLimit limit)
     {
         var (started, waiter) = (limit.Start(queue.Clock), Pool<CallbackWaiter>.Rent());
@@ -25,7 +25,10 @@ internal sealed class CallbackWaiter : ConditionWaiter
         return new StartedWait(waiter);
     }
 
-    /// <summary>Ends the hold under which the caller found <paramref name="condition"/> false, and falls asleep in the same step.</summary>
+    /// <summary>
+    /// Begins a wait whose caller found <paramref name="condition"/> false. It releases <paramref name="held"/> and starts to sleep in one
+    /// visit, so no broadcast is missed.
+    /// </summary>
     public static StartedWait BeginAfterFailedCheck(ChangeQueue queue, Delegate condition, LockHandle held, in WaitLimit limit)
     {
         var (started, waiter) = (limit.Start(queue.Clock), Pool<CallbackWaiter>.Rent());
@@ -61,7 +64,7 @@ internal sealed class CallbackWaiter : ConditionWaiter
     protected override void OnChecked(bool isMet, Exception? failure)
     {
         Condition.Gate.AssertHeld();
-        // The guard dies with the callback.
+        // The guard is valid only during the callback.
         Condition.Lock.InvalidateHandles(Hold);
         Hold.Borrower = null;
         EndBorrow();

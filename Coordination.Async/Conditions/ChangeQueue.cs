@@ -1,7 +1,10 @@
 namespace Coordination.Async;
 
-/// <summary>Those who wait for a <see cref="Broadcast"/>'s next change: sleepers, watchers, and the task of <c>Ready()</c>.</summary>
-/// <remarks>Each of them first appears while it holds the lock, or before it does. So a later holder knows of it with no gate.</remarks>
+/// <summary>Everything that waits for a <see cref="Broadcast"/>'s next change: sleepers, watchers, and the task of <c>Ready()</c>.</summary>
+/// <remarks>
+/// Each of these registers while it holds the lock, or before it takes it. So a later holder of the lock can read
+/// <see cref="HasListeners"/> without the gate.
+/// </remarks>
 internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, PrimitiveOptions? options) : ConditionQueue(lockQueue, weight: 1, nameof(Broadcast), options)
 {
     private SubscriberList? _watchers;
@@ -10,16 +13,16 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
     private long _broadcasts;
     private ReadyTask _ready;
 
-    // Guarded by the gate. The party that a broadcast is gathering, and the number that are in the lock's line.
+    // Guarded by the gate. The group that watchers join during a broadcast (otherwise null), and the number of groups in the lock's queue.
     private WatcherGroup? _gathering;
     private int _queuedGroups;
 
     public Broadcast Owner => owner;
 
-    /// <summary>Counts only the broadcasts that had a listener, as each does once there has been a watcher.</summary>
+    /// <summary>The number of broadcasts that found <see cref="HasListeners"/> true. Once there has been a watcher, every broadcast does.</summary>
     public long Broadcasts => Volatile.Read(ref _broadcasts);
 
-    /// <summary>Only for a holder of the lock.</summary>
+    /// <summary>Whether a broadcast may have anyone to wake. Reliable only while the caller holds the lock.</summary>
     public bool HasListeners => WaiterCount > 0 || _ready.IsPending || Volatile.Read(ref _watchers) is not null;
 
     public SubscriberList Watchers => Volatile.Read(ref _watchers) ?? Interlocked.CompareExchange(ref _watchers, new SubscriberList(Gate), null) ?? _watchers;
@@ -34,6 +37,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
         }
     }
 
+    /// <summary>Broadcasts a change: queues the watchers and then the sleepers for the lock, and completes the task of <c>Ready()</c>.</summary>
     public void Announce(LockHandle held)
     {
         using (Gate.Enter())
@@ -56,7 +60,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
         }
     }
 
-    /// <summary>Waits for the lock. If there have been only <paramref name="seen"/> broadcasts, it first waits among the sleepers for one more.</summary>
+    /// <summary>Waits for the lock. If <see cref="Broadcasts"/> still equals <paramref name="seen"/>, it first sleeps until the next broadcast.</summary>
     public StartedWait<LockHandle> LockAfter(long seen, in WaitLimit limit)
     {
         if (seen == Broadcasts)
@@ -76,7 +80,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
         return Lock.Acquire(weight: 1, limit);
     }
 
-    /// <summary>Waits for the lock ahead of all others, for a member of the party that holds it.</summary>
+    /// <summary>Waits for the lock at the head of its queue. The caller is a member of the <see cref="WatcherGroup"/> that holds the lock.</summary>
     public StartedWait<LockHandle> LockNext(in WaitLimit limit)
     {
         using (Gate.Enter())
@@ -85,7 +89,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
         }
     }
 
-    /// <summary>Only while a broadcast is telling the watchers.</summary>
+    /// <summary>Adds a member to the current broadcast's group, and returns the group. Call only while that broadcast is notifying the watchers.</summary>
     public WatcherGroup JoinGroup()
     {
         Gate.AssertHeld();
@@ -121,7 +125,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
     private void WakeSleepers()
     {
         Gate.AssertHeld();
-        // This wakes sleepers as far as the first latecomer.
+        // Broadcast stops at the first SleepingWatcher, which is not a ConditionWaiter. Move that one, and continue.
         for (Broadcast(); Oldest is SleepingWatcher watcher; Broadcast())
         {
             Unlink(watcher);
@@ -129,7 +133,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
         }
     }
 
-    /// <summary>A watcher's place among the sleepers.</summary>
+    /// <summary>A watcher's wait in the condition's queue. The next broadcast moves it to the lock's queue.</summary>
     private sealed class SleepingWatcher : LockWaiter
     {
         public void MoveTo(LockQueue lockQueue)

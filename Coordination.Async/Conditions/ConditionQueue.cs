@@ -5,12 +5,12 @@ namespace Coordination.Async;
 internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, PrimitiveOptions? options)
     : WaitQueue(kind, options, partner: lockQueue)
 {
-    // Guarded by Gate. The oldest of the waiters that fell asleep after the last Signal.
+    // Guarded by Gate. The oldest waiter that began to sleep after the last Signal, or null. PassSignal must not wake it or any later one.
     private Waiter? _firstAfterSignal;
 
     public LockQueue Lock => lockQueue;
 
-    /// <summary>Begins a wait that borrows <paramref name="held"/> and ends with it.</summary>
+    /// <summary>Begins a condition wait, which borrows <paramref name="held"/> and holds the lock again when it ends.</summary>
     public StartedWait Sleep(LockHandle held, Func<bool>? condition, WaitLimit limit)
     {
         HeldLockWaiter waiter;
@@ -24,7 +24,7 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
 
             if (limit.IsCancelled || (limit.TriesOnce && condition is null))
             {
-                // This ends at once, so the lock is not given up.
+                // The wait ends at once, so the caller does not release the lock.
                 return Park(limit);
             }
 
@@ -43,7 +43,7 @@ internal class ConditionQueue(LockQueue lockQueue, int weight, string kind, Prim
     public SynchronizationLockException Unusable(string problem) =>
         new($"{Description} cannot use this handle: {problem}. Take the lock, and use the handle that it gives.");
 
-    /// <summary>False, and the visit will throw, unless the handle holds the lock.</summary>
+    /// <summary>Checks that the handle holds the lock. If not, it returns false, and leaving the gate throws.</summary>
     public bool RequireHeld(LockHandle handle, bool mayBeBorrowed)
     {
         Gate.AssertHeld();

@@ -22,7 +22,7 @@ namespace Coordination.Async;
 /// </remarks>
 internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
 {
-    // Guarded by the gate, except that they belong to the checking thread while it runs the predicate.
+    // Guarded by the gate, except while the predicate runs, when only the checking thread uses them.
     private ExecutionContext? _flow;
     private bool _isMet;
 
@@ -50,7 +50,7 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
 
     protected Stage CurrentStage { get; set; }
 
-    /// <summary>A wait that begins with a check has not parked yet.</summary>
+    /// <summary>False for a wait that begins with a check. It is counted only if it goes on to sleep.</summary>
     protected sealed override bool IsCounted => CurrentStage != Stage.Checking;
 
     /// <summary>The hold that this wait has borrowed.</summary>
@@ -61,13 +61,13 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
     /// <summary>What has woken it since it last fell asleep.</summary>
     protected Waking WokenBy { get; set; }
 
-    /// <summary>What gave the wait up at a stage where it could not end; <see cref="Outcome.Pending"/> for nothing.</summary>
+    /// <summary>Why the wait gave up, or <see cref="Outcome.Pending"/> if it has not. It is stored because the wait cannot end at every stage.</summary>
     protected Outcome GiveUpReason { get; private set; }
 
     protected ConditionQueue Condition => (ConditionQueue)Queue!;
 
     /// <summary>Moves a sleeper to the lock's queue.</summary>
-    /// <param name="alone">Whether this waiter gets a signal that another could have had.</param>
+    /// <param name="alone">True for a signal, which wakes only this waiter. False for a broadcast.</param>
     public virtual void Wake(bool alone) => QueueForLock();
 
     public sealed override void OnGranted(LockQueue lockQueue)
@@ -132,7 +132,7 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         hold.Borrower = this;
     }
 
-    /// <summary>Stops borrowing. If the handle has been disposed, its record goes back to the lock.</summary>
+    /// <summary>Ends the borrowing. If the handle was disposed meanwhile, this also retires the hold.</summary>
     protected void EndBorrow()
     {
         Condition.Gate.AssertHeld();
@@ -171,6 +171,7 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         Condition.Lock.Enqueue(this);
     }
 
+    /// <summary>Has a pool thread run the predicate once the gate is left. The wait must hold the lock.</summary>
     protected void CheckLater()
     {
         Condition.Gate.AssertHeld();
@@ -192,6 +193,7 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         }
     }
 
+    /// <summary>Records why the wait gave up. The first reason wins, except that an early read overrides any other.</summary>
     protected void NoteGiveUp(Outcome reason, Exception? error)
     {
         Condition.Gate.AssertHeld();
@@ -217,10 +219,10 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         Decide(outcome, error);
     }
 
-    /// <summary>True if the wait has ended and its awaiter is bound for the pool. This is a pool thread, so the caller resumes it.</summary>
+    /// <summary>Runs the predicate on a pool thread. True if the wait has ended and this thread must resume its awaiter, which saves a second post.</summary>
     private bool CheckAgain()
     {
-        // Even where the flow was suppressed it runs in a context, so that what it sets on this thread does not reach the awaiter.
+        // Use a context even if flow was suppressed, so that AsyncLocal values set by the predicate do not leak to the awaiter.
         var (failure, gate) = (RunPredicate(_flow ?? ExecutionContext.Capture()), Condition.Gate);
         using (gate.Enter())
         {
@@ -257,12 +259,12 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         _rare?.RecordAtLock = null;
     }
 
-    /// <summary>What a sleeping wait does not need, and so should not pay for.</summary>
+    /// <summary>State that few waits need. It is a separate object so that every other waiter stays small.</summary>
     private sealed class RareState
     {
         public Exception? GiveUpError { get; set; }
 
-        /// <summary>Shows the wait among a named lock's own while it is queued there.</summary>
+        /// <summary>Counts this wait in a named lock's metrics while it is in that lock's queue.</summary>
         public WaitRecord? RecordAtLock { get; set; }
     }
 }

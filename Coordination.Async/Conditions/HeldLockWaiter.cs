@@ -1,12 +1,15 @@
 namespace Coordination.Async;
 
-/// <summary>A condition wait that begins with the caller's hold, and has it back however it ends.</summary>
+/// <summary>A condition wait that borrows the caller's hold. Unless the handle is disposed meanwhile, the caller holds the lock however it ends.</summary>
 internal sealed class HeldLockWaiter : ConditionWaiter
 {
     // Guarded by the gate.
     private Func<bool>? _condition;
 
-    /// <summary>With a condition, the caller goes on to <see cref="ConditionWaiter.CheckFirst"/>.</summary>
+    /// <summary>
+    /// Begins the wait. If there is a <paramref name="condition"/>, the caller must leave the gate and then call
+    /// <see cref="ConditionWaiter.CheckFirst"/>.
+    /// </summary>
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in WaitLimit limit)
     {
         queue.Gate.AssertHeld();
@@ -108,7 +111,7 @@ internal sealed class HeldLockWaiter : ConditionWaiter
         base.End(outcome, error);
         if (hasSignal && outcome != Outcome.Succeeded)
         {
-            // A wait that did not succeed takes no signal.
+            // A wait that did not succeed must not use up a signal, so the next sleeper gets it.
             queue.PassSignal();
         }
     }

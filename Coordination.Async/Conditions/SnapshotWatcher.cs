@@ -2,8 +2,8 @@ namespace Coordination.Async;
 
 /// <summary>One reader of <see cref="Broadcast.WatchAsync"/>, which takes each snapshot under the lock.</summary>
 /// <remarks>
-/// A broadcast puts the parked readers into a <see cref="WatcherGroup"/>, which goes ahead of all sleepers. So a reader that comes
-/// while there are sleepers does not wait for that, but lines up behind them.
+/// A broadcast puts the parked readers into a <see cref="WatcherGroup"/>, which queues for the lock ahead of all sleepers. So that it does not
+/// overtake earlier sleepers, a reader that finds any does not rely on the group: it queues its own wait behind them.
 /// </remarks>
 internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
 {
@@ -16,13 +16,13 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
     // The number of broadcasts at the last snapshot, or -1 before the first. Current has the last snapshot that was given.
     private long _seen = -1;
 
-    // Whether the last snapshot, which found no change, also found no sleepers.
+    // True if the last snapshot found no change and no sleepers. Any sleeper then came later, so the reader may join a group ahead of it.
     private bool _isAheadOfSleepers;
 
-    // Guarded by the gate. Its party, while that is in the lock's line.
+    // Guarded by the gate. The reader's group while that waits for the lock, and otherwise null.
     private WatcherGroup? _waitingGroup;
 
-    // Its party, once that has the lock. It is set while the reader is parked, and then belongs to the thread that runs it.
+    // The reader's group once that holds the lock. Set under the gate while the reader is parked, then used only by the thread that runs it.
     private WatcherGroup? _holdingGroup;
 
     public SnapshotWatcher(ChangeQueue changes, Func<T> snapshot, IEqualityComparer<T> comparer)
@@ -31,7 +31,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
 
     public override bool IsWaitingForChange => IsParked && !_turn.IsQueued;
 
-    /// <summary>There has been a broadcast, or a party has been granted the lock.</summary>
+    /// <summary>Called after a broadcast, and when a <see cref="WatcherGroup"/> is granted the lock.</summary>
     public override bool OnChange()
     {
         _changes.Gate.AssertHeld();
@@ -115,7 +115,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
         _turn.Withdraw();
     }
 
-    /// <summary>Takes a snapshot under the party's hold, or begins a turn of its own.</summary>
+    /// <summary>Takes a snapshot under the group's hold. If another member is taking one, it queues the reader's own wait for the lock instead.</summary>
     private bool TryTakeNewSnapshotInGroup(WatcherGroup group)
     {
         _holdingGroup = null;
@@ -137,7 +137,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
         }
     }
 
-    /// <summary>Takes a snapshot. Needs the lock.</summary>
+    /// <summary>Takes a snapshot, and returns true if it is the first or differs from the last. The caller must hold the lock.</summary>
     private bool TryTakeNewSnapshot()
     {
         var isFirst = _seen < 0;
@@ -145,7 +145,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
         var next = _snapshot();
         if (!isFirst && _comparer.Equals(Current, next))
         {
-            // It takes its place for the next broadcast now, before a sleeper that is behind it can have the lock.
+            // If there are sleepers, queue for the next broadcast before releasing the lock, so that no later sleeper gets ahead.
             _isAheadOfSleepers = _changes.WaiterCount == 0;
             if (!_isAheadOfSleepers)
             {

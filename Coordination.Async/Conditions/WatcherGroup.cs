@@ -1,10 +1,10 @@
 namespace Coordination.Async;
 
-/// <summary>The watchers that one broadcast found parked. They take one place in the lock's line, and share the hold that it gets.</summary>
+/// <summary>The watchers that were parked at one broadcast. They queue for the lock as one waiter, and share its hold.</summary>
 /// <remarks>
-/// So they see that broadcast's state before a later caller can change it, and the lock is handed on once for all of them. When it is
-/// granted they are woken together. Each takes its snapshot alone, having won a compare-and-swap; one that loses goes to the head of the
-/// lock's line instead. The last to have done either releases the lock.
+/// They therefore see that broadcast's state before a later caller can change it, and the lock changes hands once for all of them. When the lock is
+/// granted they are woken together. Only one may take its snapshot at a time, which a compare-and-swap decides. A member that loses it queues its own
+/// wait at the head of the lock's queue. The last member to call <see cref="Finish"/> releases the lock.
 /// </remarks>
 internal sealed class WatcherGroup : LockWaiter
 {
@@ -17,7 +17,7 @@ internal sealed class WatcherGroup : LockWaiter
     // 1 while a member takes its snapshot.
     private int _isTakingSnapshot;
 
-    /// <summary>Needs the gate.</summary>
+    /// <summary>Whether the lock has been granted. Read it under the gate.</summary>
     public bool HasLock => _held.Hold is not null;
 
     public static WatcherGroup Rent(ChangeQueue changes)
@@ -55,7 +55,9 @@ internal sealed class WatcherGroup : LockWaiter
 
     public void EndSnapshot() => Volatile.Write(ref _isTakingSnapshot, 0);
 
-    /// <summary>A member has no more use for the hold. It must not touch the party again.</summary>
+    /// <summary>
+    /// Called once by each member when it is done with the hold. The member must not use the group afterwards, as it may be back in its pool.
+    /// </summary>
     public void Finish()
     {
         if (Interlocked.Decrement(ref _members) == 0)

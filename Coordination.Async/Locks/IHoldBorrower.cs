@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>A condition wait that has taken charge of a <see cref="Hold"/>. It, and not the handle, decides when the permits go back.</summary>
+/// <summary>A condition wait that has borrowed a <see cref="Hold"/>. The wait, and not the handle, decides when the permits go back.</summary>
 internal interface IHoldBorrower
 {
     /// <summary>Whether it has the permits now, to run a predicate. Otherwise it has given them back, and is waiting.</summary>

@@ -2,29 +2,29 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of every lock: the queue for a <see cref="PermitCount"/>'s permits, which it gives out strictly in arrival order.</summary>
+/// <summary>The slow path of a lock: the FIFO queue of waiters for a <see cref="PermitCount"/>'s permits.</summary>
 /// <remarks>
-/// A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all. Each member closes the
-/// count before it relies on it. The count is opened again only while nobody waits, and leaving it closed is always safe.
+/// A lock has one permit. In a reader-writer lock a reader takes one of many, and a writer takes them all. The count's fast path must be closed
+/// before the count is relied on. It is opened again only while nobody waits, and leaving it closed is always safe.
 /// </remarks>
 internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOptions? options) : WaitQueue(kind, options)
 {
     public const string CallbackCannotWait = "a synchronous callback or predicate cannot wait";
 
-    /// <summary>For the debugger, and only for a lock that lends all its permits.</summary>
+    /// <summary>For the debugger. Not meaningful for a semaphore, whose total can change on the fast path.</summary>
     public bool IsHeld => count.Free < Total;
 
     /// <summary>The free permits. The oldest waiter, if there is one, needs more.</summary>
     public PermitCount Count => count;
 
-    /// <summary>The permits that are free or held. Guarded by the gate, and up to date only while the count is closed.</summary>
+    /// <summary>The permits that are free or held. Guarded by the gate, and may be stale while the fast path is open.</summary>
     protected int Total { get; set; } = total;
 
     public StartedWait<LockHandle> Acquire(int weight, in WaitLimit limit)
     {
         if (limit.NeedsClock && (count.Free < weight || limit.IsCancelled))
         {
-            // It will very likely park, so one visit should do.
+            // The wait will very likely park, so read the clock first and enter the gate only once.
             return Acquire(weight, limit.Start(Clock));
         }
 
@@ -54,7 +54,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         }
     }
 
-    /// <summary>Ends a guarded hold, unless its handle is dead.</summary>
+    /// <summary>Releases a hold under the gate. Does nothing if the handle has already been disposed.</summary>
     public void Release(LockHandle handle)
     {
         using (Gate.Enter())
@@ -67,7 +67,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         }
     }
 
-    /// <summary>Takes back permits that no record holds any more.</summary>
+    /// <summary>Enters the gate and gives back the permits of a hold that has already been retired.</summary>
     public void Return(int weight)
     {
         using (Gate.Enter())
@@ -84,7 +84,9 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         }
     }
 
-    /// <summary>Closes the count, and leaves it so: after true take the permits, and after false a waiter may park.</summary>
+    /// <summary>
+    /// Whether the permits are free and nobody is queued. It leaves the fast path closed, so the caller can then take them or park a waiter.
+    /// </summary>
     public bool CanTake(int weight)
     {
         Gate.AssertHeld();
@@ -92,7 +94,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         return count.Free >= weight && Oldest is null;
     }
 
-    /// <summary>Takes permits that are known to be free, and records the hold.</summary>
+    /// <summary>Takes permits that are known to be free, and returns their hold. The fast path must be closed, and this may open it.</summary>
     public Hold Take(int weight)
     {
         Gate.AssertHeld();
@@ -102,6 +104,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         return hold;
     }
 
+    /// <summary>Adds free permits, and grants them to waiters in order. This may open the fast path.</summary>
     public void GiveBack(int weight)
     {
         Gate.AssertHeld();
@@ -110,7 +113,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         Serve();
     }
 
-    /// <summary>Records a hold of permits that have been taken. The count must be closed.</summary>
+    /// <summary>Creates the hold for permits that have already been taken. The fast path must be closed.</summary>
     public Hold NewHold(int weight)
     {
         Gate.AssertHeld();
@@ -124,11 +127,11 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         hold.InvalidateHandles();
     }
 
-    /// <summary>Takes back the record of a hold whose handle is dead. Its permits are the caller's business.</summary>
+    /// <summary>Frees the record of a hold whose handles are invalid, for reuse. It does not give the permits back.</summary>
     public void Retire(Hold hold)
     {
         Gate.AssertHeld();
-        Debug.Assert(hold.Borrower is null, "The hold is still lent.");
+        Debug.Assert(hold.Borrower is null, "The hold is still borrowed.");
         if (hold == count)
         {
             CloseFastPath();
@@ -140,7 +143,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         }
     }
 
-    /// <summary>Queues a new wait. The count must be closed, unless the limit is cancelled.</summary>
+    /// <summary>Queues a new wait. The fast path must be closed, unless the limit's token is already cancelled.</summary>
     public StartedWait<LockHandle> ParkFor(int weight, in WaitLimit limit)
     {
         Gate.AssertHeld();
@@ -182,7 +185,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         Serve();
     }
 
-    /// <summary>From here on, <paramref name="handle"/> dies only under the gate. Call it before relying on the handle's being live.</summary>
+    /// <summary>Ensures that <paramref name="handle"/> can be released only under the gate. Call it before relying on the handle being valid.</summary>
     public void CloseFastRelease(LockHandle handle)
     {
         Gate.AssertHeld();
@@ -190,10 +193,10 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         handle.Hold?.CloseFastRelease(handle.Generation);
     }
 
-    /// <summary>Why <paramref name="handle"/> cannot stand for a hold of this weight, or null if it can.</summary>
-    /// <param name="handle">The caller's claim to the lock.</param>
-    /// <param name="weight">The side that it should hold.</param>
-    /// <param name="mayBeBorrowed">Whether it will do for the hold to belong to a callback that is running.</param>
+    /// <summary>Why <paramref name="handle"/> is not a usable hold of this lock with this weight, or null if it is.</summary>
+    /// <param name="handle">The handle that the caller passed.</param>
+    /// <param name="weight">The weight that the hold must have.</param>
+    /// <param name="mayBeBorrowed">Whether to accept a hold that is borrowed by a wait whose callback or predicate is running.</param>
     public virtual string? DescribeMisuse(LockHandle handle, int weight, bool mayBeBorrowed)
     {
         Gate.AssertHeld();
@@ -223,7 +226,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         }
     }
 
-    /// <summary>Runs once for each guarded handle, when it has been disposed.</summary>
+    /// <summary>Runs once for each hold that is released under the gate, after its handles have been invalidated.</summary>
     protected virtual void OnReleased(Hold hold)
     {
         Gate.AssertHeld();
@@ -259,7 +262,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
                 count.AddFree(-waiter.Weight);
                 waiter.OnGranted(this);
 
-                // A condition's waiter may have come back in here, and opened the count.
+                // A condition waiter's OnGranted may have called back into this queue and opened the fast path.
                 CloseFastPath();
             }
         }

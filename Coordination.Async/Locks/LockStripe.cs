@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="KeyedLock{TKey}"/>, for some of its keys.</summary>
-/// <remarks>A key is in the table exactly while it is held. Its ring is its hold, followed by those who wait for it.</remarks>
+/// <summary>One stripe of a <see cref="KeyedLock{TKey}"/>: the holds and waiters for some of its keys.</summary>
+/// <remarks>A key is in the table exactly while it is held. Its ring starts with its hold, followed by its waiters in FIFO order.</remarks>
 internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
     where TKey : notnull
 {

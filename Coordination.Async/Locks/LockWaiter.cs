@@ -2,7 +2,7 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-/// <summary>A wait for permits. It keeps only the hold, whose generation cannot move until its handle has been given out.</summary>
+/// <summary>A wait for permits. It stores the hold and not a handle, since the generation cannot change before the handle is given to the caller.</summary>
 internal class LockWaiter : Waiter, IValueTaskSource<LockHandle>, IValueTaskSource<LockHandle?>
 {
     /// <summary>The number of permits that it needs.</summary>
@@ -11,7 +11,9 @@ internal class LockWaiter : Waiter, IValueTaskSource<LockHandle>, IValueTaskSour
     /// <summary>The hold that it has been granted. A derived wait that gives no handle must clear it before it ends.</summary>
     protected Hold? Granted { get; set; }
 
-    /// <summary>A wait that ends before it begins. Unlike a plain one, it serves the <c>Try</c> form of a lock too.</summary>
+    /// <summary>
+    /// A wait that has already failed or been cancelled. Unlike <c>StartedWait.Failed</c>, it also supports the <c>Try</c> form's nullable result.
+    /// </summary>
     public static StartedWait<LockHandle> EndedAtOnce(Outcome outcome, Exception error)
     {
         var waiter = Pool<LockWaiter>.Rent();
@@ -28,7 +30,7 @@ internal class LockWaiter : Waiter, IValueTaskSource<LockHandle>, IValueTaskSour
         Succeed();
     }
 
-    /// <summary>The waiter is off the queue and owns its permits.</summary>
+    /// <summary>Called when the waiter has been taken off the queue and its permits have been deducted. The fast path is closed.</summary>
     public virtual void OnGranted(LockQueue lockQueue)
     {
         lockQueue.Gate.AssertHeld();

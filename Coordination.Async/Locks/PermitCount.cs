@@ -2,20 +2,35 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>A lock's free permits, and the way to take and give them with no gate while nobody waits.</summary>
+/// <summary>A lock's count of free permits, and the fast path that takes and releases them without the gate while nobody waits.</summary>
 /// <remarks>
 /// <para>
-/// One word has the free permits, the flags, and the low bits of this record's generation. The object is also the record of
-/// the first holder, so a free lock costs one compare-and-swap to take and one to release. Further holders get a <see cref="PooledHold"/>.
+/// The state is one 64-bit word. This object is also the first holder's record, the <i>inline hold</i>, so an uncontended lock costs one
+/// compare-and-swap to take and one to release. Further concurrent holders each get a <see cref="PooledHold"/>.
+/// </para>
+/// <code>
+/// Bits      Name                Meaning
+/// 0         InlineReleasesFast  The inline hold can be released without the gate.
+/// 1         IsInlineHoldInUse   The inline hold is taken.
+/// 2         MayAcquire          Handles can take and return permits without the gate.
+/// 3         MayAdjust           Permits can be added or removed without the gate (a semaphore's Release and WaitAsync).
+/// 4 to 31                       The low part of the inline hold's generation. Slot has the high part.
+/// 32        Carry               The low part has overflowed. The next acquirer goes to the gate, which moves the carry to Slot.
+/// 33 to 63                      The number of free permits.
+/// </code>
+/// <para>
+/// The fast path is <i>open</i> while <c>MayAcquire</c> or <c>MayAdjust</c> is set, and any thread may then change the word by compare-and-swap.
+/// <see cref="LockQueue"/>, which is created when first needed, closes it under the gate before it relies on the count or parks a waiter. From then
+/// on only the gate's holder writes the word, so nobody overtakes a waiter and no release is missed.
 /// </para>
 /// <para>
-/// The word is <i>open</i> while it has <c>MayLend</c> or <c>MayCount</c>, and anyone may then change it by compare-and-swap.
-/// <see cref="LockQueue"/>, which has the queue and is made when first needed, closes it under the gate before it relies on it or
-/// parks a waiter. From then on only the gate's holder writes it, so nobody overtakes a waiter and no release goes unseen.
+/// These members write the word with no compare-and-swap, so they need the gate and a closed fast path: <see cref="OpenFastPath"/>,
+/// <see cref="AddFree"/>, <see cref="NewHold"/>, <see cref="RetireInline"/>, <see cref="InvalidateHandles"/> and <see cref="FoldCarry"/>.
 /// </para>
 /// <para>
-/// Lending permits to handles keeps the total as it is, while counting (a semaphore's WaitAsync and Release) changes it. Each of the two
-/// clears the other's flag, so whoever closes the word can tell the total. Counting is allowed only while no handle is out.
+/// Acquiring for a handle leaves the total of free and held permits unchanged, while adjusting changes it. Each clears the other's flag, and
+/// <c>MayAdjust</c> is set only while no permit is held. So on closing, either <c>MayAdjust</c> is still set and the total is the free count, or the
+/// total has not changed since the fast path was opened.
 /// </para>
 /// </remarks>
 internal abstract class PermitCount : Hold
@@ -24,7 +39,7 @@ internal abstract class PermitCount : Hold
     private const long MayAcquire = 4;
     private const long MayAdjust = 8;
 
-    // Bits 4 to 31 are the generation's low part, and bit 32 is their carry, which sends the next caller to the gate. Slot has the high part.
+    // The generation's low part and its carry. The count of free permits lies above them.
     private const long Carry = 1L << 32;
     private const long GenerationBits = (Carry << 1) - OneGeneration;
     private const int FreeShift = 33;
@@ -38,7 +53,9 @@ internal abstract class PermitCount : Hold
 
     public int Free => FreeIn(Volatile.Read(ref Word));
 
-    /// <summary>Like <see cref="Free"/>, but never a number that is there only in the middle of a hand-off.</summary>
+    /// <summary>
+    /// Like <see cref="Free"/>, but it enters the gate if the fast path is closed, so it never sees permits that are being passed to a waiter.
+    /// </summary>
     public int Available => Volatile.Read(ref Word) is var word && (word & (MayAcquire | MayAdjust)) != 0 ? FreeIn(word) : Queue.CountFree();
 
     public int WaiterCount => Volatile.Read(ref _queue)?.WaiterCount ?? 0;
@@ -57,7 +74,7 @@ internal abstract class PermitCount : Hold
         }
     }
 
-    /// <summary>The common case of <see cref="TryAcquireFast"/>, small enough to inline: this record is free, and nobody races for it.</summary>
+    /// <summary>The common case of <see cref="TryAcquireFast"/>, small enough to inline: one attempt to take the inline hold.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryAcquireInline(int weight, out LockHandle handle)
     {
@@ -73,7 +90,7 @@ internal abstract class PermitCount : Hold
         return true;
     }
 
-    /// <summary>Takes permits for a handle. After false, only the gate's holder can say whether they are to be had.</summary>
+    /// <summary>Takes permits for a handle without the gate. False does not mean that none are free, as the fast path may be closed.</summary>
     public bool TryAcquireFast(int weight, out LockHandle handle)
     {
         for (var backoff = default(SpinBackoff); !TryAcquireInline(weight, out handle); backoff.SpinOnly())
@@ -103,9 +120,10 @@ internal abstract class PermitCount : Hold
     public bool TryAcquire(int weight, out LockHandle handle) =>
         TryAcquireFast(weight, out handle) || (!IsOpenWithFewerThan(weight) && Queue.TryAcquire(weight, out handle));
 
+    /// <summary>True if there are certainly too few permits, so that a try can fail without entering the gate.</summary>
     public bool IsOpenWithFewerThan(int permits) => Volatile.Read(ref Word) is var word && (word & (MayAcquire | MayAdjust)) != 0 && FreeIn(word) < permits;
 
-    /// <summary>Takes back the permits of a guest whose handle is dead.</summary>
+    /// <summary>Gives back the permits of a <see cref="PooledHold"/> that has been released, by the fast path if it is open.</summary>
     public void Return(int weight)
     {
         for (var backoff = default(SpinBackoff); Volatile.Read(ref Word) is var word && (word & MayAcquire) != 0; backoff.SpinOnly())
@@ -119,11 +137,14 @@ internal abstract class PermitCount : Hold
         Queue.Return(weight);
     }
 
+    /// <summary>One attempt to release the inline hold. <paramref name="word"/> is a recent reading that has <c>InlineReleasesFast</c> set.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryReleaseInline(long word, long generation) =>
         GenerationIn(word) == generation && TryChange(word, word + ((long)Weight << FreeShift) + (OneGeneration - IsInlineHoldInUse - InlineReleasesFast));
 
-    /// <summary>Closes the word, which also guards this record's hold. True if the free permits are the whole total.</summary>
+    /// <summary>
+    /// Closes the fast path, including the inline hold's fast release. True if <c>MayAdjust</c> was set, so that the free count is the total.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool CloseFastPath()
     {
@@ -151,7 +172,7 @@ internal abstract class PermitCount : Hold
         Volatile.Write(ref Word, Word + ((long)permits << FreeShift));
     }
 
-    /// <summary>This record if it is free, and otherwise a guest's.</summary>
+    /// <summary>Returns the inline hold if it is not in use, and otherwise a <see cref="PooledHold"/>.</summary>
     public Hold NewHold(int weight)
     {
         _queue!.Gate.AssertHeld();
@@ -181,7 +202,7 @@ internal abstract class PermitCount : Hold
 
     protected abstract LockQueue NewQueue(PrimitiveOptions? options);
 
-    /// <summary>Adds free permits, or takes some for good. False if only the gate's holder can decide.</summary>
+    /// <summary>Adds or permanently removes free permits without the gate. After false nothing has changed, and the caller must try under the gate.</summary>
     /// <param name="change">The permits to add; negative to take.</param>
     /// <param name="max">The most that may be free.</param>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -224,7 +245,10 @@ internal abstract class PermitCount : Hold
 
     private bool TryChange(long from, long to) => Interlocked.CompareExchange(ref Word, to, from) == from;
 
-    /// <summary>Moves the carry to the generation's high part. No handle is live then, and an old one can only see a later generation still.</summary>
+    /// <summary>
+    /// Moves the carry into the generation's high part. No valid handle to the inline hold exists then. A stale one that reads the two parts
+    /// meanwhile still gets a generation later than its own.
+    /// </summary>
     private void FoldCarry()
     {
         _queue!.Gate.AssertHeld();

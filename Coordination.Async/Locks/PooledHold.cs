@@ -1,9 +1,10 @@
 namespace Coordination.Async;
 
-/// <summary>A pooled record, for a holder who finds the lock's own record in use: a second reader, say.</summary>
+/// <summary>A pooled hold, for a holder that finds the lock's inline hold in use, such as a second reader.</summary>
 /// <remarks>
-/// A guest who came in with no gate is <i>unguarded</i>, and leaves with none: the one compare-and-swap that raises the generation wins
-/// the right to give the permits back. A condition or an upgrade that needs the hold to stay clears the flag by the same means.
+/// A hold that was taken on the fast path has <c>ReleasesFast</c> set, and is released without the gate: the thread whose compare-and-swap raises the
+/// generation gives the permits back. A condition wait or an upgrade needs the hold to stay valid, so it clears the flag, also by compare-and-swap.
+/// Any release after that goes through the gate.
 /// </remarks>
 internal sealed class PooledHold : Hold
 {
@@ -27,7 +28,7 @@ internal sealed class PooledHold : Hold
         return new LockHandle(this, generation);
     }
 
-    /// <summary>Returns the record of a dead handle to the pool.</summary>
+    /// <summary>Returns the record to the pool. Its handles must already be invalid.</summary>
     public void Retire()
     {
         _source = null;
@@ -50,6 +51,7 @@ internal sealed class PooledHold : Hold
         }
     }
 
+    /// <summary>Replaces the word with <paramref name="word"/>, if the hold still has this generation and its <c>ReleasesFast</c> flag.</summary>
     private bool TryEndFastRelease(long generation, long word) =>
         Volatile.Read(ref Word) == generation + ReleasesFast && Interlocked.CompareExchange(ref Word, word, generation + ReleasesFast) == generation + ReleasesFast;
 }

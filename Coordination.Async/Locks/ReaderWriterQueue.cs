@@ -1,9 +1,9 @@
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="AsyncReaderWriterLock"/>: each side's weight, and the upgrade.</summary>
+/// <summary>The queue of an <see cref="AsyncReaderWriterLock"/>. It defines the weight of each kind of hold, and implements the upgrade.</summary>
 /// <remarks>
-/// An upgradeable reader takes just over half of the permits, so there is room for readers and not for another like it.
-/// Its upgrade asks for the rest, from the head of the queue.
+/// An upgradeable reader takes just over half of the permits, which leaves room for readers but not for a second upgradeable reader. Its upgrade
+/// waits for the remaining permits at the head of the queue.
 /// </remarks>
 internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? options) : LockQueue(count, Writer, nameof(AsyncReaderWriterLock), options)
 {
@@ -12,7 +12,8 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
     public const int Upgradeable = (Writer / 2) + 1;
     private const int Upgrade = Writer - Upgradeable;
 
-    // Guarded by Gate. The hold whose upgrade is waiting or held. It keeps its permits until then, even if it is disposed.
+    // Guarded by Gate. The upgradeable handle whose upgrade is waiting or held, or default. Even if it is disposed, its permits go
+    // back only when the upgrade ends.
     private LockHandle _upgrading;
 
     public StartedWait<LockHandle> BeginUpgrade(LockHandle upgradeable, in WaitLimit limit)

@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>Permits that can also be taken for good, with no handle, and added by anyone: a semaphore's, or an auto-reset event's.</summary>
+/// <summary>The count of a semaphore or an auto-reset event. Its permits can also be taken permanently, with no handle, and added by any caller.</summary>
 /// <remarks>Permits that handles hold still count towards <paramref name="max"/>, so giving them back cannot fail.</remarks>
 internal sealed class SemaphoreCount(int initial, int max, string kind) : PermitCount(initial)
 {
@@ -13,10 +13,10 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
     /// <summary>False, and nothing is added, if there would be too many.</summary>
     public bool TryAdd(int permits) => TryAdjust(permits, max) || Waiters.TryAdd(permits, max);
 
-    /// <summary>Waits for a permit, and takes it for good.</summary>
+    /// <summary>Waits for a permit, and removes it from the total.</summary>
     public StartedWait TakeForGood(in WaitLimit limit) => !limit.IsCancelled && TryAdjust(-1, max) ? StartedWait.Succeeded : TakeForGoodUnderGate(limit);
 
-    /// <summary>The same for a selector's case, which must be asked before it is given a permit.</summary>
+    /// <summary>The same with no fast path. A selector's case begins here, as it must win the claim before it is given a permit.</summary>
     public StartedWait TakeForGoodUnderGate(in WaitLimit limit) => Waiters.TakeForGood(limit.Start(Queue.Clock));
 
     public bool TryTakeForGood() => TryAdjust(-1, max) || (!IsOpenWithFewerThan(1) && Waiters.TryTakeForGood());
@@ -83,6 +83,7 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
         {
             public override void OnGranted(LockQueue lockQueue)
             {
+                lockQueue.Gate.AssertHeld();
                 ((SemaphoreQueue)lockQueue).Total--;
                 Succeed();
             }

@@ -48,6 +48,7 @@ internal struct Chain
         }
     }
 
+    /// <summary>Removes the last node, but only if <see cref="Node.GoesToPool"/> is true for every node. Returns whether it did.</summary>
     public bool RemoveLastIfAllGoToPool()
     {
         for (Node? before = null, node = _first; node is { GoesToPool: true }; (before, node) = (node, node.Next))

@@ -3,12 +3,12 @@ namespace Coordination.Async;
 /// <summary>Facts about users' keys and comparers.</summary>
 internal static class Equality
 {
-    /// <summary>False where comparing is known to run only the runtime's own code, so that a gate need not prepare for more.</summary>
+    /// <summary>False if comparing is known to run only the runtime's own code, so that the gate need not guard against re-entry.</summary>
     public static bool RunsUserCode<T>(IEqualityComparer<T>? comparer) => comparer is null
         ? !(typeof(T).IsPrimitive || typeof(T).IsEnum || typeof(T) == typeof(string) || typeof(T) == typeof(Guid))
         : !ReferenceEquals(comparer, StringComparer.Ordinal);
 
-    /// <summary>Whether a comparer is the runtime's own, and so known to work on several threads at once.</summary>
+    /// <summary>Whether a comparer is the runtime's own, and so known to be thread-safe.</summary>
     public static bool IsSafeForThreads<T>(IEqualityComparer<T>? comparer) => comparer is null || ReferenceEquals(comparer, EqualityComparer<T>.Default)
         || (comparer is StringComparer && comparer.GetType().Assembly == typeof(StringComparer).Assembly);
 

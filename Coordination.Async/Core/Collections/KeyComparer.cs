@@ -23,7 +23,7 @@ internal readonly struct KeyComparer<TKey>(IEqualityComparer<TKey>? comparer)
     public bool AreEqual(TKey left, TKey right) => _comparer?.Equals(left, right) ?? EqualityComparer<TKey>.Default.Equals(left, right);
 }
 
-/// <summary>A key on its way to a <see cref="KeyTable{TKey}"/>.</summary>
+/// <summary>A key to look up in a <see cref="KeyTable{TKey}"/>, with its hash if that is already known.</summary>
 /// <param name="Value">The key.</param>
 /// <param name="Hash">Null if the table is to compute it, under its gate.</param>
 /// <param name="Error">What computing the hash threw.</param>

@@ -10,15 +10,15 @@ internal interface IKeyed<TKey>
     int Hash { get; set; }
 }
 
-/// <summary>A ring of nodes for each key. Not thread-safe: its owner locks it.</summary>
+/// <summary>A hash table that holds a FIFO ring of nodes for each key. Not thread-safe: its owner locks it.</summary>
 /// <remarks>
 /// Unlike a dictionary it removes without running the comparer, so a cancellation or an expiry runs no user code and
-/// cannot fail. It also shrinks. New keys take neighbouring entries whatever their hashes: references scattered over a
-/// large array would have the collector scan all of it.
+/// cannot fail. It also shrinks. New keys take neighbouring entries whatever their hashes, because writing references all over a large array would
+/// make the garbage collector scan all of it.
 /// </remarks>
 /// <param name="comparer">The keys' comparer.</param>
 /// <param name="beforeUserCode">Is called before a comparer runs that may be a user's code.</param>
-/// <param name="stripeBits">How many low bits all its hashes have in common, as they chose its stripe.</param>
+/// <param name="stripeBits">The number of low hash bits that selected this stripe. They are equal for all its keys, so buckets ignore them.</param>
 internal sealed class KeyTable<TKey>(KeyComparer<TKey> comparer, Action beforeUserCode, int stripeBits = 0)
     where TKey : notnull
 {
@@ -29,13 +29,14 @@ internal sealed class KeyTable<TKey>(KeyComparer<TKey> comparer, Action beforeUs
 
     private readonly KeyComparer<TKey> _comparer = comparer;
 
-    // Both have the same length, a power of two. A bucket starts a chain of entries, and so does _free. Entry 0 ends them.
+    // Both have the same length, a power of two. Each bucket, and _free, is the index of the first entry of a linked list. Entry 0 is an empty
+    // sentinel that ends every list.
     private int[] _buckets = new int[SmallestSize];
     private Entry[] _entries = new Entry[SmallestSize];
     private int _free;
     private int _keyCount;
 
-    // What the last Find found: 0 for no entry.
+    // The entry index (0 for none) and the hash from the last Find.
     private int _found;
     private int _foundHash;
 
@@ -50,7 +51,7 @@ internal sealed class KeyTable<TKey>(KeyComparer<TKey> comparer, Action beforeUs
         return _comparer.RunsUserCode ? SearchWithUserCode(key, out comparerError) : Search(key);
     }
 
-    /// <summary>Makes the call that <see cref="Find"/> makes before the comparer runs, for when another table is to run it first.</summary>
+    /// <summary>Calls <c>beforeUserCode</c> if the comparer needs it. Use it when another table will run the same comparer before this one does.</summary>
     public void AllowComparer()
     {
         if (_comparer.RunsUserCode)
@@ -83,7 +84,7 @@ internal sealed class KeyTable<TKey>(KeyComparer<TKey> comparer, Action beforeUs
             link = ref entries[link].Next;
         }
 
-        // A node that is not first in its ring leads to entry 0, which unlinks it and stays empty.
+        // For a node that is not first in its ring, the search ends at entry 0. Removing through that empty ring just unlinks the node.
         ref var entry = ref entries[link];
         var isLastOfKey = node.Next is null;
         entry.Nodes.Remove(node);
@@ -146,7 +147,7 @@ internal sealed class KeyTable<TKey>(KeyComparer<TKey> comparer, Action beforeUs
 
     private ref Entry NewEntry(int hash, int newCount)
     {
-        // With none on the free chain, those in use are the first ones.
+        // If the free list is empty, the entries in use are contiguous from 1.
         var index = _free == 0 ? newCount : _free;
         ref var entry = ref _entries[index];
         ref var bucket = ref Bucket(hash);

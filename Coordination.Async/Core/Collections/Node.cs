@@ -3,11 +3,12 @@ namespace Coordination.Async;
 /// <summary>Anything that can be queued without allocating: in a ring, on a gate, in the deadline heap or in a pool.</summary>
 internal abstract class Node
 {
-    // A node is in at most one ring, chain or pool at a time, and that list's guard covers these links.
+    // A node is in at most one ring, chain or pool at a time. Whatever guards that list guards these links.
     public Node? Next;
     public Node? Previous;
 
-    // In the deadline heap: its position, from 1. In a pool: its depth. Otherwise 0.
+    // In the deadline heap or a SubscriberList: its position, from 1. In a pool: its depth. In a PermitCount: the high part
+    // of the generation. Otherwise 0.
     public int Slot;
 
     /// <summary>Whether this is a <see cref="Resumable"/> whose <see cref="AfterGate"/> would only post it to the thread pool.</summary>

@@ -2,7 +2,7 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>Spare nodes of one type: a few for each thread, and a bounded stock for all.</summary>
+/// <summary>A pool of nodes of one type: a small stack for each thread, and a bounded shared one.</summary>
 internal static class Pool<T>
     where T : Node, new()
 {

@@ -3,12 +3,12 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>A first-in, first-out list, one reference wide, that adds and removes in constant time.</summary>
+/// <summary>An intrusive, circular FIFO list. The struct is one reference, and adds and removes in constant time.</summary>
 /// <remarks>A lone node, which is the common case, has no links at all: each link costs a write barrier.</remarks>
 internal struct Ring<T>
     where T : Node
 {
-    /// <summary>The oldest node. Setting it to another of the ring's nodes turns the ring.</summary>
+    /// <summary>The oldest node. Setting it to another of the ring's nodes rotates the ring.</summary>
     public T? First { get; set; }
 
     /// <summary>The node that follows <paramref name="node"/>, or null at the end.</summary>

@@ -40,7 +40,7 @@ internal abstract class ShortLockBase
     [MethodImpl(MethodImplOptions.NoInlining)]
     protected void WaitAndTake() => Uninterrupted.Get(this, static self => self.SpinAndSleepUntilTaken());
 
-    /// <summary>Gives up where <see cref="WaitAndTake"/> would yield the processor.</summary>
+    /// <summary>Spins for the lock, and returns false at the point where <see cref="WaitAndTake"/> would yield the processor.</summary>
     protected bool TrySpinAndTake()
     {
         for (var backoff = default(SpinBackoff); !backoff.WillYield; backoff.Pause())

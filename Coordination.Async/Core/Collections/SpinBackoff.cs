@@ -1,14 +1,16 @@
 namespace Coordination.Async;
 
-/// <summary>Pauses that grow, and then give the processor to other threads. None of them sleeps, so none meets an interrupt.</summary>
+/// <summary>
+/// Backoff for a spin loop: longer and longer spins, and then yields. It never sleeps, so <see cref="Thread.Interrupt"/> cannot make it throw.
+/// </summary>
 internal struct SpinBackoff
 {
-    // About a third of a microsecond. A thread that looks again sooner only pulls the memory away from the one that is getting on.
+    // About a third of a microsecond. Retrying sooner only takes the cache line away from the thread that is making progress.
     private const int ExtraSpins = 10;
 
     private const int Yields = 8;
 
-    // Used only for as long as it spins.
+    // Used only until it would yield, since SpinWait then sometimes sleeps.
     private SpinWait _spinner;
     private int _yields;
 
@@ -18,7 +20,7 @@ internal struct SpinBackoff
     /// <summary>Whether it has paused for long enough that a caller who can sleep until it is woken should do so.</summary>
     public readonly bool IsSpent => _yields >= Yields;
 
-    /// <summary>For a lost compare-and-swap, which means that another thread got on: there is nobody to yield to.</summary>
+    /// <summary>Pauses without yielding. Use it after a failed compare-and-swap, which means that another thread has made progress.</summary>
     public void SpinOnly()
     {
         if (!WillYield)

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Coordination.Async;
 
 /// <summary>A thread-safe list that keeps nothing alive, and whose size follows the number of live items.</summary>
-/// <remarks>It holds bare handles. A <see cref="WeakReference"/> for each would leave four times as much behind an item that has gone.</remarks>
+/// <remarks>It stores raw <see cref="GCHandle"/> values. A <see cref="WeakReference"/> would use four times as much memory for each dead item.</remarks>
 internal sealed class WeakList<T>
     where T : class
 {
@@ -74,7 +74,10 @@ internal sealed class WeakList<T>
         }
     }
 
-    /// <summary>Nothing refers to it, so each collection of its generation runs its finalizer. It soon ages into the oldest.</summary>
+    /// <summary>
+    /// Sweeps the list after garbage collections. It is unreachable, so each collection of its generation runs its finalizer. It is soon
+    /// promoted to the oldest generation.
+    /// </summary>
     private sealed class Sweeper(WeakList<T> list)
     {
         ~Sweeper()

@@ -41,7 +41,7 @@ internal static class NetStandard
 
     extension(Type type)
     {
-        // It cannot be asked here, so every type that could be is taken to be.
+        // netstandard2.0 cannot tell, so assume that any type but a primitive is collectible.
         public bool IsCollectible => !type.IsPrimitive;
     }
 
@@ -52,7 +52,7 @@ internal static class NetStandard
 
     extension(ThreadPool)
     {
-        // All work goes through the shared queue here, so a standby takes its turn with the rest.
+        // netstandard2.0 cannot count these. All work goes through the shared FIFO queue here, so a standby cannot starve other work.
         public static long PendingWorkItemCount => 0;
 
         public static bool UnsafeQueueUserWorkItem(IThreadPoolWorkItem work, bool preferLocal) =>

@@ -3,7 +3,7 @@ using System.Reflection;
 namespace Coordination.Async;
 
 /// <summary>Makes a token read as cancelled now, and runs its callbacks later. Runtimes before .NET 8 cannot.</summary>
-/// <remarks>The runtime's way is <c>CancelAsync</c>. Its two private halves are called only where that will not do.</remarks>
+/// <remarks>It uses <c>CancelAsync</c>. Where that cannot be used, it calls the two private methods behind it through reflection.</remarks>
 internal static class TwoStepCancellation
 {
 #if NET
@@ -16,7 +16,7 @@ internal static class TwoStepCancellation
     /// <summary>Takes the first step, which runs no user code.</summary>
     /// <param name="source">The token's source. It must never be disposed, as that would drop the callbacks.</param>
     /// <param name="mayUsePool">False in a simulation.</param>
-    /// <returns>The second step, for another stack. It ends when the callbacks have run, and fails if they did.</returns>
+    /// <returns>The second step, to run on another stack. Its task ends when the callbacks have run, and fails if any threw.</returns>
     public static Func<Task> Begin(CancellationTokenSource source, bool mayUsePool)
     {
         if (CancelAsync is null || !mayUsePool)
@@ -36,7 +36,7 @@ internal static class TwoStepCancellation
         }
         catch (Exception error) when (Uninterrupted.IsInterrupt(error))
         {
-            // The token has been marked, so another try would find nothing to do.
+            // The token is already cancelled, so calling CancelAsync again would not run the callbacks.
             Thread.CurrentThread.Interrupt();
             return AsWork(() => (Halves.RunCallbacks ?? throw error)(source, false));
         }
@@ -51,7 +51,7 @@ internal static class TwoStepCancellation
     private static T? Bind<T>(MethodInfo? method)
         where T : Delegate => method is null ? null : (T?)Delegate.CreateDelegate(typeof(T), method, throwOnBindFailure: false);
 
-    /// <summary>Null on a runtime that lacks them.</summary>
+    /// <summary>The runtime's private methods for the two steps. Each is null on a runtime that lacks it.</summary>
     private static class Halves
     {
         private const BindingFlags Private = BindingFlags.Instance | BindingFlags.NonPublic;

@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>Keeps <see cref="Thread.Interrupt"/> from breaking a change off half way.</summary>
+/// <summary>Keeps <see cref="Thread.Interrupt"/> from aborting a state change half way through.</summary>
 /// <remarks>
 /// Timers, tokens and the thread pool block briefly on locks of their own, where an interrupt throws before they have done
 /// anything. The step is then tried again, and the interrupt is left pending for the thread's next blocking call.
@@ -72,10 +72,10 @@ internal static class Uninterrupted
         }
     }
 
-    /// <summary>Starting a task wraps the interrupt.</summary>
+    /// <summary>Whether this is a thread interrupt. Starting a task wraps one in a <see cref="TaskSchedulerException"/>.</summary>
     public static bool IsInterrupt(Exception error) => error is ThreadInterruptedException or TaskSchedulerException { InnerException: ThreadInterruptedException };
 
-    /// <summary>Reads a clock where a change is under way. A fake clock takes a lock.</summary>
+    /// <summary>Reads a clock in the middle of a state change. A fake clock takes a lock, and so can be interrupted.</summary>
     public static long Read(TimeProvider clock) => Get(clock, static clock => clock.GetTimestamp());
 
     public static void Dispose(IDisposable? disposable) => Run(disposable, static disposable => disposable?.Dispose());

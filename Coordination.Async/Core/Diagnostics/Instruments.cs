@@ -2,7 +2,7 @@ using System.Diagnostics.Metrics;
 
 namespace Coordination.Async;
 
-/// <summary>The meter, which comes into being with the first named primitive. Its names are public: see docs/diagnostics.md.</summary>
+/// <summary>The meter and its instruments, created with the first named primitive. Their names are public: see docs/diagnostics.md.</summary>
 internal static class Instruments
 {
     public static readonly WeakList<Probe> Probes = new();
@@ -46,7 +46,7 @@ internal static class Instruments
         }
     }
 
-    /// <summary>Creating an instrument runs listeners. One that throws costs that instrument, and not every named primitive.</summary>
+    /// <summary>Creating an instrument runs listeners. If one throws, only that instrument is lost, and this class still initializes.</summary>
     private static T? Publish<T>(Func<T> create)
         where T : Instrument
     {

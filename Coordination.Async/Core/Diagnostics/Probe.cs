@@ -11,7 +11,7 @@ internal interface ITimedWait
     bool HasEnded { get; }
 }
 
-/// <summary>The figures of one named primitive. A primitive with no name has no probe.</summary>
+/// <summary>The metrics of one named primitive. A primitive with no name has no probe.</summary>
 /// <remarks>It has a lock of its own, so a snapshot can be taken while the primitive is stuck in a predicate.</remarks>
 internal sealed class Probe
 {
@@ -22,7 +22,7 @@ internal sealed class Probe
     // Guarded by _lock. Nearly oldest first: a record joins just after its clock was read.
     private Ring<Node> _waits;
 
-    // Records often end on another thread than they began on, where the pool would leave them idle. So a few stay here.
+    // A record often ends on a different thread from the one that rented it, and would sit unused in that thread's pool. So a few stay here.
     private Ring<Node> _spares;
     private int _spareCount;
 
@@ -84,7 +84,7 @@ internal sealed class Probe
         return null;
     }
 
-    /// <summary>Lists a record, which must be an <see cref="ITimedWait"/>.</summary>
+    /// <summary>Adds the record of a parked wait, which must be an <see cref="ITimedWait"/>.</summary>
     public void Add(Node record)
     {
         using (_lock.Enter())
@@ -93,7 +93,7 @@ internal sealed class Probe
         }
     }
 
-    /// <summary>Unlists a record that has ended. False if there are enough spares, so that the caller still has the record.</summary>
+    /// <summary>Removes a record that has ended, and keeps it as a spare. False if there are enough spares, so the caller must recycle it.</summary>
     public bool RemoveToSpares(Node record)
     {
         using (_lock.Enter())

@@ -31,7 +31,7 @@ internal readonly struct Continuation
 
     public bool IsForPool => _context is null or ExecutionContext;
 
-    /// <summary>Has <paramref name="work"/>, which is to call <see cref="Invoke"/>, run where the awaiter asked. Never throws.</summary>
+    /// <summary>Schedules <paramref name="work"/>, which must call <see cref="Invoke"/>, where the awaiter asked to be resumed. Never throws.</summary>
     public void Schedule(Resumable work)
     {
         if (IsForPool || !TrySchedule(_context!, work))

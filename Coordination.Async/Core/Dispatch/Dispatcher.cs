@@ -3,8 +3,8 @@ namespace Coordination.Async;
 /// <summary>The one way by which work leaves the caller's stack. It carries no execution context along.</summary>
 internal static class Dispatcher
 {
-    // A pool thread runs its own newest work first. That is fastest, but tasks that keep waking each other would starve all
-    // older work, so now and then one goes to the back. A prime, so that in a repeating pattern each gets that turn.
+    // A pool thread runs its own newest work first. That is fastest, but tasks that keep waking each other would starve older work, so one post in
+    // this many goes to the shared queue. It is prime so that, in a repeating pattern, each task gets that turn.
     private const uint LocalTurns = 251;
 
     [ThreadStatic]

@@ -1,18 +1,20 @@
 namespace Coordination.Async;
 
 /// <summary>Users' asynchronous code. Deferred on a gate, it runs off the caller's stack and without its execution context.</summary>
-/// <param name="owner">What messages call the primitive.</param>
+/// <param name="owner">The primitive's description, for exception messages.</param>
 /// <param name="work">The code.</param>
 /// <param name="settle">Gets the work's failure or null, outside the gate, and must not throw.</param>
 internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle) : Node, IThreadPoolWorkItem
 {
     private Task? _task;
 
-    /// <summary>Cancels a token that the library owns, and gives the work of running its callbacks, which are users' code.</summary>
-    /// <remarks>It may be called under a gate. Older runtimes cancel the token only in that work, so the library never decides by such a token.</remarks>
+    /// <summary>Cancels a token that the library owns. Returns the work that runs its callbacks, which are user code.</summary>
+    /// <remarks>
+    /// It may be called under a gate. Older runtimes cancel the token only in that work, so the library never bases a decision on such a token.
+    /// </remarks>
     public static Func<Task> Cancelling(CancellationTokenSource source) => TwoStepCancellation.Begin(source, mayUsePool: !SimulationScheduler.IsSimulating);
 
-    /// <summary>Settles work that no caller waits for.</summary>
+    /// <summary>The <c>settle</c> callback for work that no caller waits for: it reports any failure.</summary>
     public static void ReportUnlessNull(Exception? failure)
     {
         if (failure is not null)

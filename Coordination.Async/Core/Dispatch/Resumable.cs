@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>A node that goes on with a caller's code once it has been woken: a waiter or a subscription.</summary>
+/// <summary>A node that resumes a caller's code once it has been woken: a waiter or a stream's reader.</summary>
 internal abstract class Resumable : Node, IThreadPoolWorkItem
 {
     /// <summary>Runs the caller's code on this thread.</summary>

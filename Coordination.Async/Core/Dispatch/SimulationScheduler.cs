@@ -2,7 +2,7 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>The seam for simulations: on a thread that has one, it stands in for the thread pool, the clock and chance.</summary>
+/// <summary>The hook for simulations. On a thread that has one, it replaces the thread pool, the default clock and random numbers.</summary>
 /// <remarks>Only the Testing package derives from this.</remarks>
 internal abstract class SimulationScheduler : SynchronizationContext
 {
@@ -19,7 +19,9 @@ internal abstract class SimulationScheduler : SynchronizationContext
         set => (s_wasEverUsed, t_current) = (true, value);
     }
 
-    /// <summary>What to give <c>ConfigureAwait</c> for anything that may be a task, as false would leave a simulation.</summary>
+    /// <summary>
+    /// Whether this thread is in a simulation. Pass it to <c>ConfigureAwait</c> for anything that may be a task, as false would leave the simulation.
+    /// </summary>
     public static bool IsSimulating => Current is not null;
 
     public abstract TimeProvider Clock { get; }
@@ -27,8 +29,11 @@ internal abstract class SimulationScheduler : SynchronizationContext
     /// <summary>A number from 0 up to, but not including, 1.</summary>
     public abstract double NextDouble();
 
-    /// <summary>Ends a task now, and has its awaiters resume in later steps.</summary>
-    /// <remarks>A task's own way to do so is the thread pool. But under another context than their own, awaiters are each posted to theirs.</remarks>
+    /// <summary>Runs <paramref name="end"/>, which completes a task, so that the task's awaiters resume in later steps of the simulation.</summary>
+    /// <remarks>
+    /// <c>RunContinuationsAsynchronously</c> would use the thread pool. Completing under a different context instance makes the runtime post each
+    /// awaiter to its own context instead of running it inline.
+    /// </remarks>
     public void EndTask(Action end)
     {
         var before = SynchronizationContext.Current;

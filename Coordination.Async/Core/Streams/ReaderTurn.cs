@@ -1,14 +1,15 @@
 namespace Coordination.Async;
 
-/// <summary>A stream reader's place in a first-come, first-served queue, where it waits for an item or a lock among ordinary waits.</summary>
+/// <summary>A stream reader's wait for an item or a lock, in the same FIFO queue as ordinary waits.</summary>
 /// <remarks>
-/// The reader queues an ordinary wait that has no token and that nobody awaits. This object observes that wait, and notifies the reader when
-/// it is decided. That is just before the waiter shows its outcome, but a notified reader enters the gate before it parks, and so sees it.
+/// The reader queues an ordinary wait that has no token and that nobody awaits. This object observes that wait, and notifies the reader when it is
+/// decided. The notification comes just before the waiter publishes its outcome, in the same visit. A notified reader enters the gate before it parks
+/// again, so it cannot miss the outcome.
 /// </remarks>
 /// <typeparam name="TResult">The result of the <c>Try</c> form of the wait.</typeparam>
 internal sealed class ReaderTurn<TResult>(Subscriber reader, Gate sourceGate) : WaitObserver
 {
-    // Belongs to the thread that runs the reader, or to the gate's holder while the reader is parked.
+    // Used only by the thread that runs the reader, or by the gate's holder while the reader is parked.
     private ValueTask<TResult>? _wait;
 
     // Guarded by the gate. Null unless the wait is in the queue.
@@ -21,6 +22,7 @@ internal sealed class ReaderTurn<TResult>(Subscriber reader, Gate sourceGate) : 
     /// <summary>Whether there is a wait that has not been consumed.</summary>
     public bool HasBegun => _wait is not null;
 
+    /// <summary>Whether the wait is parked in the source's queue. It changes only under the gate.</summary>
     public bool IsQueued => _waiter is not null;
 
     public override bool TimesItself => false;
@@ -35,7 +37,7 @@ internal sealed class ReaderTurn<TResult>(Subscriber reader, Gate sourceGate) : 
         _waiter?.WithdrawUnderGate(_version);
     }
 
-    /// <summary>Hands over the wait if it has ended. With <paramref name="withdraws"/>, one that is pending is withdrawn first.</summary>
+    /// <summary>If the wait has ended, returns it for the caller to consume. With <paramref name="withdraws"/>, a pending wait is withdrawn first.</summary>
     public bool TryEnd(bool withdraws, out ValueTask<TResult> wait)
     {
         wait = _wait.GetValueOrDefault();

@@ -1,16 +1,22 @@
 namespace Coordination.Async;
 
-/// <summary>A stream whose every enumerator is a new reader.</summary>
+/// <summary>An async stream that creates a new reader for each enumeration.</summary>
 /// <param name="newReader">Makes a reader that has not started.</param>
-/// <param name="token">The token that came with the call.</param>
+/// <param name="token">The token that was passed to the method that returned the stream.</param>
 internal sealed class SubscribedStream<T>(Func<StreamEnumerator<T>> newReader, CancellationToken token) : IAsyncEnumerable<T>
 {
     public IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default) => newReader().Start(token, cancellationToken);
 }
 
-/// <summary>A <see cref="Subscriber"/> as <c>await foreach</c> sees it: its steps, its tokens and its disposal. A derived reader says how to poll.</summary>
+/// <summary>
+/// The <c>IAsyncEnumerator</c> side of a <see cref="Subscriber"/>: its steps, tokens and disposal. A derived class implements <see cref="Poll"/>.
+/// </summary>
+/// <remarks>
+/// A step polls on the caller's stack. If there is nothing, the reader parks. When it is notified, a pool thread polls again, and either ends the
+/// step or parks again. Cancellation and disposal only notify the reader, so the step always ends on the thread that polls.
+/// </remarks>
 /// <param name="source">The queue whose gate guards the source.</param>
-/// <param name="pollRunsUserCode">Whether a poll must see the caller's <see cref="AsyncLocal{T}"/> values, and leave its own behind.</param>
+/// <param name="pollRunsUserCode">Whether a poll must see the caller's <see cref="AsyncLocal{T}"/> values, and must not leak its changes to them.</param>
 internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserCode) : Subscriber(source), IAsyncEnumerator<T>
 {
     // Set by Start, and then only read.
@@ -23,7 +29,7 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
     // 1 once the reader has been disposed, or has come to its end.
     private int _hasEnded;
 
-    // These belong to the thread that runs the reader. That is a pool thread when a step ends later, so the caller is resumed inline.
+    // Used only by the thread that runs the reader. After parking that is a pool thread, so it can resume the step's awaiter inline.
     private StreamStep? _step;
     private bool _isStepPending;
     private ExecutionContext? _flow;
@@ -39,7 +45,7 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
 
     public T Current { get; protected set; } = default!;
 
-    /// <summary>Whether a token or disposal wants the reader to stop. A poll then only finishes what it has begun.</summary>
+    /// <summary>Whether a token has fired or the reader has ended. A poll must then finish what it has begun, and begin nothing new.</summary>
     protected bool IsStopped => Volatile.Read(ref _hasEnded) != 0 || _firstToken.IsCancellationRequested || _secondToken.IsCancellationRequested;
 
     public StreamEnumerator<T> Start(CancellationToken first, CancellationToken second)
@@ -68,17 +74,17 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
         _step!.End(hasItem, failure);
     }
 
-    /// <summary>Sets <see cref="Current"/> if the source has an item ready and that is quick to see. It runs no user's code, and does not throw.</summary>
+    /// <summary>The fast path of a step: sets <see cref="Current"/> if an item is ready. It must not run user code or throw.</summary>
     protected virtual bool TryAdvance() => false;
 
-    /// <summary>Looks at the source, with no gate held. What it throws ends the stream.</summary>
+    /// <summary>Checks the source for an item, with no gate held. An exception ends the stream.</summary>
     /// <returns><see cref="Polled.Nothing"/> only if the source will notify the reader when there may be more.</returns>
     protected abstract Polled Poll();
 
     /// <summary>Takes the reader off the source. Runs under the gate, and may run more than once.</summary>
     protected abstract void Leave();
 
-    /// <summary>The result of a poll that finds <see cref="IsStopped"/> true, and has nothing in hand.</summary>
+    /// <summary>What a poll returns if <see cref="IsStopped"/> is true and it has no item. It throws if a token fired before the reader ended.</summary>
     protected Polled Stopped()
     {
         if (Volatile.Read(ref _hasEnded) == 0)
@@ -121,7 +127,7 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
         _tokenListener?.Reader = null;
     }
 
-    /// <summary>Parks, and has the tokens reach the reader until the step ends.</summary>
+    /// <summary>Tries to park, and connects the tokens to the reader until the step ends. After false the caller polls again.</summary>
     private bool TryParkWithTokens()
     {
         var listener = _firstToken.CanBeCanceled || _secondToken.CanBeCanceled ? _tokenListener ?? NewTokenListener() : null;
@@ -131,10 +137,10 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
             return false;
         }
 
-        // A token that fired just now may have found no reader in the relay. Parking was a fence, so it shows here.
+        // A token that just fired may have found listener.Reader still null. Parking was a full fence, so this check sees that token.
         if (_firstToken.IsCancellationRequested || _secondToken.IsCancellationRequested)
         {
-            Stop(breaksLinks: false);
+            Stop(unregistersTokens: false);
         }
 
         return true;
@@ -145,10 +151,10 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
         var listener = new TokenListener(_firstToken, _secondToken);
         Interlocked.Exchange(ref _tokenListener, listener);
 
-        // A disposal that came first found no relay to take off the tokens.
+        // A concurrent disposal may have found no listener to unregister from the tokens.
         if (Volatile.Read(ref _hasEnded) != 0)
         {
-            Stop(breaksLinks: true);
+            Stop(unregistersTokens: true);
         }
 
         return listener;
@@ -194,16 +200,16 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
     {
         if (Interlocked.Exchange(ref _hasEnded, 1) == 0)
         {
-            Stop(breaksLinks: true);
+            Stop(unregistersTokens: true);
         }
     }
 
-    private void Stop(bool breaksLinks)
+    private void Stop(bool unregistersTokens)
     {
         var gate = Source.Gate;
         if (gate.IsReentered)
         {
-            StopLater(breaksLinks);
+            StopLater(unregistersTokens);
             return;
         }
 
@@ -211,16 +217,18 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
         {
             Leave();
             Notify(Outcome.Cancelled);
-            if (breaksLinks)
+            if (unregistersTokens)
             {
                 _tokenListener?.Break(gate);
             }
         }
     }
 
-    private void StopLater(bool breaksLinks) => Dispatcher.Post(() => Stop(breaksLinks));
+    private void StopLater(bool unregistersTokens) => Dispatcher.Post(() => Stop(unregistersTokens));
 
-    /// <summary>Stays on the tokens from step to step, but keeps the reader alive only while a step waits.</summary>
+    /// <summary>
+    /// Stays registered on the tokens between steps, but refers to the reader only while a step waits, so an abandoned reader can be collected.
+    /// </summary>
     private sealed class TokenListener : ITokenListener
     {
         public StreamEnumerator<T>? Reader;
@@ -231,7 +239,7 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
         public TokenListener(CancellationToken first, CancellationToken second) =>
             (_first, _second) = (first.CanBeCanceled ? new TokenLink(this, first) : default, second.CanBeCanceled ? new TokenLink(this, second) : default);
 
-        public void OnCancelled(CancellationToken token) => Volatile.Read(ref Reader)?.Stop(breaksLinks: false);
+        public void OnCancelled(CancellationToken token) => Volatile.Read(ref Reader)?.Stop(unregistersTokens: false);
 
         public void Break(Gate gate)
         {

@@ -5,12 +5,12 @@ namespace Coordination.Async;
 
 /// <summary>What a reader's <c>MoveNextAsync</c> returns when it has to wait. An awaiter with no context of its own is resumed inline.</summary>
 /// <remarks>
-/// The first awaiter claims the step, stores its continuation, and publishes it, each of the two by compare-and-swap. Whichever of
-/// publishing and ending comes second resumes it. A step is not a <see cref="Waiter"/>, which needs a gate for this. Nor has it a base
-/// class, as a <see cref="ValueTask"/> searches its source's ancestors for <see cref="Task"/> three times in each await.
+/// The first awaiter sets <c>Reserved</c>, stores its continuation, and sets <c>Published</c>, each flag by compare-and-swap. Whichever of
+/// <see cref="OnCompleted"/> and <see cref="End"/> finishes second resumes it. A step is not a <see cref="Waiter"/>, which needs a gate for this. It
+/// has no base class, because a <see cref="ValueTask"/> searches its source's base classes for <see cref="Task"/> three times in each await.
 /// </remarks>
-/// <param name="reader">Is disposed if the result is read too early.</param>
-/// <param name="source">What messages name.</param>
+/// <param name="reader">The reader, which is disposed if the result is read too early.</param>
+/// <param name="source">The primitive, for exception messages.</param>
 internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IValueTaskSource<bool>
 {
     private const int Reserved = 1;
@@ -18,10 +18,11 @@ internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IV
     private const int Ended = 4;
     private const int VersionShift = 16;
 
+    // The step's version in the high 16 bits, and the flags above.
     private int _word;
     private Continuation _continuation;
 
-    // Written before Ended is.
+    // Written before the Ended flag is set.
     private bool _hasItem;
     private Exception? _failure;
 
@@ -89,7 +90,7 @@ internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IV
         return _hasItem;
     }
 
-    /// <summary>Never throws: an awaiter that comes second or late is resumed at once, and then asks for the result.</summary>
+    /// <summary>Never throws. A second awaiter, or one that arrives after the step has ended, is posted at once.</summary>
     public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags)
     {
         var (awaiter, fresh) = (new Continuation(continuation, state, flags), token << VersionShift);
@@ -118,12 +119,12 @@ internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IV
             return new($"A step of a stream of {source.Description} can be awaited only once. Call AsTask() on it to share its result.");
         }
 
-        // A reader's disposal ends at once.
+        // A reader's DisposeAsync always completes synchronously.
         _ = reader.DisposeAsync().AsTask();
         return new($"The result of a step of a stream of {source.Description} was read before the step ended, so the stream was ended. Await it instead.");
     }
 
-    /// <summary>Takes an awaiter to its context, or off the caller's stack.</summary>
+    /// <summary>Resumes an awaiter on its own context or on the thread pool, when it cannot be run inline.</summary>
     private sealed class PostedAwaiter : Resumable
     {
         private Continuation _awaiter;

@@ -1,20 +1,20 @@
 namespace Coordination.Async;
 
-/// <summary>The standing wait of a stream's reader, which stays on its source and its tokens from step to step.</summary>
+/// <summary>The waiting side of a stream's reader. Unlike a <see cref="Waiter"/>, it stays registered with its source and its tokens between steps.</summary>
 /// <remarks>
 /// <para>
-/// One thread at a time runs the reader: its caller's, or a pool thread once it is woken. That thread polls the source. If there
-/// is nothing, it parks with one compare-and-swap on the reader's own word. Whoever has news calls <see cref="Notify"/> under the source's gate.
+/// One thread at a time runs the reader: the caller's, or a pool thread once it is woken. That thread polls the source. If there is nothing, it parks
+/// with one compare-and-swap on the reader's state. When the source changes, it calls <see cref="Notify"/> under its gate.
 /// </para>
 /// <code>
-/// State       News makes it            Parking makes it
-/// Listening   Deaf                     Parked
-/// Parked      Listening, and wakes it
-/// Deaf        (no change)              fails: the reader listens again, under the gate, and polls again
+/// State         After Notify                 After TryPark
+/// Subscribed    Unsubscribed                 Parked
+/// Parked        Subscribed, and it is woken
+/// Unsubscribed  Unsubscribed                 Subscribed, under the gate; it does not park, and polls again
 /// </code>
 /// <para>
-/// So news that comes between a poll and the parking is never missed. A source may also make any reader that is not parked
-/// deaf, and forget it. So one that is slow costs the writer nothing, and one that is never disposed does not stay behind.
+/// So a change between a poll and parking is never missed. A source may also unsubscribe any reader that is not parked, and drop it from its list. A
+/// slow reader therefore costs the writer nothing, and one that is never disposed does not leak.
 /// </para>
 /// </remarks>
 internal abstract class Subscriber(WaitQueue source) : Resumable
@@ -25,7 +25,7 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
 
     private int _state;
 
-    // Guarded by the gate. Follows the present parking for a named source's figures, or for a simulation.
+    // Guarded by the gate. Observes the reader while it is parked, for metrics or a simulation. Otherwise null.
     private WaitObserver? _observer;
 
     /// <summary>Whether it counts as one of the source's waiters. Needs no gate.</summary>
@@ -35,25 +35,25 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
 
     protected WaitQueue Source => source;
 
-    /// <summary>Whether news, and not a token or disposal, ended the last parking. The thread that runs the reader may clear it.</summary>
+    /// <summary>Whether the reader was last woken by a change, and not by a token or disposal. The thread that runs the reader may clear it.</summary>
     protected bool WasWokenByChange { get; set; }
 
-    /// <summary>Only the gate's holder ends this state.</summary>
+    /// <summary>Can be read without the gate. Only the gate's holder changes it from true to false.</summary>
     protected bool IsParked => Volatile.Read(ref _state) == Parked;
 
     public sealed override void AfterGate() => Dispatcher.Wake(this);
 
-    /// <summary>The source has changed. Needs the gate. False if the source may now forget the reader.</summary>
+    /// <summary>Called under the gate when the source has changed. False if the reader is unsubscribed, so the source may drop it from its list.</summary>
     public virtual bool OnChange() => Notify(Outcome.Succeeded);
 
-    /// <summary>Makes the reader deaf. False, and nothing changes, if it is parked.</summary>
+    /// <summary>Unsubscribes the reader, so that it polls again before it next parks. False, and nothing changes, if it is parked.</summary>
     public bool TryUnsubscribe()
     {
         source.Gate.AssertHeld();
         return !IsParked && Interlocked.CompareExchange(ref _state, Unsubscribed, Subscribed) != Parked;
     }
 
-    /// <summary>Has the reader poll again, whatever it is doing. True if it was parked.</summary>
+    /// <summary>Makes the reader poll again: wakes it if it is parked, and otherwise unsubscribes it. True if it was parked.</summary>
     public bool Notify(Outcome reason)
     {
         source.Gate.AssertHeld();
@@ -77,7 +77,7 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
         return (!isObserved && Interlocked.CompareExchange(ref _state, Parked, Subscribed) == Subscribed) || TryParkUnderGate();
     }
 
-    /// <summary>The reader listens again, so a source with a list of readers must have it there. Runs under the gate.</summary>
+    /// <summary>Called under the gate when the reader subscribes, so that it can add itself to the source's list.</summary>
     protected virtual void OnSubscribing()
     {
     }

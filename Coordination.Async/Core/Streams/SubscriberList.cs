@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
-/// <summary>The readers that a source tells of each change, in the order they joined. Guarded by the source's gate.</summary>
-/// <remarks>A reader's <see cref="Node.Slot"/> is its place here, from 1, and 0 while it is not listed. One that leaves, leaves a blank.</remarks>
+/// <summary>The readers that a source notifies of each change, in the order they were added. Guarded by the source's gate.</summary>
+/// <remarks>A reader's <see cref="Node.Slot"/> is its index plus one, or 0 if it is not listed. Removal leaves a null entry until the next sweep.</remarks>
 internal sealed class SubscriberList(Gate gate)
 {
     private const int SmallestSize = 4;
@@ -11,11 +11,11 @@ internal sealed class SubscriberList(Gate gate)
 
     private Subscriber?[] _readers = new Subscriber?[SmallestSize];
 
-    // The places in use, blanks included.
+    // The number of entries in use, including nulls. _count excludes them.
     private int _length;
     private int _count;
 
-    // Odd while readers are being moved.
+    // A seqlock for CountWaiting: odd while Sweep is moving readers.
     private int _sweeps;
 
     /// <summary>Needs no gate, so a predicate may call it.</summary>
@@ -83,14 +83,16 @@ internal sealed class SubscriberList(Gate gate)
 
     private void Blank(Subscriber reader)
     {
+        gate.AssertHeld();
         _readers[reader.Slot - 1] = null;
         reader.Slot = 0;
         _count--;
     }
 
-    /// <summary>Forgets the readers that are not parked, some of which may have been abandoned, and grows if that is not enough.</summary>
+    /// <summary>Drops the readers that are not parked, since some may have been abandoned, and grows the array if it is still over half full.</summary>
     private void MakeRoom()
     {
+        gate.AssertHeld();
         foreach (var reader in _readers)
         {
             if (reader is not null && reader.TryUnsubscribe())
@@ -104,6 +106,7 @@ internal sealed class SubscriberList(Gate gate)
 
     private void SweepIfMostlyBlank()
     {
+        gate.AssertHeld();
         if (_count * 2 < _length)
         {
             Sweep(_readers.Length > RetainedSize ? Math.Min(_readers.Length, Math.Max(RetainedSize, _count * 4)) : _readers.Length);
@@ -112,6 +115,7 @@ internal sealed class SubscriberList(Gate gate)
 
     private void Sweep(int size)
     {
+        gate.AssertHeld();
         var (from, end) = (_readers, _length);
         var to = size == from.Length ? from : new Subscriber?[size];
         Volatile.Write(ref _sweeps, _sweeps + 1);

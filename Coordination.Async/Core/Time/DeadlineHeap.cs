@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>Nodes by deadline, earliest first.</summary>
+/// <summary>A 4-ary min-heap of nodes by deadline. Not thread-safe.</summary>
 /// <remarks>
 /// Most waits end before their deadline, and oldest first, which is a heap's worst case. So removal only blanks the node's
 /// entry, and the blanks are swept out once they are the majority: constant time for each, on average.
@@ -12,10 +12,10 @@ internal struct DeadlineHeap
     // A steady load below half this size never reallocates. Above it, a heap that empties gives its memory back.
     private const int RetainedSize = 32_768;
 
-    // Positions count from 1, so that a Slot of 0 means "not here". Four children to a parent move half as many nodes as two.
+    // Positions count from 1, so that a Slot of 0 means "not in the heap". Four children per parent move half as many nodes as two.
     private (long Due, Node? Node)[]? _entries;
 
-    // Entries, with the blanks and without them.
+    // The number of entries including blanks, and excluding them.
     private int _count;
     private int _nodeCount;
 
@@ -24,7 +24,7 @@ internal struct DeadlineHeap
     // With blanks, the array can grow when nodes fill half of it. Shrinking is well below that, so that the two do not alternate.
     private readonly bool IsOversized => _entries!.Length > RetainedSize && _nodeCount < _entries.Length / 8;
 
-    /// <summary>No node, and a deadline of never, if there is none.</summary>
+    /// <summary>The earliest deadline and its node, or <see cref="Timestamps.Never"/> and null if the heap is empty.</summary>
     public (long Due, Node? Node) FindEarliest()
     {
         if (IsEmpty)

@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>Converts between spans and a <see cref="TimeProvider"/>'s timestamps, never rounding towards early.</summary>
+/// <summary>Converts between time spans and a <see cref="TimeProvider"/>'s timestamps. It rounds up, so that nothing expires early.</summary>
 /// <remarks>A provider may be user code, so it is never called under a gate.</remarks>
 internal static class Timestamps
 {

@@ -2,10 +2,10 @@ namespace Coordination.Async;
 
 /// <summary>Runs an action under a primitive's gate after a delay, unless it is cancelled first. It shares the primitive's one timer.</summary>
 /// <param name="queue">The primitive's queue.</param>
-/// <param name="ring">Gets the timestamp that the timer read when it fired.</param>
+/// <param name="ring">The action. It receives the timestamp that was read when the timer fired.</param>
 internal sealed class Alarm(WaitQueue queue, Action<long> ring) : Node
 {
-    // Tells the current setting from those that were called off before their clock was read.
+    // Guarded by the gate. Cancel increments it, so that a deferred Setter can tell that its setting was cancelled.
     private long _setting;
 
     public bool IsSet { get; private set; }
@@ -26,7 +26,7 @@ internal sealed class Alarm(WaitQueue queue, Action<long> ring) : Node
         SetAt(Timestamps.Add(now, queue.Clock.Measure(delay)));
     }
 
-    /// <summary>Sets the alarm from the moment at which the gate is left, since no clock is read under it.</summary>
+    /// <summary>Sets the alarm for a delay that starts when the gate is left, because the clock must not be read under the gate.</summary>
     public void Set(TimeSpan delay)
     {
         queue.Gate.AssertHeld();

@@ -7,20 +7,20 @@ namespace Coordination.Async;
 /// </remarks>
 internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
 {
-    // A quiet primitive should leave no timer behind, and a busy one should not pay to stop and start it. So the timer
-    // is stopped when the last deadline goes, but only so many times between two firings. Once those stops are used up,
-    // it is never set further ahead than Linger.
+    // An idle primitive should leave no timer running, and a busy one should not keep stopping and starting it. So removing the last deadline
+    // stops the timer, but at most Stops times between two firings. After that the timer is set at most Linger ahead, so it soon fires, and is
+    // stopped then if no deadline is left.
     private const int Stops = 16;
     private static readonly TimeSpan Linger = TimeSpan.FromSeconds(1);
 
-    // Guarded by gate.
+    // Guarded by gate. _wanted is when the timer should fire, and _timerIsStale means that the timer has yet to be set to it.
     private DeadlineHeap _heap;
     private long _wanted = Timestamps.Never;
     private bool _timerIsStale;
     private bool _isSettingTimer;
     private int _stopsLeft = Stops;
 
-    // Belongs to the thread that turned _isSettingTimer on.
+    // Used only by the thread that set _isSettingTimer, outside the gate.
     private DeadlineTimer? _timer;
 
     public void Add(Node node, long due)
@@ -44,7 +44,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
         }
     }
 
-    /// <summary>Sets the timer. One thread does so at a time, and goes on until the last wish is met.</summary>
+    /// <summary>Sets the timer outside the gate. One thread does so at a time, and repeats until the timer matches the latest request.</summary>
     public override void AfterGate()
     {
         while (true)
@@ -104,7 +104,7 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
     {
         if (gate.IsReentered)
         {
-            // A predicate advanced a fake clock.
+            // A predicate advanced a fake clock, so this thread already holds the gate.
             Dispatcher.Post(OnTimer);
             return;
         }

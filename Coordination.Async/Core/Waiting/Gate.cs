@@ -7,10 +7,10 @@ namespace Coordination.Async;
 /// <remarks>
 /// Code under the gate does not resume waiters, run callbacks or throw. It calls <see cref="Defer"/>, <see cref="DeferCallback"/> or
 /// <see cref="ThrowOnExit"/>, and the same thread does that work just after leaving. Throwing is deferred because a caller's exception
-/// filter would run with the gate still held. While a predicate or comparer runs, the state is the holder's thread id, so that
-/// re-entry throws and does not deadlock. A gate refers to no primitive, so a timer may keep it alive.
+/// filter would run with the gate still held. While a predicate or comparer runs, the lock's state is the holder's thread id, so that re-entry throws
+/// instead of deadlocking. A gate has no reference to its primitive, so a timer that refers to it does not keep that alive.
 /// </remarks>
-/// <param name="owner">What messages call the primitive.</param>
+/// <param name="owner">The primitive's description, for exception messages.</param>
 internal sealed class Gate(string owner) : ShortLockBase
 {
     // Guarded by the gate itself.
@@ -64,7 +64,8 @@ internal sealed class Gate(string owner) : ShortLockBase
         }
     }
 
-    /// <summary>For the one visitor that must not throw, and changes nothing that a predicate's caller relies on.</summary>
+    /// <summary>Enters the gate, unless this thread holds it already and is inside a predicate or comparer.</summary>
+    /// <remarks>For callers that must not throw on re-entry. They must change nothing that the code running the predicate relies on.</remarks>
     public OptionalScope EnterUnlessReentered()
     {
         if (IsReentered)
@@ -76,7 +77,7 @@ internal sealed class Gate(string owner) : ShortLockBase
         return new OptionalScope(this);
     }
 
-    /// <summary>Call before running a predicate or comparer. It holds until the gate is left.</summary>
+    /// <summary>Call before running a predicate or comparer. Until the gate is left, re-entry by this thread throws instead of deadlocking.</summary>
     public void AllowUserCode()
     {
         AssertHeld();
@@ -96,7 +97,7 @@ internal sealed class Gate(string owner) : ShortLockBase
     }
 
     /// <summary>Undoes the last <see cref="Defer"/>, if it was of this node. The caller then has to run it, once the gate is left.</summary>
-    /// <remarks>Refused if leaving the gate would do more than post to the pool, since a user's callback or context could hold the node up.</remarks>
+    /// <remarks>Fails if leaving the gate would do more than post to the thread pool, since a user's callback or context could then delay the node.</remarks>
     public bool TryTakeOver(Node node)
     {
         AssertHeld();
@@ -111,7 +112,9 @@ internal sealed class Gate(string owner) : ShortLockBase
         _callbacks.Add(node);
     }
 
-    /// <summary>Makes the visit throw once the gate has been left. The visitor should do nothing more.</summary>
+    /// <summary>
+    /// Throws <paramref name="error"/> once the gate has been left. The first error wins. The caller should return without further changes.
+    /// </summary>
     public void ThrowOnExit(Exception error)
     {
         AssertHeld();
@@ -135,6 +138,7 @@ internal sealed class Gate(string owner) : ShortLockBase
         WaitAndTake();
     }
 
+    /// <summary>Releases this gate and then <paramref name="outer"/>, which runs the deferred work of both.</summary>
     private void ExitInto(Gate outer)
     {
         outer._wakes.TakeAll(ref _wakes);
@@ -182,7 +186,7 @@ internal sealed class Gate(string owner) : ShortLockBase
         public void Dispose() => gate.Exit();
     }
 
-    /// <summary>A visit that may be part of an outer one.</summary>
+    /// <summary>A visit that does nothing on disposal if the thread already held the gate.</summary>
     public readonly ref struct OptionalScope(Gate? gate)
     {
         public void Dispose() => gate?.Exit();

@@ -9,7 +9,7 @@ internal enum Outcome : byte
     TimedOut,
     Failed,
 
-    /// <summary>The library ended a wait of its own that it no longer wants: a selector's case that lost, or a stopped reader's turn.</summary>
+    /// <summary>The library withdrew its own wait: a selector's case that lost, or the wait of a stream reader that has stopped.</summary>
     Withdrawn,
 
     /// <summary>Its result was asked for before it had one.</summary>

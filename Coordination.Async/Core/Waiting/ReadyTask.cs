@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>The task behind <c>Ready()</c>: made when first asked for, and shared until it is kept.</summary>
+/// <summary>The task behind <c>Ready()</c>. It is created on first request, and shared by all callers until it is completed.</summary>
 /// <remarks>Guarded by its owner's gate.</remarks>
 internal struct ReadyTask
 {
@@ -10,6 +10,7 @@ internal struct ReadyTask
 
     public Task GetTask(WaitQueue owner)
     {
+        owner.Gate.AssertHeld();
         _completion ??= SimulationScheduler.Current is { } simulation ? new Simulated(simulation, owner) : new Completion();
         _completion.MayPostToUsersContext |= !SimulationScheduler.IsSimulating && (SynchronizationContext.Current is not null || TaskScheduler.Current != TaskScheduler.Default);
         return _completion.Source.Task;
@@ -18,6 +19,7 @@ internal struct ReadyTask
     /// <summary>Completes the task, if anyone asked for one, when <paramref name="gate"/> is left.</summary>
     public void Complete(Gate gate)
     {
+        gate.AssertHeld();
         if (_completion is { } completion)
         {
             _completion = null;
@@ -29,7 +31,10 @@ internal struct ReadyTask
     {
         public TaskCompletionSource<bool> Source { get; } = new(options);
 
-        /// <summary>Such a context may block, and the runtime ends the process if an interrupt makes it throw.</summary>
+        /// <summary>
+        /// Whether a caller had its own context or scheduler. Posting to one may block, and if a thread interrupt then makes it
+        /// throw, the runtime ends the process.
+        /// </summary>
         public bool MayPostToUsersContext { get; set; }
 
         public virtual void Complete(Gate gate) => gate.Defer(this);
@@ -47,7 +52,9 @@ internal struct ReadyTask
         }
     }
 
-    /// <summary>A task's own way to resume its awaiters elsewhere is the thread pool, so a simulation does that for it.</summary>
+    /// <summary>
+    /// Completes the task through the simulation, as <c>RunContinuationsAsynchronously</c> would resume its awaiters on the real thread pool.
+    /// </summary>
     private sealed class Simulated(SimulationScheduler simulation, WaitQueue owner) : Completion(TaskCreationOptions.None)
     {
         private readonly WaitObserver _pending = ((IWaitTracker)simulation).Track(owner, inner: null);

@@ -1,6 +1,8 @@
 namespace Coordination.Async;
 
-/// <summary>Resumes a second awaiter in such a way that it can neither take nor withdraw the first one's wait.</summary>
+/// <summary>
+/// Resumes code that awaited a wait twice or too late. Its <c>GetResult</c> then throws, and neither consumes nor withdraws the first awaiter's wait.
+/// </summary>
 internal sealed class SecondAwaiter(Waiter waiter, Continuation continuation) : Resumable
 {
     // The waiter whose second awaiter this thread is resuming.

@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
 /// <summary>Keeps the awaiter of one of the library's async methods inside a simulation, even under <c>ConfigureAwait(false)</c>.</summary>
-/// <remarks>Such a method's result is a task underneath, which would resume that awaiter on the thread pool. A waiter does not.</remarks>
+/// <remarks>An async method's result is backed by a task, which would resume that awaiter on the thread pool. So it is wrapped in a waiter.</remarks>
 internal static class SimulatedCalls
 {
     public static ValueTask StayInSimulation(this ValueTask work) =>

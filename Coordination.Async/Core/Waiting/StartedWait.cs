@@ -2,7 +2,7 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-/// <summary>A wait that has begun, on its way to becoming one of the public forms. The default has succeeded.</summary>
+/// <summary>A wait that has begun, which the public method converts to its return type. The default value is a wait that succeeded at once.</summary>
 internal readonly struct StartedWait(Waiter waiter)
 {
     private readonly Waiter? _waiter = waiter;
@@ -21,7 +21,7 @@ internal readonly struct StartedWait(Waiter waiter)
     public ValueTask<bool> OrFalse() => _waiter is null ? new(true) : new(_waiter, _waiter.Version);
 }
 
-/// <summary>A wait for a value that has begun, on its way to becoming one of the public forms.</summary>
+/// <summary>A wait for a value that has begun, which the public method converts to its return type. It holds a result or a waiter.</summary>
 internal readonly struct StartedWait<T>
 {
     private readonly IValueTaskSource<T>? _source;
@@ -48,7 +48,7 @@ internal readonly struct StartedWait<T>
 
     public ValueTask<Maybe<T>> OrEmpty() => As(new Maybe<T>(_result));
 
-    /// <summary>The same wait with another result type, which its waiter must also serve.</summary>
+    /// <summary>The same wait with another result type. Its waiter must implement <c>IValueTaskSource</c> for that type too.</summary>
     public ValueTask<TOther> As<TOther>(TOther ifSucceeded) =>
         _source is null ? new(ifSucceeded) : new((IValueTaskSource<TOther>)_source, _version);
 

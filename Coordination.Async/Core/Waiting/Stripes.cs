@@ -19,7 +19,7 @@ internal abstract class Stripe<TKey> : WaitQueue
         WaiterCount--;
     }
 
-    /// <summary>Parks a wait under the key that the table has just looked for.</summary>
+    /// <summary>Parks a wait under the key of the table's last <c>Find</c>.</summary>
     protected void ParkUnderFound<TWaiter>(TKey key, TWaiter waiter, in WaitLimit limit)
         where TWaiter : Waiter, IKeyed<TKey>
     {
@@ -32,9 +32,8 @@ internal abstract class Stripe<TKey> : WaitQueue
 
 /// <summary>Splits a primitive's keys over stripes with a gate each, so that threads with different keys seldom meet.</summary>
 /// <remarks>
-/// A stripe is made when its first key comes, under the whole primitive's gate. There is only one, which shares that gate, for a
-/// user's comparer, as it may not be safe for several threads; and for a user's clock or a simulation, where the order of events must not
-/// depend on hashes.
+/// A stripe is created on first use, under the whole primitive's gate. In two cases there is only one stripe, which shares that gate: with a user's
+/// comparer, which may not be thread-safe; and with a user's clock or a simulation, where the order of events must not depend on hash codes.
 /// </remarks>
 internal readonly struct Stripes<TKey, TStripe>
     where TKey : notnull
@@ -60,14 +59,14 @@ internal readonly struct Stripes<TKey, TStripe>
     /// <summary>The stripes that have been made.</summary>
     public IEnumerable<TStripe> All => _stripes.OfType<TStripe>();
 
-    /// <summary>The stripe for a hash. Call it outside the gates, unless that stripe is known to have been made.</summary>
+    /// <summary>The stripe for a hash. Creating it takes the primitive's gate, so hold no gate unless the stripe is known to exist.</summary>
     public TStripe this[int? hash]
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         get => _stripes[hash.GetValueOrDefault() & (_stripes.Length - 1)] ?? Make(hash.GetValueOrDefault() & (_stripes.Length - 1));
     }
 
-    /// <summary>Hashes a key, if that decides its stripe. It does not throw.</summary>
+    /// <summary>Hashes a key if there are several stripes. If the comparer throws, the exception is returned in the result.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public HashedKey<TKey> Hash(TKey key) => !AreSeveral ? new(key) : _comparer.RunsUserCode ? HashWithUserCode(key) : new(key, _comparer.Hash(key));
 

@@ -2,7 +2,7 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>What may end a wait before it is served, and so which of the three forms it is.</summary>
+/// <summary>A wait's token and timeout, and whether a timeout throws or gives an empty result.</summary>
 /// <remarks>A timeout becomes a deadline only in <see cref="Start"/>, so a wait that need not park reads no clock.</remarks>
 internal readonly struct WaitLimit
 {
@@ -15,7 +15,7 @@ internal readonly struct WaitLimit
         Deadline = Timestamps.Never;
     }
 
-    /// <summary>A wait that a selector's case or a subscription follows, and may withdraw quietly.</summary>
+    /// <summary>The limit of a selector's case or a stream reader's wait. It has no token or timer, and gives an empty result if it is withdrawn.</summary>
     public WaitLimit(WaitObserver observer, bool mayPark)
     {
         Observer = observer;
@@ -55,7 +55,9 @@ internal readonly struct WaitLimit
     public WaitLimit Start(TimeProvider clock) =>
         NeedsClock ? new(Timestamps.Add(clock.GetTimestamp(), clock.Measure(new TimeSpan(Deadline))), needsClock: false, IsTry, Token) : this;
 
-    /// <summary>A source asks this before it gives anything to a wait that need not park. After a no, it returns a default result.</summary>
+    /// <summary>
+    /// Call before giving anything to a wait that need not park. If false, a selector's case has lost: give nothing, and return a default result.
+    /// </summary>
     public bool TryClaim() => Observer?.TryClaim() ?? true;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

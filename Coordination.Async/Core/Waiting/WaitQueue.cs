@@ -13,14 +13,14 @@ internal class WaitQueue
     private Deadlines? _deadlines;
     private volatile int _waiterCount;
 
-    // Saves a lone waiter two visits to the pool. Taken under the gate, so by one thread at a time. It is put back without
-    // the gate, where a race can only lose a spare to the collector.
+    // A one-waiter cache, which saves a lone waiter from renting and returning through the pool. It is taken under the gate. It is stored without the
+    // gate, where the worst that a race can do is to leave a waiter to the garbage collector.
     private Waiter? _spare;
 
     /// <param name="kind">The primitive's type name.</param>
     /// <param name="options">The user's settings.</param>
-    /// <param name="partner">A queue that waiters move to and from. It gives the gate and the default clock.
-    /// With the same description, it is another part of the same primitive.</param>
+    /// <param name="partner">A queue whose gate this one shares, and whose clock is the default. If the descriptions are equal, both are parts of one
+    /// primitive and share its probe.</param>
     public WaitQueue(string kind, PrimitiveOptions? options, WaitQueue? partner = null)
     {
         Description = options?.Name is { } name ? $"{kind} '{name}'" : kind;
@@ -31,14 +31,14 @@ internal class WaitQueue
             : Probe.Create(options.Name, kind, Clock);
     }
 
-    /// <summary>Makes a part of the primitive that <paramref name="whole"/> stands for.</summary>
+    /// <summary>Creates a stripe of <paramref name="whole"/>, with the same description, clock and probe.</summary>
     protected WaitQueue(WaitQueue whole, bool sharesGate) =>
         (Description, Clock, Probe, Gate) = (whole.Description, whole.Clock, whole.Probe, sharesGate ? whole.Gate : new Gate(whole.Description));
 
     /// <inheritdoc cref="CanBeCreatedLazily" path="/remarks"/>
     public static PrimitiveOptions DefaultOptions { get; } = new() { TimeProvider = TimeProvider.System };
 
-    /// <summary>What messages call the primitive.</summary>
+    /// <summary>The primitive's type and name, for exception messages.</summary>
     public string Description { get; }
 
     public TimeProvider Clock { get; }
@@ -56,7 +56,7 @@ internal class WaitQueue
     }
 
     /// <summary>Whether a primitive can leave making its queue until someone waits, and then make it with <see cref="DefaultOptions"/>.</summary>
-    /// <remarks>Users' options are read only once, and a simulation's clock belongs to what is made inside it.</remarks>
+    /// <remarks>A user's options must be read at construction, and a primitive that is created in a simulation must get that simulation's clock.</remarks>
     public static bool CanBeCreatedLazily(PrimitiveOptions? options) => options is null && !SimulationScheduler.IsSimulating;
 
     /// <summary>Keeps a consumed waiter for the next <see cref="Rent"/>, unless there is one already.</summary>
@@ -71,11 +71,13 @@ internal class WaitQueue
         return true;
     }
 
+    /// <summary>Created on first use. Use it only under the gate.</summary>
     public Deadlines Deadlines => _deadlines ??= new Deadlines(Gate, Clock);
 
+    /// <summary>The head of the queue, or null. Read it under the gate.</summary>
     public Waiter? Oldest => _waiters.First;
 
-    /// <summary>Wraps <paramref name="inner"/> in what follows a parked wait for a named primitive's figures, and for a simulation.</summary>
+    /// <summary>Wraps <paramref name="inner"/> in the observers that record a parked wait for metrics and for a simulation, where those apply.</summary>
     public WaitObserver? Observe(WaitObserver? inner)
     {
         Gate.AssertHeld();
@@ -95,7 +97,7 @@ internal class WaitQueue
 
     public Waiter? After(Waiter waiter) => _waiters.After(waiter);
 
-    /// <summary>A waiter for a wait that is about to park here.</summary>
+    /// <summary>Gets a waiter for a wait that is about to park here: the spare if its type matches, or else one from the pool.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public TWaiter Rent<TWaiter>()
         where TWaiter : Waiter, new()
@@ -124,7 +126,7 @@ internal class WaitQueue
         return new StartedWait(waiter);
     }
 
-    /// <summary>Queues a new wait. If its limit has been reached already, it is withdrawn again at once.</summary>
+    /// <summary>Queues a new wait. If its token is already cancelled or its timeout is zero, it gives up at once.</summary>
     public void Park(Waiter waiter, in WaitLimit limit)
     {
         Gate.AssertHeld();
@@ -191,6 +193,6 @@ internal class WaitQueue
         WaiterCount--;
     }
 
-    /// <summary>Forgets a waiter that gave up, and serves any that it was holding back.</summary>
+    /// <summary>Removes a waiter that gave up. An override also serves any waiters that it was blocking.</summary>
     public virtual void Remove(Waiter waiter) => Unlink(waiter);
 }

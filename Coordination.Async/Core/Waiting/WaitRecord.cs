@@ -2,8 +2,8 @@ namespace Coordination.Async;
 
 /// <summary>Times one wait on a named primitive.</summary>
 /// <remarks>
-/// Clocks and listeners are users' code, so the start and the end are each noted just after the gate is left. They can
-/// then come in either order, and the second one finishes the record.
+/// Clocks and metrics listeners are user code, so the start and the end are each recorded just after the gate is left. The two may run on different
+/// threads and in either order. Whichever is second reports the duration and recycles the record.
 /// </remarks>
 internal sealed class WaitRecord : WaitObserver, ITimedWait
 {
@@ -20,8 +20,8 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
 
     public bool HasEnded => _outcome != Outcome.Pending;
 
-    /// <param name="probe">The primitive's figures.</param>
-    /// <param name="inner">The selector's case, if the wait is one. It counts as a waiter, but the selector times the wait.</param>
+    /// <param name="probe">The primitive's metrics.</param>
+    /// <param name="inner">The wait's own observer, if any. A selector's case counts as a waiter, but only the selector's wait is timed.</param>
     public static WaitRecord Rent(Probe probe, WaitObserver? inner)
     {
         var record = (WaitRecord?)probe.TakeSpare() ?? Pool<WaitRecord>.Rent();

@@ -4,10 +4,10 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-// The side of a wait that its ValueTask sees: one awaiter is resumed, one consumer gets the result, and the waiter is used again.
+// The IValueTaskSource half of Waiter: it resumes one awaiter, gives the result to one consumer, and then recycles the waiter.
 internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
 {
-    // Written by the awaiter that adds Progress.Awaited, and cleared by the thread that resumes it.
+    // Written by the awaiter that sets WaiterStatus.Awaited, and cleared by the thread that resumes it.
     private Continuation _continuation;
 
     public override bool GoesToPool => _continuation.IsForPool;
@@ -35,7 +35,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
         };
     }
 
-    /// <summary>Never throws: an awaiter with no right to the result is resumed, and fails when it asks for it.</summary>
+    /// <summary>Never throws. A second awaiter, or one with a stale token, is resumed at once, and its <c>GetResult</c> throws.</summary>
     public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags)
     {
         var awaiter = new Continuation(continuation, state, flags);
@@ -63,7 +63,9 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
 
     bool IValueTaskSource<bool>.GetResult(short token) => EndConsume(BeginConsume(token));
 
-    /// <summary>False if an early consumer has come too late to withdraw the wait, and its outcome is on its way. Runs under the gate.</summary>
+    /// <summary>
+    /// Called under the gate when the result is read too early. False if it is too late to withdraw, as the outcome is about to be published.
+    /// </summary>
     protected virtual bool TryWithdrawForEarlyRead() => true;
 
     /// <summary>Makes the caller the only consumer of a decided wait, or throws.</summary>
@@ -89,7 +91,10 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
         }
     }
 
-    /// <summary>Ends a claimed wait: true for success, false for a <c>Try</c> that ran out of time, else it throws.</summary>
+    /// <summary>
+    /// Finishes consuming, and recycles the waiter if that is safe. True for success, and false for a <c>Try</c> that timed out or a withdrawn
+    /// wait. Any other outcome throws.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected bool EndConsume(WaiterStatus consumed)
     {
@@ -99,7 +104,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
         {
             Volatile.Write(ref _word, consumed.NextWait);
 
-            // Awaited waits end on many threads at once, and would knock each other out of the spare slot.
+            // An awaited waiter goes to the pool: such waits end on many threads at once, and would contend for the queue's one spare slot.
             if (consumed.Has(WaiterStatus.Awaited) || !consumed.Has(WaiterStatus.MayBeSpare) || _queue?.TryStoreSpare(this) != true)
             {
                 _queue = null;
@@ -134,7 +139,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
 
         using (gate.EnterUnlessReentered())
         {
-            // If this wait is still pending, the waiter has not moved on, and the gate is the right one.
+            // If the wait is still pending, the waiter has not been reused, so this is still its gate.
             before = Status;
             if (!before.IsPending(token))
             {
@@ -151,7 +156,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
         }
     }
 
-    /// <summary>Withdraws a wait whose result is asked for too early. Returns if it is too late for that.</summary>
+    /// <summary>Withdraws a wait whose result is read too early, and throws. If it is too late to withdraw, it returns and the caller tries again.</summary>
     private void ThrowIfWithdrawn(short token)
     {
         if (_queue is not { } queue)

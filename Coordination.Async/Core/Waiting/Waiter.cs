@@ -6,21 +6,21 @@ namespace Coordination.Async;
 
 /// <summary>One wait, from the call to its result. Every race that a wait can meet is handled here.</summary>
 /// <remarks>
-/// A wait is begun, awaited and decided under its queue's gate, whether the primitive, the token or the timer decides:
-/// that is why it has one outcome. Its awaiter is resumed after the gate is left, and consumes it once. The waiter is
-/// then used again, but only if nothing else can still reach it. This file begins and decides it, and Waiter.Awaiting.cs does the rest.
+/// A wait is begun, awaited and decided under its queue's gate, whether the primitive, the token or the timer decides it, so it has exactly one
+/// outcome. Its awaiter is resumed after the gate is left, and consumes the result once. The waiter is then reused, but only if no token callback or
+/// continuation can still reach it. This file begins and decides a wait, and Waiter.Awaiting.cs does the rest.
 /// </remarks>
 internal partial class Waiter : Resumable, ITokenListener
 {
-    // See Progress.
+    // The version, flags and outcome. WaiterStatus gives the layout, and the rules for changing it.
     private int _word;
 
-    // Guarded by the gate until the wait is decided. They then belong to its consumer.
+    // Guarded by the gate until the wait is decided. After that only its consumer changes them.
     private WaitQueue? _queue;
     private TokenLink _tokenLink;
 
-    // Likewise. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or the
-    // ExceptionDispatchInfo of one that many waits share. One field for both keeps a parked wait small.
+    // Guarded in the same way. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or an ExceptionDispatchInfo that
+    // many waits share. One field for both keeps a parked wait small.
     private object? _extra;
 
     public short Version => Status.Version;
@@ -34,7 +34,9 @@ internal partial class Waiter : Resumable, ITokenListener
 
     private WaiterStatus Status => new(Volatile.Read(ref _word));
 
-    /// <summary>Ties a waiter that was just queued to its token and deadline.</summary>
+    /// <summary>
+    /// Registers a waiter that was just queued on its token, and adds its deadline. If the limit has already been reached, the wait gives up.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(WaitQueue queue, in WaitLimit limit)
     {
@@ -65,7 +67,7 @@ internal partial class Waiter : Resumable, ITokenListener
         }
     }
 
-    /// <summary>Call before <see cref="Begin"/>.</summary>
+    /// <summary>Lets the queue cache this waiter as its spare once it is consumed. Call before <see cref="Begin"/>.</summary>
     public void AllowAsSpare() => _word |= WaiterStatus.MayBeSpare;
 
     /// <summary>Ends a wait that never began. Needs no gate, as nothing else knows of the waiter.</summary>
@@ -76,7 +78,7 @@ internal partial class Waiter : Resumable, ITokenListener
         return this;
     }
 
-    /// <summary>A source asks this of a wait that it has taken off its queue, before it gives anything up.</summary>
+    /// <summary>A source calls this after taking the waiter off its queue, and before giving it an item or a permit.</summary>
     /// <returns>False for a selector's case that has lost. That wait has then ended.</returns>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryClaim()
@@ -103,7 +105,7 @@ internal partial class Waiter : Resumable, ITokenListener
         }
     }
 
-    /// <summary>Decides a wait that has been taken off its queue. Needs the gate. Touch the waiter no more.</summary>
+    /// <summary>Decides a wait that has been taken off its queue. Needs the gate. Do not use the waiter afterwards, as it may be reused at once.</summary>
     public void Succeed() => Decide(Outcome.Succeeded, null);
 
     /// <inheritdoc cref="Succeed"/>
@@ -117,7 +119,7 @@ internal partial class Waiter : Resumable, ITokenListener
         var gate = _queue!.Gate;
         if (Status.Has(WaiterStatus.Registering) || gate.IsReentered)
         {
-            // This very thread may hold the gate.
+            // This thread may already hold the gate: the token called back inside Begin, or a predicate cancelled it.
             CancelLater(token);
             return;
         }
@@ -134,10 +136,10 @@ internal partial class Waiter : Resumable, ITokenListener
 
     public sealed override void Expire(long now) => GiveUp(Outcome.TimedOut, null);
 
-    /// <summary>Whether a wait that is beginning belongs in a named primitive's figures, and in a simulation's deadlock report.</summary>
+    /// <summary>Whether a wait that is beginning is included in a named primitive's metrics, and in a simulation's deadlock report.</summary>
     protected virtual bool IsCounted => true;
 
-    /// <summary>Counts a wait that did not count as it began.</summary>
+    /// <summary>Starts to count a wait for which <see cref="IsCounted"/> was false when it began.</summary>
     protected void CountFromNow()
     {
         _queue!.Gate.AssertHeld();
@@ -147,7 +149,7 @@ internal partial class Waiter : Resumable, ITokenListener
         }
     }
 
-    /// <summary>The token, the timer or an early consumer gives up a pending wait.</summary>
+    /// <summary>Ends a pending wait because its token fired, its time ran out, its result was read too early, or it was withdrawn.</summary>
     protected virtual void GiveUp(Outcome reason, Exception? error)
     {
         _queue!.Gate.AssertHeld();
@@ -155,7 +157,7 @@ internal partial class Waiter : Resumable, ITokenListener
         Decide(reason, error);
     }
 
-    /// <summary>Publishes the outcome. From that moment the waiter may be consumed, and serve another wait.</summary>
+    /// <summary>Publishes the outcome. From that moment another thread may consume the waiter and reuse it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected void Decide(Outcome outcome, object? error)
     {

@@ -6,7 +6,7 @@ namespace Coordination.Async;
 /// <summary>A wait that ends with a value.</summary>
 internal class Waiter<T> : Waiter, IValueTaskSource<T>, IValueTaskSource<Maybe<T>>
 {
-    /// <summary>A derived wait that ends without a value may keep something else here, and must then clear it.</summary>
+    /// <summary>The result. A derived class may store something else here, but must clear it if the wait ends without a value.</summary>
     protected T Result { get; set; } = default!;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

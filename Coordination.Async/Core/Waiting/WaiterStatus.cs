@@ -2,21 +2,22 @@ namespace Coordination.Async;
 
 /// <summary>A waiter's version and how far its wait has come, in one word.</summary>
 /// <remarks>
-/// While the outcome is pending the word changes only under the gate; after that, only atomically. Either way a
-/// stale or duplicate <see cref="ValueTask"/> can write nothing into a waiter that has moved on.
+/// Bits 0 to 7 are the <see cref="Outcome"/>, 8 to 15 the flags below, and 16 to 31 the version, which is the <see cref="ValueTask"/>'s token. While
+/// the outcome is pending the word changes only under the gate, and after that only atomically. So a stale or duplicate <see cref="ValueTask"/>
+/// cannot write into a waiter that has been reused.
 /// </remarks>
 internal readonly struct WaiterStatus(int word)
 {
-    /// <summary>An awaiter owns the continuation.</summary>
+    /// <summary>The wait has been awaited, and the stored continuation belongs to that awaiter.</summary>
     public const int Awaited = 1 << 8;
 
-    /// <summary>Somebody has claimed the result.</summary>
+    /// <summary>A caller of <c>GetResult</c> has taken the result, or is taking it.</summary>
     public const int Consumed = 1 << 9;
 
-    /// <summary>A second awaiter was turned away.</summary>
+    /// <summary>The wait was awaited a second time. See <see cref="SecondAwaiter"/>.</summary>
     public const int Contested = 1 << 10;
 
-    /// <summary>The thread that resumes the awaiter has done with the waiter.</summary>
+    /// <summary>The thread that resumes the awaiter has finished using the waiter.</summary>
     public const int Resumed = 1 << 11;
 
     /// <summary>Running out of time gives an empty result, and not an exception.</summary>
@@ -25,10 +26,10 @@ internal readonly struct WaiterStatus(int word)
     /// <summary>The token's callback is registered, or may be running.</summary>
     public const int TokenMayCall = 1 << 13;
 
-    /// <summary>The token may call back inline, on the thread that holds the gate.</summary>
+    /// <summary>The token is being registered, so its callback may run inline on the thread that holds the gate.</summary>
     public const int Registering = 1 << 14;
 
-    /// <summary>Its queue rents waiters of this type, and so may keep it as its spare.</summary>
+    /// <summary>The waiter came from <c>WaitQueue.Rent</c>, so its queue may cache it as the spare.</summary>
     public const int MayBeSpare = 1 << 15;
 
     private const int VersionShift = 16;
@@ -39,7 +40,9 @@ internal readonly struct WaiterStatus(int word)
 
     public Outcome Outcome => (Outcome)(byte)Word;
 
-    /// <summary>Whether only its consumer can reach the waiter. It also retires at its last version, so that no old token is ever valid again.</summary>
+    /// <summary>
+    /// Whether only the consumer can still reach the waiter. False at the last version, so that versions never wrap and make an old token valid.
+    /// </summary>
     public bool AllowsReuse => !Has(TokenMayCall) && Has(Awaited) == Has(Resumed) && Version != -1;
 
     /// <summary>The word with which the waiter's next wait starts.</summary>
