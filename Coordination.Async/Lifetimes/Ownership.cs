@@ -3,7 +3,7 @@ using System.Runtime.CompilerServices;
 namespace Coordination.Async;
 
 /// <summary>Counts the keys and resolves that own one disposable object, so that only the last of them disposes it.</summary>
-/// <remarks>The count is one for the whole process, since a resource may give as its own the value of another.</remarks>
+/// <remarks>The count is process-wide, since one resource's resolver may return another resource's value.</remarks>
 internal sealed class Ownership
 {
     private static readonly ConditionalWeakTable<object, Ownership> Counts = new();
@@ -11,7 +11,7 @@ internal sealed class Ownership
     private readonly object _value;
     private int _owners;
 
-    // 1 once an owner that leaves the disposal to the library has gone, until the last has.
+    // 1 from when a departing owner asks for disposal until the last owner performs it.
     private int _isDisposalOwed;
 
     private Ownership(object value) => _value = value;
@@ -31,7 +31,7 @@ internal sealed class Ownership
         return ownership;
     }
 
-    /// <summary>Removes an owner. The last one disposes the value if any of them asked for that, asynchronously for choice. That is users' code.</summary>
+    /// <summary>Removes an owner. The last one disposes the value if any owner asked for that, preferring <c>DisposeAsync</c>. This runs user code.</summary>
     public Task ReleaseAsync(bool wantsDisposal = true)
     {
         if (wantsDisposal)

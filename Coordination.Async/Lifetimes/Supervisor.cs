@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>What owners of background work share: starting and stopping, running users' code, and disposal that waits for it.</summary>
+/// <summary>The base of routine sets and resources: it starts and stops them, runs user code as jobs, and makes disposal wait for those jobs.</summary>
 internal abstract class Supervisor : WaitQueue
 {
     // Guarded by Gate.
@@ -38,7 +38,7 @@ internal abstract class Supervisor : WaitQueue
         }
     }
 
-    /// <param name="abandon">Ends the waiting quietly. The work goes on.</param>
+    /// <param name="abandon">Stops the waiting without an exception. The work continues.</param>
     public ValueTask DisposeAsync(CancellationToken abandon)
     {
         StartedWait ended;
@@ -85,10 +85,10 @@ internal abstract class Supervisor : WaitQueue
     /// <summary>Cancels a token that the library owns. <paramref name="then"/> runs under the gate, after its callbacks.</summary>
     public void Cancel(CancellationTokenSource source, Action? then = null) => Spawn(Job.Cancelling(source), then);
 
-    /// <summary>Passes a failure that nobody else will hear of to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
+    /// <summary>Passes a failure that has no caller to receive it to <see cref="CoordinationDiagnostics.CallbackFailed"/>.</summary>
     public void ReportLater(Exception error) => Spawn(static () => Task.CompletedTask, settle: _ => CoordinationDiagnostics.ReportFailure(error));
 
-    /// <summary>Stops now if the lifetime has been cancelled. Its other callbacks may have run before ours.</summary>
+    /// <summary>Stops if the lifetime's token has been cancelled. The token's other callbacks may call in before ours has run.</summary>
     public void NoticeLifetime()
     {
         Gate.AssertHeld();
@@ -104,7 +104,7 @@ internal abstract class Supervisor : WaitQueue
 
     protected ObjectDisposedException Disposed() => new(Description);
 
-    /// <summary>Makes <paramref name="token"/> the lifetime; one that is cancelled already stops. False if nothing changed.</summary>
+    /// <summary>Starts with <paramref name="token"/> as the lifetime, or stops if it is already cancelled. False if nothing changed.</summary>
     protected bool SetLifetime(bool onlyIfStopped, CancellationToken token)
     {
         Gate.AssertHeld();
@@ -138,7 +138,7 @@ internal abstract class Supervisor : WaitQueue
 
     protected abstract void OnStopped();
 
-    /// <summary>Comes once, after the last stop.</summary>
+    /// <summary>Called once, after the last stop.</summary>
     protected abstract void OnDisposed();
 
     protected abstract void CountWhatStopWaitsFor(Countdown remaining);
@@ -165,7 +165,7 @@ internal abstract class Supervisor : WaitQueue
         }
     }
 
-    /// <summary>A wait that nobody awaits, so that the core handles the races of the lifetime's token.</summary>
+    /// <summary>A waiter that nobody awaits. It reuses <see cref="Waiter"/>'s handling of the races with a token's callback.</summary>
     private sealed class Lifetime(Supervisor owner, CancellationToken token) : Waiter
     {
         public CancellationToken Token => token;

@@ -2,11 +2,11 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="KeyedQueue{TKey, T}"/>: items and takers find each other in tables.</summary>
+/// <summary>The implementation of <see cref="KeyedQueue{TKey, T}"/>, which looks up items and takers by key in hash tables.</summary>
 /// <remarks>
-/// Takers wait in stripes. Items are kept here, since capacity and expiry concern all keys. A take that parks, and an add that
-/// finds its taker, need only their stripe's gate. Whatever stores an item or looks for one takes that gate and then this queue's,
-/// so no stored item ever matches a parked taker. Items may leave under this queue's gate alone.
+/// Takers wait in stripes. Items are stored here, since capacity and expiry apply across all keys. A take that parks, and an add that finds its
+/// taker, need only their stripe's gate. Storing an item or looking for one takes that gate and then this queue's, so no stored item ever matches a
+/// parked taker. Expiry and clearing remove items under this queue's gate alone.
 /// </remarks>
 internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
     where TKey : notnull
@@ -103,6 +103,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     protected override void Store(QueueEntry<T> entry, long expiresAt)
     {
+        Gate.AssertHeld();
         entry.ExpiresAt = expiresAt;
         _stored.Add(entry);
         _count++;
@@ -118,7 +119,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
             return true;
         }
 
-        // This finds the item's place, should it be stored.
+        // The caller may store the item next, and AddToFound needs this Find first.
         _ = error is null ? _items.Find(key, out error) : null;
         return false;
     }
@@ -194,7 +195,9 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
 
     private QueueEntry<T>? FindEntry(in HashedKey<TKey> key, out Exception? error) => ((EntryLink?)_items.Find(key, out error))?.Entry;
 
-    /// <summary>Fails the takers, stripe by stripe. A stripe that is made later sees the completion, as both need the queue's gate.</summary>
+    /// <summary>
+    /// Fails the takers, one stripe at a time. Stripes are created under the queue's gate, so a later one sees that the queue is completed.
+    /// </summary>
     private sealed class Completion(IndexedQueue<TKey, T> queue) : Node
     {
         public override void AfterGate()
@@ -209,7 +212,7 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
         }
     }
 
-    /// <summary>Stands for an entry in the table, as the entry's own links keep the order of all items.</summary>
+    /// <summary>An entry's node in the key table. The entry itself cannot be, as its links are in use by the ring of stored or blocked items.</summary>
     private sealed class EntryLink : Node, IKeyed<TKey>
     {
         public TKey Key { get; set; } = default!;

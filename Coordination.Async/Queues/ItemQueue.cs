@@ -4,8 +4,8 @@ using System.Runtime.ExceptionServices;
 namespace Coordination.Async;
 
 /// <summary>What both queues share: capacity, blocked adds, expiry and completion.</summary>
-/// <remarks>A derived queue stores the items, and says how an item finds its taker, and a taker its item.</remarks>
-/// <typeparam name="TKey">What an item is added under.</typeparam>
+/// <remarks>A derived queue stores the items, and matches them with takers.</remarks>
+/// <typeparam name="TKey">The key that an item is added under.</typeparam>
 /// <typeparam name="T">The type of the items.</typeparam>
 internal abstract class ItemQueue<TKey, T> : WaitQueue
 {
@@ -127,7 +127,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 _isCompleted = true;
             }
 
-            // A second call does this too, as the first may not have got to every taker yet.
+            // A repeated call does this too, because the first may not have failed every taker yet.
             FailTakers();
             while (_blocked.First?.Adder is { } adder)
             {
@@ -153,8 +153,8 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    /// <summary>Enters the gate, and drops the items whose time is up, since the timer is late when the pool is busy.</summary>
-    /// <param name="now">The time to pass to whatever may store an item.</param>
+    /// <summary>Enters the gate and drops expired items. The timer alone is not enough, since it fires late when the thread pool is busy.</summary>
+    /// <param name="now">The timestamp that was read before entering, or 0 if items do not expire.</param>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected Gate.Scope Enter(out long now)
     {
@@ -162,7 +162,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         return WithoutExpired(Gate.Enter(), now);
     }
 
-    /// <summary>The same, for a visit that may add under <paramref name="key"/> or take from it.</summary>
+    /// <summary>The same, with every gate that is needed to add or take under <paramref name="key"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected Gate.Scope Enter(in TKey key, out long now)
     {
@@ -183,7 +183,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Gives the item to its oldest taker, if it has one. With an error, nothing has changed.</summary>
     protected abstract bool TryHandOver(TKey key, T item, out Exception? error);
 
-    /// <summary>Stores the item that <see cref="TryHandOver"/> has just turned down.</summary>
+    /// <summary>Stores an item for which <see cref="TryHandOver"/> has just found no taker.</summary>
     protected abstract void Store(TKey key, T item, long expiresAt);
 
     /// <summary>Stores the item of an add that was blocked.</summary>
@@ -192,12 +192,12 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Removes the oldest stored item.</summary>
     protected abstract QueueEntry<T> UnstoreOldest();
 
-    /// <summary>From now until the queue next stores or gives an item with no add blocked, items leave only under the gate.</summary>
+    /// <summary>Makes takes go through the gate, until the queue next stores or gives out an item while no add is blocked.</summary>
     protected virtual void CloseFastPath()
     {
     }
 
-    /// <summary>Notes the entry of the item that <see cref="TryHandOver"/> has just turned down.</summary>
+    /// <summary>Adds an entry to the lookup by key, if there is one. <see cref="TryHandOver"/> has just found no taker for its item.</summary>
     protected virtual void Index(TKey key, QueueEntry<T> entry)
     {
     }
@@ -219,7 +219,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         return entry.TakeItem();
     }
 
-    /// <summary>Call after removing stored items.</summary>
+    /// <summary>Call after removing stored items. It admits blocked adds, and cancels the alarm if the queue is empty.</summary>
     protected void OnUnstored(long now)
     {
         Gate.AssertHeld();
@@ -243,7 +243,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     protected SourceCompletedException Completed() =>
         new($"{Description} has been completed: it accepts no more items, and has none left for this call.", Error, Gate);
 
-    /// <summary>Always false. With a user's exception, the visit throws it.</summary>
+    /// <summary>Returns false. If there is an <paramref name="error"/>, leaving the gate throws it.</summary>
     protected bool FalseOrThrow(Exception? error)
     {
         Gate.AssertHeld();
@@ -314,7 +314,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     private void CountDrops(int count, string reason)
     {
         Gate.AssertHeld();
-        // The test keeps a primitive with no name from creating the meter.
+        // Reading Instruments creates the meter, which a primitive with no name must not do.
         if (Probe is not null)
         {
             CountLater(Instruments.DroppedItems, count, Instruments.DropTag(reason));
@@ -331,7 +331,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         WaiterCount++;
         adder.Begin(this, limit);
 
-        // A take that needed no gate may have made room since the queue was found full.
+        // A take on the fast path may have made room since the queue was found full.
         Refill(now);
         return new StartedWait(adder);
     }

@@ -7,23 +7,23 @@ namespace Coordination.Async;
 /// <summary>A queue's stored items, in arrays, where a producer and a consumer do not contend for each item.</summary>
 /// <remarks>
 /// <para>
-/// Items are numbered as they are added. Each segment is a ring for a range of those numbers, so a steady load stays in one and
-/// allocates nothing. When it is full, a larger one follows it.
+/// Items are numbered as they are added. Each segment is a circular buffer for a range of those numbers, so a steady load stays in one and allocates
+/// nothing. When it is full, a new one is linked after it, larger up to a limit.
 /// </para>
 /// <para>
-/// Adding needs the queue's gate. While the store is <i>open</i>, the oldest item can be taken under a second lock alone, which
-/// producers never touch. Each end publishes its count with a release write, after it has done with the slot. It reads the other
-/// end's count, with an acquire read, only when its last reading leaves it no item or no room.
+/// Adding needs the queue's gate. While the fast path is open, the oldest item can be taken under a second lock alone, which producers never touch.
+/// Each end publishes its count with a release write, after it has finished with the slot. It caches the other end's count, and reads it again, with
+/// an acquire read, only when the cached value shows no item or no room.
 /// </para>
 /// <para>
-/// Everything else needs the queue's gate and a <i>closed</i> store, which sends all takers to that gate. Leaving it closed is always safe.
+/// Everything else needs the queue's gate and a closed fast path, which sends all takers to that gate. Leaving it closed is always safe.
 /// </para>
 /// </remarks>
 internal sealed class ItemSegments<T>
 {
     private const int SmallestSize = 16;
 
-    // A steady 10,000 items fit in one segment. A longer backlog goes back to the collector as it is taken.
+    // A steady 10,000 items fit in one segment. The segments of a longer backlog are garbage-collected as they are emptied.
     private const int LargestSize = 16_384;
 
     private readonly Gate _queueGate;
@@ -31,7 +31,7 @@ internal sealed class ItemSegments<T>
     private Segment _oldest;
     private Segment _newest;
 
-    // Changed under the queue's gate, and set under _takeLock too.
+    // Written under the queue's gate. Closing also holds _takeLock, so that no fast take is in progress afterwards.
     private bool _isClosed = true;
 
     private QueueEnds _ends;
@@ -122,7 +122,7 @@ internal sealed class ItemSegments<T>
     /// <summary>The number of the oldest item, or <see cref="End"/> if there is none. It is stable only while the fast path is closed.</summary>
     public long Start => _ends.Taken;
 
-    /// <summary>There must be one, and the fast path must be closed.</summary>
+    /// <summary>The oldest item. There must be one, and the fast path must be closed.</summary>
     public T Oldest => (Start == _oldest.End ? _oldest.Next! : _oldest)[Start];
 
     /// <summary>The number of the oldest match that is not below <paramref name="from"/>, or <see cref="End"/>. It throws what the predicate throws.</summary>
@@ -197,11 +197,11 @@ internal sealed class ItemSegments<T>
 
     private sealed class Segment(int size, long start)
     {
-        // A struct spares each store the type check that an array of references makes.
+        // Wrapping each item in a struct avoids the covariance check on every store to an array of references.
         public readonly ValueTuple<T>[] Slots = new ValueTuple<T>[size];
         public readonly long Start = start;
 
-        // The first number that belongs to the next segment. Both are written before that item is published.
+        // The first number that belongs to the next segment. End and Next are written before that item is published.
         public long End = long.MaxValue;
         public Segment? Next;
 

@@ -3,13 +3,14 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="CondQueue{T}"/>: items and takers find each other by a scan, oldest first.</summary>
+/// <summary>The implementation of <see cref="CondQueue{T}"/>, which matches items and takers by a linear scan, oldest first.</summary>
 internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<ValueTuple, T>(nameof(CondQueue<>), options)
 {
     /// <summary>Runs a plain predicate that is passed as the state.</summary>
     public static readonly Func<T, Func<T, bool>, bool> CallPredicate = static (item, isMatch) => isMatch(item);
 
-    // Made under the gate, for the first item that is stored. If items expire, the store is never opened, and each has its time in _expiries.
+    // Created under the gate when the first item is stored. If items expire, the fast path is never opened, and _expiries holds each item's
+    // deadline under the same number.
     private volatile ItemSegments<T>? _items;
     private ItemSegments<long>? _expiries;
 
@@ -41,10 +42,10 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public StartedWait<T> BeginTake(in WaitLimit limit) => !limit.IsCancelled && TryTakeFast(out var item) ? new StartedWait<T>(item) : BeginTakeUnderGate(limit);
 
-    /// <summary>A selector's case begins here, as it must be asked before it is given an item.</summary>
+    /// <summary>A take with no fast path. A selector's case begins here, as it must win the claim before it is given an item.</summary>
     public StartedWait<T> BeginTakeUnderGate(in WaitLimit limit)
     {
-        // With nothing stored it will very likely park, so the clock is read first and one visit does.
+        // With nothing stored, a timed wait will very likely park. It then reads the clock first, and enters the gate only once.
         if (!limit.NeedsClock || Count > 0)
         {
             using (Enter(out var now))
@@ -79,7 +80,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     /// <param name="state">What to pass to the predicate.</param>
     /// <param name="isMatch">The predicate.</param>
     /// <param name="limit">What may end the wait.</param>
-    /// <param name="from">Stored items below this number have been turned down already.</param>
+    /// <param name="from">The number of the first stored item to test. The predicate has already rejected earlier ones.</param>
     public StartedWait<T> BeginTake<TState>(TState state, Func<T, TState, bool> isMatch, in WaitLimit limit, long from = 0)
     {
         if (!limit.NeedsClock || Count > 0)
@@ -231,7 +232,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         return _items!.RemoveAt(number);
     }
 
-    /// <summary>What a search came to: the number of a stored item, a blocked add, the predicate's exception, or nothing.</summary>
+    /// <summary>The result of a search: the number of a stored item, a blocked add, the predicate's exception, or nothing.</summary>
     private readonly record struct Found(long? Stored = null, QueueEntry<T>? Blocked = null, Exception? Error = null)
     {
         public bool Exists => Stored is not null || Blocked is not null;
@@ -248,7 +249,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     /// <summary>A wait for an item that a predicate accepts.</summary>
     private sealed class Taker<TState> : Taker
     {
-        /// <summary>As the queue's spare, such a taker would keep a plug-in's assembly from unloading.</summary>
+        /// <summary>If true, the taker must not be cached as the queue's spare, where it would keep a collectible assembly from unloading.</summary>
         public static readonly bool IsCollectible = typeof(TState).IsCollectible;
 
         private TState _state = default!;
@@ -263,7 +264,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         /// <summary>A predicate that throws ends this wait, and the item goes on to the next.</summary>
         public override bool Accepts(T item, MatchingQueue<T> queue)
         {
-            // A take from inside the predicate must meet the gate, which refuses it.
+            // Force a take from inside the predicate to go to the gate, which throws on re-entry.
             queue.CloseFastPath();
             queue.Gate.AllowUserCode();
             try

@@ -19,7 +19,7 @@ internal sealed class QueueEntry<T> : Node
     public Action<T>? OnDropped;
     public bool HasExpired;
 
-    /// <summary>Gives up the item, and returns the entry to the pool.</summary>
+    /// <summary>Returns the item, and puts the entry back in its pool.</summary>
     public T TakeItem()
     {
         var item = Item;
@@ -32,7 +32,7 @@ internal sealed class QueueEntry<T> : Node
     {
         if (HasExpired && t_isInCallback)
         {
-            // A callback that adds its item again may find the next one expired, and so on without end.
+            // A callback that adds its item again may find another one expired, and so on. Posting prevents unbounded recursion.
             Dispatcher.Post(CallBack);
         }
         else

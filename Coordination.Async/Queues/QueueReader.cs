@@ -3,19 +3,19 @@ namespace Coordination.Async;
 /// <summary>One reader of <see cref="CondQueue{T}.ReadAllAsync(Func{T, bool}, CancellationToken)"/>. When it has to wait, it takes its turn with other takers.</summary>
 internal sealed class QueueReader<T> : StreamEnumerator<T>
 {
-    private readonly MatchingQueue<T> _engine;
+    private readonly MatchingQueue<T> _queue;
     private readonly Func<T, bool>? _isMatch;
     private readonly ReaderTurn<Maybe<T>> _turn;
 
-    public QueueReader(MatchingQueue<T> engine, Func<T, bool>? isMatch)
-        : base(engine, pollRunsUserCode: false) => (_engine, _isMatch, _turn) = (engine, isMatch, new(this, engine.Gate));
+    public QueueReader(MatchingQueue<T> queue, Func<T, bool>? isMatch)
+        : base(queue, pollRunsUserCode: false) => (_queue, _isMatch, _turn) = (queue, isMatch, new(this, queue.Gate));
 
-    /// <summary>Its turn is the wait that counts.</summary>
+    /// <summary>False, because the reader's wait in the queue is already counted.</summary>
     public override bool IsWaitingForChange => false;
 
     protected override bool TryAdvance()
     {
-        if (_isMatch is not null || !_engine.TryTakeFast(out var item))
+        if (_isMatch is not null || !_queue.TryTakeFast(out var item))
         {
             return false;
         }
@@ -34,7 +34,7 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
                 return Stopped();
             }
 
-            _turn.Begin((_isMatch is null ? _engine.BeginTakeUnderGate(_turn.Limit) : _engine.BeginMatch(_isMatch, _turn.Limit)).OrEmpty());
+            _turn.Begin((_isMatch is null ? _queue.BeginTakeUnderGate(_turn.Limit) : _queue.BeginMatch(_isMatch, _turn.Limit)).OrEmpty());
         }
 
         if (!_turn.TryEnd(withdraws: IsStopped, out var turn))
@@ -42,7 +42,7 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
             return Polled.Nothing;
         }
 
-        // With no predicate only completion can fail a take. Its exception is then not asked for, as a throw costs more than a short stream.
+        // With no predicate, only completion can fail a take. Do not read that result: throwing costs more than a whole short stream.
         return _isMatch is null && turn.IsFaulted ? Completed() : Receive(turn);
     }
 
@@ -56,7 +56,7 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
             Current = item!;
             return isServed ? Polled.Item : Stopped();
         }
-        catch (SourceCompletedException completed) when (completed.Origin == _engine.Gate)
+        catch (SourceCompletedException completed) when (completed.Origin == _queue.Gate)
         {
             return Completed();
         }
@@ -64,7 +64,7 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
 
     private Polled Completed()
     {
-        _engine.Error?.Throw();
+        _queue.Error?.Throw();
         return Polled.End;
     }
 }

@@ -6,10 +6,10 @@ namespace Coordination.Async;
 internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
     where TKey : notnull
 {
-    // Changed under the whole queue's gate, and raised only under this stripe's too.
+    // Written under the whole queue's gate. Increments also hold this stripe's gate.
     private int _items;
 
-    /// <summary>Whether the queue stores or is offered an item under one of these keys. Under the gate, false stays false.</summary>
+    /// <summary>Whether a stored item or a blocked add has one of this stripe's keys. While this stripe's gate is held, it cannot become true.</summary>
     public bool HasItems => Volatile.Read(ref _items) != 0;
 
     /// <summary>Needs the whole queue's gate.</summary>

@@ -2,7 +2,7 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-/// <summary>A selector's own wait, which ends with the winning case.</summary>
+/// <summary>A selector's own wait for one round. Its result is the winning case.</summary>
 internal abstract class RoundWaiter : Waiter<SelectCase>
 {
     /// <summary>Set while the wait is pending.</summary>
@@ -19,7 +19,7 @@ internal abstract class RoundWaiter : Waiter<SelectCase>
     protected override void ClearUserState() => Owner = null;
 }
 
-/// <summary>Runs the winner's handler for whoever consumes the result, and so in the awaiting code's flow.</summary>
+/// <summary>Runs the winning case's handler inside <c>GetResult</c>, so that it runs in the awaiting code's context.</summary>
 internal sealed class RoundWaiter<TResult> : RoundWaiter, IValueTaskSource<TResult>, IValueTaskSource<Maybe<TResult>>
 {
     TResult IValueTaskSource<TResult>.GetResult(short token) => Handle(token).Value;

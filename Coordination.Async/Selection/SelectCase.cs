@@ -8,29 +8,30 @@ internal interface IHandler<TResult>
     TResult Handle();
 }
 
-/// <summary>One of a selector's cases. In each round it makes at most one wait on its source, and follows it to its end.</summary>
+/// <summary>One of a selector's cases. In each round it has at most one wait at a time on its source, and observes that wait until it ends.</summary>
 /// <param name="owner">The selector.</param>
-/// <param name="source">Null for a trigger, which has no lasting queue, runs no predicate and is never completed.</param>
+/// <param name="source">Null for a trigger, which has no permanent queue, runs no predicate and is never completed.</param>
 internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObserver
 {
-    // Written under the source's gate, on the enlisting thread.
+    // Written under the source's gate, by the thread that calls Enlist.
     private bool _hasParked;
     private short _version;
     private Gate? _gate;
 
-    // The parked wait. These belong to whoever ends it, until that thread tells the owner.
+    // The parked wait. After it is decided, only the deciding thread changes these, until it calls Selection.OnCaseEnded.
     private Waiter? _waiter;
     private Outcome _outcome;
     private ExceptionDispatchInfo? _failure;
 
     public WaitQueue? Source => source;
 
+    /// <summary>Whether the case can never win again, so that the selector removes it when the round ends.</summary>
     public bool HasDroppedOut { get; protected set; }
 
     /// <summary>Whether the gate of its last wait is running a predicate or comparer.</summary>
     public bool IsBehindUserCode => _gate is { IsRunningUserCode: true };
 
-    /// <summary>Whether another case on the same source has failed a wait with the error that it was completed with.</summary>
+    /// <summary>Whether another case on the same source has already thrown that source's completion error, which is thrown only once.</summary>
     public bool SourceErrorWasThrown { get; set; }
 
     protected Selection Owner => owner;
@@ -69,7 +70,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
         _outcome = outcome;
         if (outcome == Outcome.Succeeded)
         {
-            // A source that gives nothing up has not asked. The earliest to succeed should win all the same.
+            // A source that hands nothing over, such as a signal, does not call TryClaim. The first case to succeed should still win.
             TryClaim();
         }
 
@@ -100,7 +101,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
 
     protected bool EndedAtOnce => !_hasParked;
 
-    /// <summary>A failure that loses the claim has consumed nothing, and is met again in a later round.</summary>
+    /// <summary>Handles a failed wait. If it loses the claim the failure is dropped: nothing was consumed, so a later round meets it again.</summary>
     private void OnFailed(Exception error)
     {
         var completion = error is SourceCompletedException completed && source is not null && completed.Origin == source.Gate ? completed : null;

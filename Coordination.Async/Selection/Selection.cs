@@ -1,10 +1,12 @@
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="Selector{TResult}"/>: one round at a time, in which each case is an ordinary wait on its source.</summary>
+/// <summary>
+/// The implementation of <see cref="Selector{TResult}"/>. It runs one round at a time, in which each case is an ordinary wait on its source.
+/// </summary>
 /// <remarks>
-/// The cases, the token and the timer compete for one claim. A source claims before it gives anything up, so a loser has
-/// nothing to put back. The selector's own wait is decided only when the wait of every case has ended: nothing stays
-/// behind, and nothing from one round can reach the next. No two gates are ever held together.
+/// The cases, the token and the timer compete for one claim. A source asks for the claim before it gives a case anything, so a loser has nothing to
+/// put back. The selector's own wait is decided only when every case's wait has ended, so no waiter is left on a source and nothing from one round
+/// can affect the next. No two primitives' gates are ever held together.
 /// </remarks>
 internal sealed class Selection : WaitQueue
 {
@@ -16,10 +18,10 @@ internal sealed class Selection : WaitQueue
     private bool _hasTwinCases;
     private int _first;
 
-    // Null, the winning case, or this for the token, the timer or an early consumer. It is set once in each round.
+    // Null, the winning case, or this if the selector's own wait gave up. Set by compare-and-swap, once in each round.
     private object? _claim;
 
-    // Guarded by Gate, except that the winner's consumer ends Won.
+    // Guarded by Gate, except that OnConsumed changes _stage from Won to Idle without it.
     private volatile Stage _stage;
     private int _parkedCases;
     private (Outcome Reason, Exception? Error) _givenUp;
@@ -35,7 +37,7 @@ internal sealed class Selection : WaitQueue
         Withdrawing,
         Withdrawn,
 
-        /// <summary>The winning case still holds what it won.</summary>
+        /// <summary>The winning case holds its value until the caller reads the result.</summary>
         Won,
     }
 
@@ -62,7 +64,7 @@ internal sealed class Selection : WaitQueue
     /// <summary>Begins a round, whose wait is to be <paramref name="waiter"/>.</summary>
     public void Begin(RoundWaiter waiter, WaitLimit limit)
     {
-        // A test may move its own clock as soon as it sees a case parked. The system's clock is read only if the round has to wait.
+        // A test may advance a fake clock as soon as it sees a case parked, so read that first. The system clock is read only if the round waits.
         limit = Clock == TimeProvider.System ? limit : limit.Start(Clock);
         using (Gate.Enter())
         {
@@ -76,7 +78,7 @@ internal sealed class Selection : WaitQueue
 
         var isCancelled = limit.IsCancelled;
 
-        // Where two cases are sides of one lock, one that could be served now must not queue behind the other.
+        // If two cases wait on one lock, first try every case without parking, so that one that could proceed does not queue behind the other.
         var parked = isCancelled ? 0 : (_hasTwinCases ? Enlist(mayPark: false) : 0) + Enlist(mayPark: true);
         limit = isCancelled || (parked > 0 && Volatile.Read(ref _claim) is null) ? limit.Start(Clock) : new WaitLimit(CancellationToken.None);
         using (Gate.Enter())
@@ -84,14 +86,16 @@ internal sealed class Selection : WaitQueue
             waiter.Owner = this;
             _parkedCases += parked;
 
-            // With the outcome settled, a token or a timer would be wasted.
+            // If the outcome is already known, do not register a token or add a deadline.
             Park(waiter, IsUndecided || isCancelled ? limit : new WaitLimit(CancellationToken.None));
             _stage = Stage.Waiting;
             Advance();
         }
     }
 
-    /// <summary>Takes no gate, so it can be called under any.</summary>
+    /// <summary>
+    /// True if <paramref name="claimant"/> has won this round, by this call or an earlier one. It takes no gate, so it can be called under any.
+    /// </summary>
     public bool TryClaim(object claimant) => (Interlocked.CompareExchange(ref _claim, claimant, null) ?? claimant) == claimant;
 
     public void OnCaseEnded()
@@ -112,12 +116,12 @@ internal sealed class Selection : WaitQueue
         }
     }
 
-    /// <summary>The winner has given up its value, so the next round may begin.</summary>
+    /// <summary>Called when the winning case's value has been taken. The next round may then begin.</summary>
     public void OnConsumed() => _stage = Stage.Idle;
 
     public bool IsUndecided => _parkedCases > 0 && Volatile.Read(ref _claim) is null;
 
-    /// <summary>It changes nothing if a case has won.</summary>
+    /// <summary>Ends the round because the selector's own wait gave up. Does nothing if a case has won.</summary>
     public void GiveUp(Outcome reason, Exception? error)
     {
         Gate.AssertHeld();
@@ -140,7 +144,7 @@ internal sealed class Selection : WaitQueue
         return isIdle;
     }
 
-    /// <summary>Offers each case its turn until one wins. Gives the number that parked.</summary>
+    /// <summary>Begins each case's wait in turn, until one wins. Returns the number that parked.</summary>
     private int Enlist(bool mayPark)
     {
         var parked = 0;
@@ -193,7 +197,7 @@ internal sealed class Selection : WaitQueue
         }
     }
 
-    /// <summary>Makes the case after the winner the next to go first, and forgets those that have dropped out.</summary>
+    /// <summary>Makes the case after the winner go first in the next round, and removes the cases that have dropped out.</summary>
     private void Rearrange(SelectCase? winner, bool hasFailed)
     {
         Gate.AssertHeld();

@@ -2,14 +2,14 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>One trigger for each task that is selected on, as a continuation can never be taken off a task again.</summary>
+/// <summary>Caches one trigger for each task that is selected on, because a continuation cannot be removed from a task.</summary>
 internal static class TaskTriggers
 {
     private static readonly ConditionalWeakTable<Task, Trigger> Triggers = new();
 
     public static Trigger For(Task task) => SimulationScheduler.IsSimulating ? Simulated(task) : Triggers.GetValue(task, Shared);
 
-    /// <summary>It ends with its simulation, so nobody else may rely on it.</summary>
+    /// <summary>This trigger is not cached, as it stops working when its simulation ends.</summary>
     private static Trigger Simulated(Task task)
     {
         var trigger = new Trigger(new() { Name = "the task of OnTask" });

@@ -2,7 +2,7 @@ using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="AsyncLazy{T}"/>: at most one creation at a time, and only while somebody waits for it.</summary>
+/// <summary>The implementation of <see cref="AsyncLazy{T}"/>. At most one creation runs at a time, and it is cancelled when nobody waits for it.</summary>
 internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, PrimitiveOptions? options) : WaitQueue(nameof(AsyncLazy<>), options)
 {
     // Written once under Gate, the value first, and read without it.
@@ -16,7 +16,7 @@ internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, Primi
 
     public bool HasValue => _hasValue;
 
-    /// <summary>Only once <see cref="HasValue"/> has been seen true.</summary>
+    /// <summary>Valid only after <see cref="HasValue"/> has returned true.</summary>
     public T Value => _value;
 
     public StartedWait<T> Begin(in WaitLimit limit) => _hasValue && !limit.IsCancelled ? new StartedWait<T>(_value) : BeginUnderGate(limit.Start(Clock));

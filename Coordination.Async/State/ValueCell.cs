@@ -2,11 +2,11 @@ using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="Watchable{T}"/>: a versioned value, and the waits that each new one is tried against.</summary>
+/// <summary>The implementation of <see cref="Watchable{T}"/>: a versioned value, and the waits that are checked against each new version.</summary>
 internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, string kind, PrimitiveOptions? options, WaitQueue? partner = null)
     : WaitQueue(kind, options, partner)
 {
-    // Written under Gate and read without it. _sequence is twice the version, and odd while _value is being written.
+    // A seqlock: written under Gate and read without it. _sequence is twice the version, and odd while _value is being written.
     private T _value = initial;
     private long _sequence;
 
@@ -40,7 +40,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
         }
     }
 
-    /// <summary>Sets <paramref name="value"/>, or what <paramref name="change"/> makes of the current one.</summary>
+    /// <summary>Stores <paramref name="value"/> or, if <paramref name="change"/> is not null, the result of applying that to the current value.</summary>
     public (T Value, bool Changed) Change(T value, Func<T, T>? change)
     {
         using (Gate.Enter())
@@ -98,7 +98,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
         }
     }
 
-    /// <summary>After true, the value that is read next is the last.</summary>
+    /// <summary>Needs no gate. After it returns true, <see cref="Current"/> is the final value.</summary>
     public bool IsCompleted(out ExceptionDispatchInfo? error)
     {
         var isCompleted = _isCompleted;
@@ -106,6 +106,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
         return isCompleted;
     }
 
+    /// <summary>Created on first use. Use it only under the gate.</summary>
     public SubscriberList Watchers => _watchers ??= new SubscriberList(Gate);
 
     /// <summary>Stores a new version, and ends the waits that it satisfies.</summary>
@@ -152,7 +153,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
         }
     }
 
-    /// <summary>Enters the gate itself. The condition is not asked twice about one value.</summary>
+    /// <summary>Enters the gate. The condition is not run again on the version that it has already rejected, <paramref name="refusedSequence"/>.</summary>
     private StartedWait<T> BeginWait(Func<T, bool> condition, in WaitLimit limit, long refusedSequence)
     {
         using (Gate.Enter())

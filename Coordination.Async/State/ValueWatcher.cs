@@ -8,7 +8,7 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : StreamEnumerator<T>(c
 
     protected override Polled Poll()
     {
-        // A value that came before the token fired is given all the same.
+        // A value that woke the reader before the token fired is still delivered.
         if (!WasWokenByChange && IsStopped)
         {
             return Stopped();

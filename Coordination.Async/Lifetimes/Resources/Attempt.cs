@@ -16,7 +16,7 @@ internal abstract class Attempt
 
     public ResolveContext Context { get; }
 
-    /// <summary>Its place among the resources that use each other. It has a guard of its own.</summary>
+    /// <summary>Its edges in the <see cref="DependencyGraph"/>. The graph's gate guards them, not the resource's.</summary>
     public DependencyLinks Links { get; } = new();
 
     public CancellationToken Invalidated => _invalidation.Token;
@@ -26,10 +26,10 @@ internal abstract class Attempt
     /// <summary>Null unless the value is disposable. Written once, by the resolver's job.</summary>
     public Ownership? Ownership { get; set; }
 
-    /// <summary>What has happened to it while it was resolving. The first thing counts.</summary>
+    /// <summary>What went wrong while it was resolving, if anything. Only the first setback is recorded.</summary>
     public Setback Setback { get; set; }
 
-    /// <summary>The timestamp before which a fault in the value counts as a failure.</summary>
+    /// <summary>If the value is found faulty before this timestamp, that counts as a failure.</summary>
     public long HealthyAt { get; set; }
 
     public int Leases { get; set; }
@@ -52,7 +52,10 @@ internal abstract class Attempt
         _accesses = null;
     }
 
-    /// <summary>Has <paramref name="access"/> cancelled with <see cref="Invalidated"/>. A linked source would follow only later.</summary>
+    /// <summary>
+    /// Cancels <paramref name="access"/> together with <see cref="Invalidated"/>. A linked token source would be cancelled
+    /// only later, when callbacks run.
+    /// </summary>
     public void AddAccess(CancellationTokenSource access)
     {
         Owner.Supervisor.Gate.AssertHeld();

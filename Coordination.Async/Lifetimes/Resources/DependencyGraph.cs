@@ -1,13 +1,15 @@
 namespace Coordination.Async;
 
-/// <summary>Which values are built on which, through <c>UseAsync</c>. It carries invalidation outwards, and refuses cycles.</summary>
-/// <remarks>One gate guards the edges of all resources. It may be taken under a resource's gate, and nothing is called under it.</remarks>
+/// <summary>Records which values depend on which, through <c>UseAsync</c>. It propagates invalidation to dependants, and rejects cycles.</summary>
+/// <remarks>
+/// One gate guards the edges of all resources. It may be taken under a resource's gate. No other gate is entered under it, and no user code is run.
+/// </remarks>
 internal static class DependencyGraph
 {
     private static readonly Gate Gate = new(nameof(DependencyGraph));
 
     /// <summary>Notes that <paramref name="user"/> is about to wait for <paramref name="dependency"/>.</summary>
-    /// <exception cref="InvalidOperationException">The dependency needs the user.</exception>
+    /// <exception cref="InvalidOperationException">The wait would form a cycle.</exception>
     public static void BeginWait(Attempt user, IResource dependency)
     {
         using (Gate.Enter())
@@ -28,7 +30,10 @@ internal static class DependencyGraph
         }
     }
 
-    /// <summary>The wait has ended, with a lease on <paramref name="leased"/> or with none.</summary>
+    /// <summary>
+    /// Ends a wait that <see cref="BeginWait"/> recorded. If it obtained a lease, <paramref name="leased"/> is the
+    /// attempt, and an edge to it is added.
+    /// </summary>
     public static void EndWait(Attempt user, IResource dependency, Attempt? leased)
     {
         using (Gate.Enter())
@@ -49,7 +54,7 @@ internal static class DependencyGraph
         }
     }
 
-    /// <summary>The lease is ending.</summary>
+    /// <summary>Removes the edge for one lease that is being released.</summary>
     public static void EndUse(Attempt user, Attempt leased)
     {
         using (Gate.Enter())
@@ -71,10 +76,11 @@ internal static class DependencyGraph
         }
     }
 
-    /// <summary>Marks the attempt and all that is built on it. Needs its resource's gate, on leaving which the others are told.</summary>
-    /// <remarks>The marks come first, so that whoever hears of the invalidation is given none of these values.</remarks>
+    /// <summary>Marks the attempt, and all that depend on it, as invalid. Their resources are notified when its own resource's gate is left.</summary>
+    /// <remarks>Marking comes first, so that code which reacts to the invalidation cannot be given any of these values.</remarks>
     public static void Invalidate(Attempt attempt, Validity validity)
     {
+        attempt.Owner.Supervisor.Gate.AssertHeld();
         List<Attempt> marked;
         using (Gate.Enter())
         {
@@ -87,9 +93,13 @@ internal static class DependencyGraph
         }
     }
 
-    /// <summary>It also lists those that were marked before, since the thread that did so may not have told their resources yet.</summary>
+    /// <summary>
+    /// Marks and returns <paramref name="first"/> and its dependants. The list includes any that were already marked, since the thread that marked
+    /// them may not have notified their resources yet.
+    /// </summary>
     private static List<Attempt> Mark(Attempt first, Validity validity)
     {
+        Gate.AssertHeld();
         List<Attempt> marked = [first];
         HashSet<Attempt>? seen = null;
         for (var i = 0; i < marked.Count; i++)
@@ -108,6 +118,7 @@ internal static class DependencyGraph
     /// <summary>The attempts that lead from one to the other, both included, or null.</summary>
     private static List<Attempt>? FindPath(Attempt? from, Attempt to)
     {
+        Gate.AssertHeld();
         if (from is null)
         {
             return null;
@@ -137,7 +148,7 @@ internal static class DependencyGraph
         return path.Count > 0 ? path : null;
     }
 
-    /// <summary>Tells the resources one after another, so that the stack stays flat however long the chain.</summary>
+    /// <summary>Notifies the marked attempts' resources in a loop, so that a long chain of dependencies cannot overflow the stack.</summary>
     private sealed class Cascade(List<Attempt> marked) : Node
     {
         public override void AfterGate()
@@ -146,7 +157,7 @@ internal static class DependencyGraph
             {
                 if (attempt.Owner.Supervisor.Gate.IsReentered)
                 {
-                    // A predicate of that resource's state began this.
+                    // This thread is inside a predicate on that resource's state, and so holds its gate.
                     Dispatcher.Post(attempt.Owner.OnDependencyLost);
                 }
                 else

@@ -5,14 +5,14 @@ internal sealed class DependencyLinks
 {
     private volatile Validity _validity;
 
-    /// <summary>Leaves <see cref="Validity.Valid"/> once. Can be read without a gate.</summary>
+    /// <summary>Changes from <see cref="Validity.Valid"/> at most once. Can be read without a gate.</summary>
     public Validity Validity
     {
         get => _validity;
         set => _validity = value;
     }
 
-    /// <summary>Whether its resource, and those of all that is built on it, have acted on its invalidation.</summary>
+    /// <summary>Whether its resource, and the resources of all its dependants, have been notified of its invalidation.</summary>
     public bool IsTold { get; set; }
 
     /// <summary>The resources that its <c>UseAsync</c> calls are waiting for.</summary>
@@ -32,9 +32,12 @@ internal enum Validity : byte
     /// <summary>It has been invalidated, or something that it uses has.</summary>
     Invalid,
 
-    /// <summary>The same, by an early fault in a resource that has no backoff. A user that has one counts it as its own failure.</summary>
+    /// <summary>
+    /// Invalid because of a fault before <c>HealthyAfter</c> in a resource with no backoff. A dependant that has a
+    /// backoff counts it as its own failure.
+    /// </summary>
     Failed,
 
-    /// <summary>The same, by an early fault in a resource whose backoff has given up. Every user counts it as its own failure.</summary>
+    /// <summary>Invalid because of such a fault in a resource whose backoff has run out. Every dependant counts it as its own failure.</summary>
     GivenUp,
 }

@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>What a resource's attempts, and other resources, need of it, whatever the type of its value.</summary>
+/// <summary>The non-generic view of a resource, for its attempts and for other resources.</summary>
 internal interface IResource
 {
     Supervisor Supervisor { get; }
@@ -14,9 +14,9 @@ internal interface IResource
     /// <summary>The <c>UseAsync</c> calls that are waiting for it. Guarded by the <see cref="DependencyGraph"/>'s gate.</summary>
     int DependantsWaiting { get; set; }
 
-    /// <summary>The value has found fault with itself, or a holder has. Takes the gate.</summary>
+    /// <summary>Invalidates an attempt whose value its resolver or a holder has reported as faulty. Enters the gate.</summary>
     void Reject(Attempt attempt);
 
-    /// <summary>Gives up the current attempt if something that it uses has been invalidated. Takes the gate.</summary>
+    /// <summary>Discards or cancels the current attempt if one of its dependencies has been invalidated. Enters the gate.</summary>
     void OnDependencyLost();
 }

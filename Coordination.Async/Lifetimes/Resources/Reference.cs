@@ -3,7 +3,7 @@ namespace Coordination.Async;
 /// <summary>An <c>AddRef</c>, and the states that its callback has yet to see. Guarded by its resource's gate.</summary>
 internal sealed class Reference<T>(Resource<T> owner, Action<ResourceState<T>>? onChange) : Node, IDisposable
 {
-    // The first is being delivered. Each keeps the value that it carries from being released.
+    // The states to deliver. The first is being delivered. Each counts in its attempt's Callbacks, which delays the value's release.
     private readonly Queue<ResourceState<T>> _notices = new();
 
     // Also read by the job that delivers.

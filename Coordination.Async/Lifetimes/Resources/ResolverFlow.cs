@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
-/// <summary>Marks the flow of one resolver, and of the work that it begins.</summary>
-/// <remarks>It knows resources only by their gates, which refer to nothing, as the flow's timers may outlive the value.</remarks>
+/// <summary>An ambient marker for the code of one resolver, and for any work that it starts.</summary>
+/// <remarks>It identifies resources by their gates, which keep no resource alive, since a timer that captured it may outlive the value.</remarks>
 internal sealed class ResolverFlow(Gate owner)
 {
     private static readonly AsyncLocal<ResolverFlow?> Ambient = new();
@@ -15,7 +15,7 @@ internal sealed class ResolverFlow(Gate owner)
         set => Ambient.Value = value;
     }
 
-    /// <summary>Whether the resolver is that resource's, or has used it.</summary>
+    /// <summary>Whether the resolver belongs to the resource with this gate, or has used that resource.</summary>
     public bool Concerns(Gate resource) => Array.IndexOf(_concerns, resource) >= 0;
 
     public void AddDependency(Gate resource) => _concerns = Concerns(resource) ? _concerns : [.. _concerns, resource];

@@ -1,12 +1,12 @@
 namespace Coordination.Async;
 
-// The ways in which a resource gives up its value. Each is a fact, for its holders and for what is built on it, once the gate is left.
+// The ways in which a resource discards its value. Each takes effect for the value's holders and dependants by the time the gate is left.
 internal sealed partial class Resource<T>
 {
     public void Invalidate()
     {
-        // Each new value may lead to this call again, so it counts as a fault, for a backoff to pace. With no backoff, only the
-        // resolver in progress is made to fail by it.
+        // A call from the flow of this resource's resolver, or of a dependant's, may recur with each new value, so it counts as a fault and the
+        // backoff paces it. The exception is a resolve in progress with no backoff, which only a call from its own resolver makes fail.
         if (_current is { } current && ResolverFlow.Current is { } flow && flow.Concerns(Gate)
             && (flow == current.Flow || _retries.HasBackoff || current.Stage != AttemptStage.Resolving))
         {
@@ -28,7 +28,7 @@ internal sealed partial class Resource<T>
             NoticeInvalidation();
             if (attempt != _current)
             {
-                // Whoever gave it up may still be telling those that are built on it.
+                // The thread that discarded it may not have finished notifying its dependants.
                 DependencyGraph.Invalidate(attempt, Validity.Invalid);
             }
             else if (attempt.Stage == AttemptStage.Resolving)
@@ -37,7 +37,7 @@ internal sealed partial class Resource<T>
             }
             else
             {
-                // What this resource's backoff will not hold back is passed on to its users.
+                // An early fault that this resource's backoff will not delay is passed on to its dependants as a failure.
                 var isEarly = now < attempt.HealthyAt;
                 DependencyGraph.Invalidate(
                     attempt, !isEarly ? Validity.Invalid : !_retries.HasBackoff ? Validity.Failed : _retries.WasExhausted ? Validity.GivenUp : Validity.Invalid);
@@ -57,7 +57,7 @@ internal sealed partial class Resource<T>
         }
     }
 
-    /// <summary>Acts on a cancelled lifetime or a lost dependency whose news is still on its way.</summary>
+    /// <summary>Acts on a cancelled lifetime or an invalidated dependency, without waiting for the notification to arrive.</summary>
     private void NoticeInvalidation()
     {
         Gate.AssertHeld();
@@ -80,7 +80,7 @@ internal sealed partial class Resource<T>
     /// <summary>Whether the loss of a dependency counts as this resource's own failure.</summary>
     private bool InheritsFailure(Attempt attempt) => attempt.Links.Validity == Validity.GivenUp || (attempt.Links.Validity == Validity.Failed && _retries.HasBackoff);
 
-    /// <summary>Gives up the current attempt, through no fault of its own.</summary>
+    /// <summary>Discards the current attempt without counting a failure.</summary>
     private void Replace()
     {
         Gate.AssertHeld();
@@ -95,7 +95,10 @@ internal sealed partial class Resource<T>
         DiscardCurrent(hasFailed: false);
     }
 
-    /// <summary>Call when the graph has marked the current attempt. Only one that has a value can have failed.</summary>
+    /// <summary>
+    /// Retires the current attempt, which the graph must already have marked if it is leased. <paramref name="hasFailed"/> may
+    /// be true only if it has a value.
+    /// </summary>
     private void DiscardCurrent(bool hasFailed)
     {
         Gate.AssertHeld();
@@ -118,7 +121,7 @@ internal sealed partial class Resource<T>
         Reconcile();
     }
 
-    /// <summary>Cancels a resolve in progress. It stays current, since what follows depends on how its resolver ends.</summary>
+    /// <summary>Cancels a resolve in progress. The attempt stays current, since the next step depends on how its resolver ends.</summary>
     private void CutShort(Attempt attempt, Setback setback)
     {
         Gate.AssertHeld();
@@ -145,7 +148,7 @@ internal sealed partial class Resource<T>
             return;
         }
 
-        // First, since a token's callback may read the state at once, on another thread.
+        // Publish before cancelling, since a token's callback may read the state at once on another thread.
         Publish(error is null ? default : new ResourceState<T>(error));
         if (attempt.Leases > 0)
         {

@@ -2,10 +2,10 @@ using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-// One call of the resolver, and who hears of its result.
+// Calls the resolver, and delivers its result to waiters and references.
 internal sealed partial class Resource<T>
 {
-    // Guarded by Gate. Whether a resolver has lost a dependency and thrown, since the last success or failure.
+    // Guarded by Gate. Whether an exception from a resolver that had lost a dependency has been ignored since the last success or failure.
     private bool _hasOverlookedAnError;
 
     private void Resolve()
@@ -36,7 +36,7 @@ internal sealed partial class Resource<T>
         }
     }
 
-    /// <summary>The resolver has returned or thrown. This one takes the gate.</summary>
+    /// <summary>Called outside the gate when the resolver has returned or thrown.</summary>
     private void Settle(Attempt<T> attempt, Exception? error)
     {
         var now = Uninterrupted.Read(Clock);
@@ -60,7 +60,7 @@ internal sealed partial class Resource<T>
         }
     }
 
-    /// <summary>Whether the current attempt has failed, now that its resolver has ended. One that is to begin again is retired.</summary>
+    /// <summary>Decides whether the current attempt has failed, once its resolver has ended. If it should simply be retried, this retires it.</summary>
     private (Exception? Error, bool WaitersMayStay) Judge(Attempt attempt, Exception? error)
     {
         Gate.AssertHeld();
@@ -70,7 +70,7 @@ internal sealed partial class Resource<T>
             return (attempt.Setback == Setback.FoundFaulty && !hasThrown ? Spoiled(error) : error, false);
         }
 
-        // The first error may only be how the resolver took its cancellation. To overlook every one could go on for ever.
+        // The first exception may just be the resolver's reaction to being cancelled. Ignoring every one could retry for ever.
         if (hasThrown && _hasOverlookedAnError)
         {
             return (error, false);
@@ -106,7 +106,10 @@ internal sealed partial class Resource<T>
         Reconcile();
     }
 
-    /// <summary>Takes the gate. False if everyone had left, or the attempt was given up while the backoff was asked.</summary>
+    /// <summary>
+    /// Enters the gate and publishes a failure. False if nobody received it: no waiter or reference is left, or the attempt was discarded
+    /// while the backoff was being asked.
+    /// </summary>
     private bool TryFail(Attempt<T> attempt, Exception error, bool waitersMayStay, RetrySchedule.Verdict verdict)
     {
         var shared = ExceptionDispatchInfo.Capture(error);
@@ -133,7 +136,7 @@ internal sealed partial class Resource<T>
         }
     }
 
-    /// <summary>References with no callback would not learn that the resource has given up.</summary>
+    /// <summary>Reports the error if there will be no retry and only references without callbacks remain, since nobody else would see it.</summary>
     private void ReportIfOnlyReferencesAreLeft(Exception error)
     {
         Gate.AssertHeld();

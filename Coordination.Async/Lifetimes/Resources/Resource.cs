@@ -1,7 +1,10 @@
 namespace Coordination.Async;
 
-/// <summary>The engine of <see cref="RefCount{T}"/>. Calls change who wants what, and <see cref="Reconcile"/> alone starts work.</summary>
-/// <remarks>Resource.Resolving.cs brings a value into being, and Resource.Invalidating.cs gives it up.</remarks>
+/// <summary>
+/// The implementation of <see cref="RefCount{T}"/>. Calls only record what is wanted, and <see cref="Reconcile"/> alone
+/// starts a resolve or a release.
+/// </summary>
+/// <remarks>Resource.Resolving.cs creates a value, and Resource.Invalidating.cs discards it.</remarks>
 internal sealed partial class Resource<T> : Supervisor, IResource
 {
     private readonly Func<ResolveContext, Task<T>> _resolve;
@@ -11,7 +14,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
     private readonly Alarm _linger;
     private readonly RetrySchedule _retries;
 
-    // Guarded by Gate. _current is being resolved or handed out; _retired have been given up and are not released yet.
+    // Guarded by Gate. _current is being resolved or handed out. _retired have been discarded, but not yet released.
     private readonly List<Attempt<T>> _retired = [];
     private volatile Attempt<T>? _current;
     private Ring<Reference<T>> _references;
@@ -27,7 +30,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
         State = new ValueCell<ResourceState<T>>(default, ResourceState<T>.Comparer, nameof(RefCount<>), options, partner: this);
     }
 
-    /// <summary>It shares the gate, so it changes in one step with what callers are given.</summary>
+    /// <summary>The watchable state. It shares the gate, so it changes atomically with what callers can acquire.</summary>
     public ValueCell<ResourceState<T>> State { get; }
 
     Supervisor IResource.Supervisor => this;
@@ -113,7 +116,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
         Reconcile();
     }
 
-    /// <summary>Lets go of what nobody wants, releases what nobody uses, and resolves if somebody is waiting.</summary>
+    /// <summary>Retires a value that nobody wants, releases retired values that nobody uses, and starts a resolve if one is needed.</summary>
     public void Reconcile()
     {
         Gate.AssertHeld();
@@ -131,7 +134,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
             _linger.Set(_releaseDelay);
         }
 
-        // A replacement does not wait for holders, but does wait for a resolver or a release that has nobody in its way.
+        // A new resolve does not wait for a retired value that is still leased. It does wait for any other retired attempt to be released.
         var mustWait = false;
         foreach (var attempt in _retired)
         {

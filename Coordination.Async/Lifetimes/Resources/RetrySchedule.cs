@@ -1,8 +1,8 @@
 namespace Coordination.Async;
 
-/// <summary>A resource's failures in a row, and the delay that they have earned. Guarded by its gate.</summary>
+/// <summary>Counts a resource's consecutive failures, and times the delay before its next resolve. Guarded by the resource's gate.</summary>
 /// <param name="owner">The resource.</param>
-/// <param name="backoff">The user's code, so it is asked outside the gate.</param>
+/// <param name="backoff">User code, so it is called outside the gate.</param>
 /// <param name="onChange">Runs under the gate when a resolve may have become possible.</param>
 internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action onChange)
 {
@@ -11,10 +11,10 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     // The failures in a row, and whether the backoff gave no delay for the last of them.
     private (int Count, bool IsExhausted) _failures;
 
-    // What _failures was before the last success, which counts only if its value proves sound.
+    // The value of _failures before the last success. RevokeSuccess restores it if the value fails early.
     private (int Count, bool IsExhausted) _beforeSuccess;
 
-    // Rises with each reset, which voids any answer that is on its way from the backoff.
+    // Rises with each reset, so that Apply ignores a verdict that was requested before it.
     private long _resets;
     private bool _isAsking;
     private bool _wasRevivedWhileAsking;
@@ -23,13 +23,13 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
 
     public bool IsDelaying => _isAsking || _alarm.IsSet;
 
-    /// <summary>The last failure has no retry to come, so the references that stood then do not ask for another.</summary>
+    /// <summary>True if no retry follows the last failure. Existing references then do not start another resolve.</summary>
     public bool HasGivenUp { get; private set; }
 
     /// <summary>Whether the backoff had given up before the last success.</summary>
     public bool WasExhausted => _beforeSuccess.IsExhausted;
 
-    /// <summary>The failure of the resolve in progress.</summary>
+    /// <summary>What to pass to <see cref="Ask"/> if the resolve in progress fails.</summary>
     public Failure NextFailure => new(Backoff.Count(_failures.Count), _resets);
 
     public void OnResolved()
@@ -38,7 +38,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
         (_beforeSuccess, _failures, HasGivenUp) = (_failures, default, false);
     }
 
-    /// <summary>Somebody has asked anew, so references are served again whatever the backoff has said, or is about to.</summary>
+    /// <summary>Clears <see cref="HasGivenUp"/> after a new request, and keeps a pending <see cref="RevokeSuccess"/> from setting it again.</summary>
     public void Revive()
     {
         owner.Gate.AssertHeld();
@@ -53,7 +53,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
         _alarm.Cancel();
     }
 
-    /// <summary>Runs outside the gate.</summary>
+    /// <summary>Asks the backoff for the next delay. Call it outside the gate.</summary>
     public Verdict Ask(Failure failure, Exception error) => new(failure, Backoff.Ask(backoff, failure.Count, error), Uninterrupted.Read(owner.Clock));
 
     public void Apply(Verdict verdict)
@@ -70,7 +70,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
         }
     }
 
-    /// <summary>Takes the last success back. The backoff is asked once the gate is left, and no resolve begins meanwhile.</summary>
+    /// <summary>Turns the last success into a failure. The backoff is asked once the gate is left, and no resolve begins until it answers.</summary>
     /// <param name="error">What the backoff is told.</param>
     /// <param name="then">Runs under the gate, when its answer has been applied.</param>
     public void RevokeSuccess(Exception error, Action then)

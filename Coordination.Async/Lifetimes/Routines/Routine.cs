@@ -2,13 +2,13 @@ namespace Coordination.Async;
 
 /// <summary>One key's state machine. Guarded by its set's gate.</summary>
 /// <remarks>
-/// Calls change only what the key is owed, in <see cref="_runState"/> and <see cref="_keyState"/>, and ask a run in
-/// progress to end. <see cref="Advance"/> alone starts work, one job at a time. That is why runs never overlap, and why a
-/// value is disposed after its last run.
+/// Calls only record what should happen to the key, in <see cref="_runState"/> and <see cref="_keyState"/>, and ask a run in progress to
+/// end. <see cref="Advance"/> alone starts a run or a disposal, and only when no job is in progress. So runs never overlap, and a value
+/// is disposed after its last run.
 /// <code>
-/// Due --run returns--> Succeeded         Listed  --Remove--> Leaving --delay passes, or run fails--> Gone
-/// Due --run throws---> Backoff | Failed  Leaving --Keep----> Listed
-/// Backoff --delay passes--> Due          Gone    --List----> Listed
+/// Due --run returns--> Succeeded         Listed  --Remove---------> Leaving --delay passes, or run fails--> Gone
+/// Due --run throws---> Backoff | Failed  Leaving --CancelRemoval--> Listed
+/// Backoff --delay passes--> Due          Gone    --List-----------> Listed
 /// any --Restart, Reset, List--> Due      Listed  --Remove, with no delay or after a failure--> Gone
 /// </code>
 /// </remarks>
@@ -21,8 +21,8 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     // For the retry in Backoff, or for the removal in Leaving. A key is never in both.
     private Alarm? _alarm;
 
-    // Jobs in progress: _run, the cancelling of its token and its OnExitAsync, which may all use the value; or else the
-    // release of a claim from _retired.
+    // The number of jobs in progress. They are either _run, the cancellation of its token and its OnExitAsync, which may all use the value; or the
+    // release of one Ownership from _retired.
     private int _jobs;
     private RoutineRun<TKey, TValue>? _run;
     private Ownership? _ownership;
@@ -63,7 +63,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     /// <summary>Its place in the set's order.</summary>
     public LinkedListNode<Routine<TKey, TValue>>? Place { get; set; }
 
-    /// <summary>The last call that listed this key.</summary>
+    /// <summary>The set's <c>Listings</c> number at the last call that asked for this key.</summary>
     public long WantedBy { get; set; }
 
     public KeyReferences<TValue>? References { get; set; }
@@ -85,7 +85,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         return new RoutineInfo<TKey, TValue>(Key, Value, state, _run is { IsOver: false } run && run.IsHealthy(now) ? 0 : _failures, _lastError);
     }
 
-    /// <summary>Brings a key that is gone into being.</summary>
+    /// <summary>Makes a key that is new or <c>Gone</c> exist, with a new value.</summary>
     public void List(TKey key, KeyValue<TValue> value)
     {
         set.Gate.AssertHeld();
@@ -93,7 +93,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         StartAfresh(value);
     }
 
-    /// <summary>The key is wanted, so any removal is off.</summary>
+    /// <summary>Keeps a key that is waiting out its release delay.</summary>
     public void CancelRemoval()
     {
         set.Gate.AssertHeld();
@@ -165,7 +165,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         Advance();
     }
 
-    /// <summary>Asks a run in progress to end. The key's standing stays Due, so it will run again if it may.</summary>
+    /// <summary>Cancels a run in progress. The run state stays <c>Due</c>, so the routine runs again if the key exists and the set is started.</summary>
     public void AskRunToEnd(ExitReason reason)
     {
         set.Gate.AssertHeld();
@@ -272,13 +272,13 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         }
     }
 
-    /// <summary>The run has returned or thrown. This one takes the gate.</summary>
+    /// <summary>Called outside the gate when the run has returned or thrown.</summary>
     private void Settle(RoutineRun<TKey, TValue> run, Exception? error)
     {
         var now = Uninterrupted.Read(set.Clock);
         var failures = run.CountFailure(now);
 
-        // The backoff is the user's code, so it is asked first, and its answer is dropped if the run is interrupted meanwhile.
+        // The backoff is user code, so it is asked before entering the gate. Its answer is ignored if the run is asked to end meanwhile.
         var delay = error is not null && IsStillWanted(run) ? run.AskBackoff(failures, error) : null;
         ExitReason reason;
         bool willRetry;

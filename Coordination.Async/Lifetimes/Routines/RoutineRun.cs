@@ -26,10 +26,10 @@ internal sealed class RoutineRun<TKey, TValue>(RoutineSet<TKey, TValue> set, TKe
         return set.Run(key, value, Cancellation.Token);
     }
 
-    /// <summary>Can be called from anywhere.</summary>
+    /// <summary>Whether the run has lasted for <c>HealthyAfter</c>. Thread-safe.</summary>
     public bool IsHealthy(long now) => now >= Volatile.Read(ref _healthyAt);
 
-    /// <summary>The key's failures in a row, should this run have failed now.</summary>
+    /// <summary>The key's number of consecutive failures if this run fails at <paramref name="now"/>.</summary>
     public int CountFailure(long now) => Backoff.Count(IsHealthy(now) ? 0 : failuresBefore);
 
     /// <summary>How long to wait before the next run, or null to give up.</summary>
@@ -46,7 +46,7 @@ internal sealed class RoutineRun<TKey, TValue>(RoutineSet<TKey, TValue> set, TKe
     /// <summary>Calls <c>OnExit</c>. With neither exit callback, an error that no retry follows is reported.</summary>
     public RoutineExit<TKey, TValue> Announce(ExitReason reason, Exception? error, bool willRetry)
     {
-        // Whatever the run left going on its token ends with it.
+        // Cancel any work that the run started with its token and left running.
         CoordinationDiagnostics.RunAndReport(Cancellation.Cancel);
         var wasAskedFor = reason != ExitReason.Failed && error is OperationCanceledException;
         var exit = new RoutineExit<TKey, TValue>(key, value, reason, wasAskedFor ? null : error);

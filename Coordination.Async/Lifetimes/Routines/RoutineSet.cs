@@ -1,6 +1,6 @@
 namespace Coordination.Async;
 
-/// <summary>The engine of keyed routines: finds each key's <see cref="Routine{TKey, TValue}"/>, and makes values outside the gate.</summary>
+/// <summary>The implementation of keyed routines. It finds each key's <see cref="Routine{TKey, TValue}"/>, and creates values outside the gate.</summary>
 internal sealed class RoutineSet<TKey, TValue> : Supervisor
     where TKey : notnull
 {
@@ -72,7 +72,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         }
     }
 
-    /// <summary>Makes all of the keys exist, in one step with <paramref name="then"/>. If <c>create</c> throws, nothing changes.</summary>
+    /// <summary>Makes all of the keys exist, and runs <paramref name="then"/> in the same visit. If <c>create</c> throws, nothing changes.</summary>
     public TResult Want<TResult>(Wanted[] keys, bool restartFailed, Func<TResult> then)
     {
         var isCreating = false;
@@ -101,7 +101,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
                     BeginCreating(ref isCreating);
                 }
 
-                // Other calls go on meanwhile, so the keys are looked up again afterwards.
+                // Values are created outside the gate, where other calls may change the keys. So the loop looks them up again.
                 foreach (var wanted in keys.Where(wanted => wanted.LacksValue))
                 {
                     wanted.Draft = Create(wanted.Key);
@@ -304,7 +304,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         return new KeyValue<TValue>(value, _disposesValues ? Ownership.AddOwner(value) : null);
     }
 
-    /// <summary>Disposes values that were made for nothing. Takes the gate.</summary>
+    /// <summary>Ends <see cref="BeginCreating"/>, and disposes values that were created but not used. Enters the gate.</summary>
     private void EndCreating(bool isCreating, Wanted[] keys)
     {
         if (!isCreating)
