@@ -22,7 +22,7 @@ public sealed partial class Broadcast
 
     /// <summary>Runs <paramref name="action"/>, and holds the lock until its <see cref="ValueTask"/> ends.</summary>
     /// <inheritdoc cref="HoldLockAsync(Action{BroadcastGuard}, CancellationToken)" path="/remarks"/>
-    /// <typeparam name="TValueTask"><see cref="ValueTask"/>. Were it named outright, an <c>async</c> lambda would be ambiguous.</typeparam>
+    /// <typeparam name="TValueTask"><see cref="ValueTask"/>. As a type parameter, it keeps an <c>async</c> lambda from being ambiguous.</typeparam>
     public ValueTask HoldLockAsync<TValueTask>(Func<BroadcastGuard, TValueTask> action, CancellationToken cancellationToken = default)
         where TValueTask : struct, IEquatable<ValueTask>
     {
@@ -38,7 +38,7 @@ public sealed partial class Broadcast
         return HoldAcrossAsync(action, WithoutResult, cancellationToken).StayInSimulation();
     }
 
-    /// <summary>Runs <paramref name="action"/> under the lock if that needs no waiting.</summary>
+    /// <summary>Runs <paramref name="action"/> under the lock, if it can take the lock without waiting.</summary>
     /// <returns>Whether it ran.</returns>
     public bool TryHoldLock(Action<BroadcastGuard> action)
     {

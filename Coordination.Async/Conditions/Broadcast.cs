@@ -2,11 +2,33 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>A first-come, first-served lock over your own fields, joined to the news that they changed.</summary>
+/// <summary>
+/// An async lock with change notification, like a monitor: change your fields under the lock and broadcast, and others wait for a
+/// condition or watch a stream of snapshots.
+/// </summary>
 /// <remarks>
-/// The lock is not re-entrant. A callback runs on the caller's stack if the lock is free, and otherwise on a pool thread
-/// with the caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
+/// <para>
+/// The lock is not re-entrant. A callback runs on the caller's stack if the lock is free, and otherwise on a pool thread with the
+/// caller's <see cref="AsyncLocal{T}"/> values. An exception from a callback frees the lock.
+/// </para>
+/// <para>
+/// Fairness: the lock is FIFO. A broadcast wakes every waiter, and each looks at the state when its turn at the lock comes, so it
+/// can miss a state that lasts only briefly.
+/// </para>
 /// </remarks>
+/// <example><code>
+/// var changes = new Broadcast();
+/// var done = 0;
+/// var finished = changes.WaitAsync(_ => done == 1, token);
+/// using (var guard = await changes.LockAsync(token))
+/// {
+///     done++;
+///     guard.Broadcast();
+/// }
+///
+/// await finished;
+/// Console.WriteLine(done); // prints 1
+/// </code></example>
 [DebuggerDisplay("{_lock.Queue.Description,nq}, IsHeld = {_lock.Queue.IsHeld}, WaiterCount = {_lock.WaiterCount} for the lock, {Changes.WaiterCount} for a change")]
 public sealed partial class Broadcast
 {
@@ -22,7 +44,7 @@ public sealed partial class Broadcast
         _changes = WaitQueue.CanBeCreatedLazily(options) ? null : new ChangeQueue(this, _lock.Queue, options);
     }
 
-    /// <summary>The number of waits that are parked now, for the lock or for a broadcast.</summary>
+    /// <summary>The number of calls that are waiting now, for the lock or for a broadcast.</summary>
     public int WaiterCount => Volatile.Read(ref _changes)?.CountWaits() ?? _lock.WaiterCount;
 
     internal ChangeQueue Changes => Volatile.Read(ref _changes) ?? Interlocked.CompareExchange(ref _changes, new ChangeQueue(this, _lock.Queue, options: null), null) ?? _changes;
@@ -49,16 +71,19 @@ public sealed partial class Broadcast
 
     /// <summary>Waits until <paramref name="condition"/> is true, checking it under the lock now and after each broadcast by someone else.</summary>
     /// <remarks>The wait ends without the lock.</remarks>
+    /// <param name="condition">Reads the state that the lock protects. If it throws, the wait fails.</param>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask WaitAsync(Func<BroadcastGuard, bool> condition, CancellationToken cancellationToken = default) =>
         BeginWait(condition, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{BroadcastGuard, bool}, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask WaitAsync(Func<BroadcastGuard, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         BeginWait(condition, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{BroadcastGuard, bool}, CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TryWaitAsync(Func<BroadcastGuard, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         BeginWait(condition, WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
@@ -67,6 +92,9 @@ public sealed partial class Broadcast
     /// Snapshots are taken under the lock and yielded outside it. So a slow reader holds up no writer, skips ahead, and
     /// always reaches the latest state.
     /// </remarks>
+    /// <param name="snapshot">Copies the state into an immutable value.</param>
+    /// <param name="comparer">Decides whether two snapshots are equal; the default comparer if null.</param>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/watch/*"/>
     public IAsyncEnumerable<T> WatchAsync<T>(Func<T> snapshot, IEqualityComparer<T>? comparer = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(snapshot);

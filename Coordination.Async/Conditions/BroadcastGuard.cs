@@ -1,10 +1,26 @@
 namespace Coordination.Async;
 
-/// <summary>One hold of a <see cref="Async.Broadcast"/>'s lock.</summary>
+/// <summary>The held lock of a <see cref="Async.Broadcast"/>. Use it to announce a change or wait for one, and dispose it to release the lock.</summary>
 /// <remarks>
-/// Once the hold has ended, <see cref="Dispose"/> does nothing and the other members throw
+/// <para>
+/// Once the lock has been released, <see cref="Dispose"/> does nothing and the other members throw
 /// <see cref="SynchronizationLockException"/>.
+/// </para>
+/// <para>Fairness: a broadcast wakes every waiter, and they take the lock back one at a time, through its FIFO queue.</para>
 /// </remarks>
+/// <example><code>
+/// var changes = new Broadcast();
+/// var isOpen = false;
+/// using var guard = await changes.LockAsync(token);
+/// var open = changes.HoldLockAsync(other => { isOpen = true; other.Broadcast(); }, token);
+/// while (!isOpen)
+/// {
+///     await guard.WaitAsync(token); // Releases the lock while it waits.
+/// }
+///
+/// await open;
+/// Console.WriteLine(isOpen); // prints True
+/// </code></example>
 public readonly struct BroadcastGuard : IDisposable
 {
     private readonly Broadcast? _owner;
@@ -25,20 +41,19 @@ public readonly struct BroadcastGuard : IDisposable
     public Task Ready() => Owner.Changes.Ready(_handle);
 
     /// <summary>Gives up the lock and waits for the next <see cref="Broadcast"/>, in one step.</summary>
-    /// <remarks>
-    /// However the wait ends, the lock is held again by then and this is still its guard. Taking it back cannot be
-    /// cancelled. The guard of a synchronous callback cannot wait.
-    /// </remarks>
+    /// <remarks>However the wait ends, the lock is held again by then and this is still its guard. The guard of a synchronous callback cannot wait.</remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/condition/* | waits/cancelled/*"/>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
         Sleep(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Sleep(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Sleep(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 

@@ -1,6 +1,14 @@
 namespace Coordination.Async;
 
-/// <summary>Says how long to wait before trying again. The built-in ones keep no state, so they can be shared.</summary>
+/// <summary>
+/// A retry policy: exponential backoff with jitter, a constant delay, or your own subclass. The built-in ones keep no state, so
+/// they can be shared.
+/// </summary>
+/// <example><code>
+/// var backoff = Backoff.Exponential(TimeSpan.FromSeconds(1), TimeSpan.FromMinutes(1), jitter: 0, maxRetries: 3);
+/// Console.WriteLine(backoff.NextDelay(3, new IOException())); // prints 00:00:04
+/// Console.WriteLine(backoff.NextDelay(4, new IOException()) is null); // prints True
+/// </code></example>
 public abstract class Backoff
 {
     /// <summary>Delays that grow by <paramref name="factor"/> with each failure. They stay positive and within <paramref name="max"/>.</summary>

@@ -3,8 +3,20 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>Something that can be locked: an <see cref="AsyncLock"/>, or one side of an <see cref="AsyncReaderWriterLock"/>.</summary>
-/// <remarks>Callers are served in arrival order. Locks are not re-entrant: a holder that locks again waits for itself.</remarks>
+/// <summary>
+/// The methods for taking an async lock, shared by <see cref="AsyncLock"/> and by the read and write sides of an
+/// <see cref="AsyncReaderWriterLock"/>.
+/// </summary>
+/// <remarks>
+/// <para>Locks are not re-entrant: a holder that locks again waits for itself.</para>
+/// <para>Fairness: waiters are served strictly first in, first out (FIFO), in the order of their calls.</para>
+/// </remarks>
+/// <example><code>
+/// AsyncLocker locker = new AsyncReaderWriterLock().Writer;
+/// using var held = await locker.LockAsync(token);
+/// using var second = await locker.TryLockAsync(TimeSpan.Zero, token);
+/// Console.WriteLine(second is null); // prints True
+/// </code></example>
 [DebuggerDisplay("{Queue.Description,nq}, IsHeld = {Queue.IsHeld}, WaiterCount = {Queue.WaiterCount}")]
 public abstract class AsyncLocker
 {
@@ -18,7 +30,7 @@ public abstract class AsyncLocker
     internal abstract int Weight { get; }
 
     /// <summary>Waits for the lock. Dispose the result to release it.</summary>
-    /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/lock/* | waits/cancelled/*"/>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ValueTask<LockHandle> LockAsync(CancellationToken cancellationToken = default) =>
         !cancellationToken.IsCancellationRequested && Count.TryAcquireInline(Weight, out var handle)
@@ -26,16 +38,18 @@ public abstract class AsyncLocker
             : LockSlowlyAsync(cancellationToken);
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<LockHandle> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Count.Acquire(Weight, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
-    /// <returns>Null if time ran out.</returns>
+    /// <returns>The result, which you must dispose, or null if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<LockHandle?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Count.Acquire(Weight, WaitLimit.TryWithin(timeout, cancellationToken)).OrNull();
 
-    /// <summary>Takes the lock if that needs no waiting and overtakes nobody.</summary>
+    /// <summary>Takes the lock without waiting, if it is available and nobody is queued for it.</summary>
+    /// <returns>Whether the lock was taken. If so, dispose the <c>out</c> value to release it.</returns>
     public bool TryLock(out LockHandle handle) => Count.TryAcquire(Weight, out handle);
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -3,13 +3,34 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
 
-/// <summary>A queue whose takers say which items they want. An item goes to the oldest taker that it matches.</summary>
+/// <summary>
+/// A thread-safe async FIFO producer-consumer queue, like <c>Channel&lt;T&gt;</c>, whose consumers can also wait for an item that
+/// matches a predicate. Give it a capacity for backpressure.
+/// </summary>
 /// <remarks>
-/// Every item added is taken exactly once, is still stored, or is passed to <see cref="QueueOptions{T}.OnDropped"/>.
-/// A call costs time in proportion to the takers or items that it passes over. Where the match is a key, use
+/// <para>
+/// Every item added is taken exactly once, is still stored, or is passed to <see cref="QueueOptions{T}.OnDropped"/>. A call costs
+/// time in proportion to the takers or items that it passes over. Where the match is a key, use
 /// <see cref="KeyedQueue{TKey, T}"/>.
+/// </para>
+/// <para>
+/// Fairness: a new item goes to the oldest waiting consumer (taker) that accepts it, and a new taker gets the oldest item that it
+/// accepts. Adds that wait for room are admitted in FIFO order.
+/// </para>
 /// </remarks>
 /// <typeparam name="T">The type of the items.</typeparam>
+/// <example><code><![CDATA[
+/// var orders = new CondQueue<int>();
+/// var large = orders.AwaitMatchingItemAsync(amount => amount >= 100, token);
+/// orders.Add(20);  // Stored, as nobody wants it yet.
+/// orders.Add(150); // Goes to the waiting consumer.
+/// Console.WriteLine(await large); // prints 150
+/// orders.Complete();
+/// await foreach (var amount in orders.ReadAllAsync(token))
+/// {
+///     Console.WriteLine(amount); // prints 20
+/// }
+/// ]]></code></example>
 [DebuggerDisplay("{_queue.Description,nq}, Count = {Count}, WaiterCount = {WaiterCount}")]
 public sealed class CondQueue<T>
 {
@@ -21,7 +42,7 @@ public sealed class CondQueue<T>
     /// <summary>The number of stored items.</summary>
     public int Count => _queue.Count;
 
-    /// <summary>The number of takes and adds that are parked now.</summary>
+    /// <summary>The number of takes and adds that are waiting now.</summary>
     public int WaiterCount => _queue.WaiterCount;
 
     internal MatchingQueue<T> Engine => _queue;
@@ -36,68 +57,76 @@ public sealed class CondQueue<T>
     public bool TryAdd(T item) => _queue.TryAdd(default, item);
 
     /// <summary>Adds the item, waiting for room or for a taker if the queue is full.</summary>
-    /// <remarks>A wait that does not succeed has added nothing.</remarks>
+    /// <param name="item">The item to add.</param>
     /// <exception cref="SourceCompletedException">The queue has been completed.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/add/* | waits/cancelled/*"/>
     public ValueTask AddAsync(T item, CancellationToken cancellationToken = default) =>
         _queue.BeginAdd(default, item, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AddAsync(T, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask AddAsync(T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _queue.BeginAdd(default, item, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AddAsync(T, CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TryAddAsync(T item, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _queue.BeginAdd(default, item, WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
     /// <summary>Waits for the oldest item that <paramref name="isMatch"/> accepts, and removes it.</summary>
     /// <remarks>
-    /// A cancelled wait removes nothing. The predicate runs under the queue's lock, on the thread of whoever adds:
-    /// keep it short, and touch no primitive from it. If it throws, only this wait fails.
+    /// The predicate runs under the queue's lock, on the thread of whoever adds or takes: keep it short, and call no lock, queue or
+    /// signal of this library from it. If it throws, only this wait fails.
     /// </remarks>
+    /// <param name="isMatch">Says whether an item is wanted. Its answer should depend only on its arguments.</param>
     /// <exception cref="SourceCompletedException">The queue has been completed, and no stored item matches.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/take/* | waits/cancelled/*"/>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, CancellationToken cancellationToken = default) =>
         _queue.BeginMatch(isMatch, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<T> AwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _queue.BeginMatch(isMatch, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync(Func<T, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _queue.BeginMatch(isMatch, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest match, passing <paramref name="state"/> to the predicate so that it needs no closure.</summary>
     /// <inheritdoc cref="AwaitMatchingItemAsync(Func{T, bool}, CancellationToken)"/>
+    /// <param name="state">The second argument of each call to <paramref name="isMatch"/>.</param>
     public ValueTask<T> AwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, CancellationToken cancellationToken = default) =>
         BeginMatch(state, isMatch, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync{TState}(TState, Func{T, TState, bool}, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<T> AwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         BeginMatch(state, isMatch, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AwaitMatchingItemAsync{TState}(TState, Func{T, TState, bool}, CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryAwaitMatchingItemAsync<TState>(TState state, Func<T, TState, bool> isMatch, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         BeginMatch(state, isMatch, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits for the oldest item, and removes it.</summary>
-    /// <remarks>A cancelled wait removes nothing.</remarks>
     /// <exception cref="SourceCompletedException">The queue has been completed, and is empty.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/take/* | waits/cancelled/*"/>
     public ValueTask<T> TakeAsync(CancellationToken cancellationToken = default) =>
         _queue.BeginTake(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<T> TakeAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _queue.BeginTake(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="TakeAsync(CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryTakeAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _queue.BeginTake(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
@@ -111,19 +140,22 @@ public sealed class CondQueue<T>
         return _queue.TryTake(isMatch, MatchingQueue<T>.CallPredicate, out item);
     }
 
-    /// <summary>Takes items, or those that <paramref name="isMatch"/> accepts, one at each step until the queue is completed.</summary>
+    /// <summary>Takes items, or those that <paramref name="isMatch"/> accepts, one for each <c>MoveNextAsync</c>, until the queue is completed.</summary>
     /// <remarks>
     /// After the last such item it ends, or throws the error given to <see cref="Complete"/>. Disposing the enumerator
-    /// withdraws a step that is waiting, which then gives false.
+    /// ends a pending <c>MoveNextAsync</c>, which then gives false.
     /// </remarks>
+    /// <param name="isMatch">Says whether an item is wanted. With null, every item is.</param>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/read/*"/>
     public IAsyncEnumerable<T> ReadAllAsync(Func<T, bool>? isMatch = null, CancellationToken cancellationToken = default) =>
         new SubscribedStream<T>(() => new QueueReader<T>(_queue, isMatch), cancellationToken);
 
-    /// <summary>Takes items, one at each step, until the queue is completed.</summary>
+    /// <summary>Takes items, one for each <c>MoveNextAsync</c>, until the queue is completed.</summary>
     /// <inheritdoc cref="ReadAllAsync(Func{T, bool}, CancellationToken)" path="/remarks"/>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/read/*"/>
     public IAsyncEnumerable<T> ReadAllAsync(CancellationToken cancellationToken) => ReadAllAsync(isMatch: null, cancellationToken);
 
-    /// <summary>Drops the stored items. Takers go on waiting, and blocked adds move into the room.</summary>
+    /// <summary>Drops the stored items, through <see cref="QueueOptions{T}.OnDropped"/>. Takers go on waiting, and adds that waited for room are admitted.</summary>
     /// <returns>The number of items dropped.</returns>
     public int Clear() => _queue.Clear();
 

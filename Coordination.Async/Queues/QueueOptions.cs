@@ -1,10 +1,21 @@
 namespace Coordination.Async;
 
-/// <summary>Settings for a <see cref="CondQueue{T}"/> or <see cref="KeyedQueue{TKey, T}"/>.</summary>
+/// <summary>
+/// Settings for a <see cref="CondQueue{T}"/> or <see cref="KeyedQueue{TKey, T}"/>: a bounded capacity for backpressure, and a
+/// time to live for items.
+/// </summary>
 /// <typeparam name="T">The type of the items.</typeparam>
+/// <example><code><![CDATA[
+/// var jobs = new CondQueue<string>(new QueueOptions<string> { Capacity = 1 });
+/// jobs.Add("first");
+/// var adding = jobs.AddAsync("second", token);
+/// Console.WriteLine(adding.IsCompleted); // prints False
+/// Console.WriteLine(await jobs.TakeAsync(token)); // prints first
+/// await adding;
+/// ]]></code></example>
 public sealed class QueueOptions<T> : PrimitiveOptions
 {
-    /// <summary>The most items to store; unbounded by default. At zero, items pass only from hand to hand.</summary>
+    /// <summary>The most items to store; unbounded by default. At zero, nothing is stored: an add succeeds only when a taker gets its item.</summary>
     public int? Capacity { get; set; }
 
     /// <summary>How long an item is stored before it is dropped, such as a reply that came too late; for ever by default.</summary>

@@ -2,13 +2,33 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>Waits for one of several things. Exactly one case wins, and the others consume nothing. Ready cases take turns.</summary>
+/// <summary>
+/// Waits for the first of several queues, signals, locks or tasks, like Go's <c>select</c>. Unlike with <c>Task.WhenAny</c>,
+/// exactly one case wins and the others consume nothing.
+/// </summary>
 /// <remarks>
-/// Build a selector once and await it in a loop, one wait at a time. Only the winner's handler runs, in the awaiting code's
-/// flow; one that throws has still consumed its item. A case drops out once its source is completed and has nothing left
-/// for it. If the source was completed with an error, one wait first throws that error.
+/// <para>
+/// Build a selector once and await it in a loop, one wait at a time. Only the winner's handler runs, in the awaiting code's flow;
+/// one that throws has still consumed its item. A case drops out once its source is completed and has nothing left for it. If the
+/// source was completed with an error, one wait first throws that error.
+/// </para>
+/// <para>
+/// Fairness: cases that are ready take turns, unless <see cref="Prioritized"/> was called. A case queues at its source like any
+/// other wait, and loses its place when another wins, so a contended lock may never win against a busy queue.
+/// </para>
 /// </remarks>
 /// <typeparam name="TResult">What the handlers return.</typeparam>
+/// <example><code><![CDATA[
+/// var orders = new CondQueue<string>();
+/// var closing = new Trigger();
+/// var next = new Selector<string>()
+///     .OnItem(orders, order => $"packing {order}")
+///     .OnSet(closing, () => "closing");
+/// orders.Add("order-17");
+/// Console.WriteLine(await next.WaitAsync(token)); // prints packing order-17
+/// closing.Set();
+/// Console.WriteLine(await next.WaitAsync(token)); // prints closing
+/// ]]></code></example>
 [DebuggerDisplay("{_selection.Description,nq}, Cases = {_selection._cases.Count}, Stage = {_selection._stage}")]
 public sealed class Selector<TResult>
 {
@@ -113,19 +133,20 @@ public sealed class Selector<TResult>
     }
 
     /// <summary>Waits until a case wins, and gives its handler's result.</summary>
-    /// <remarks>A wait that is cancelled or runs out of time consumes nothing.</remarks>
     /// <exception cref="SourceCompletedException">No case is left.</exception>
     /// <exception cref="InvalidOperationException">The last wait has not been awaited yet.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/select/* | waits/cancelled/*"/>
     public ValueTask<TResult> WaitAsync(CancellationToken cancellationToken = default) =>
         Begin(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<TResult> WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<TResult>> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 

@@ -2,7 +2,20 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>A turnstile: each <see cref="Set"/> lets the oldest waiter through, or else the next to come. It starts unset.</summary>
+/// <summary>
+/// An async <see cref="AutoResetEvent"/>: each <see cref="Set"/> lets one waiter through, now or later. Use it to wake a worker.
+/// It starts unset.
+/// </summary>
+/// <remarks>
+/// <para>Fairness: waiters are served strictly first in, first out (FIFO), in the order of their calls.</para>
+/// </remarks>
+/// <example><code>
+/// var workToDo = new AsyncAutoResetEvent();
+/// workToDo.Set();
+/// workToDo.Set(); // Signals are not counted.
+/// await workToDo.WaitAsync(token);
+/// Console.WriteLine(await workToDo.TryWaitAsync(TimeSpan.Zero, token)); // prints False
+/// </code></example>
 [DebuggerDisplay("{Permits.Queue.Description,nq}, Set = {Permits.Free}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncAutoResetEvent
 {
@@ -18,17 +31,18 @@ public sealed class AsyncAutoResetEvent
     public void Set() => Permits.TryAdd(1);
 
     /// <summary>Waits until the event is set, and resets it.</summary>
-    /// <remarks>A wait that does not succeed leaves the signal to the next.</remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/take/* | waits/cancelled/*"/>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
         Permits.TakeForGood(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Permits.TakeForGood(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Permits.TakeForGood(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 }

@@ -2,14 +2,24 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>Holds each participant until all have arrived, and is then ready for the next round.</summary>
+/// <summary>An async <see cref="Barrier"/>: holds each participant until all have arrived, and is then ready for the next round.</summary>
+/// <remarks>
+/// <para>Fairness: callers fill a round in the order of their calls, and are released together. The order in which they then run is not defined.</para>
+/// </remarks>
+/// <example><code>
+/// var barrier = new AsyncBarrier(participants: 2);
+/// var first = barrier.SignalAndWaitAsync(token);
+/// Console.WriteLine(first.IsCompleted); // prints False
+/// await barrier.SignalAndWaitAsync(token);
+/// await first;
+/// </code></example>
 [DebuggerDisplay("{_arrived.Description,nq}, WaiterCount = {WaiterCount} of {_participants}")]
 public sealed class AsyncBarrier
 {
     private readonly int _participants;
     private readonly WaitQueue _arrived;
 
-    /// <summary>Creates a barrier that opens at every arrival number <paramref name="participants"/>.</summary>
+    /// <summary>Creates a barrier that opens each time <paramref name="participants"/> callers have arrived.</summary>
     public AsyncBarrier(int participants, PrimitiveOptions? options = null)
     {
         _participants = Argument.InRange(participants, 1);
@@ -20,17 +30,18 @@ public sealed class AsyncBarrier
     public int WaiterCount => _arrived.WaiterCount;
 
     /// <summary>Arrives, and waits for the others.</summary>
-    /// <remarks>A wait that does not succeed takes its arrival back, and the others go on waiting.</remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/arrive/* | waits/cancelled/*"/>
     public ValueTask SignalAndWaitAsync(CancellationToken cancellationToken = default) =>
         Arrive(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="SignalAndWaitAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask SignalAndWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Arrive(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="SignalAndWaitAsync(CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TrySignalAndWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Arrive(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 

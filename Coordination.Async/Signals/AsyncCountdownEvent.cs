@@ -2,7 +2,22 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>A wait group: everyone who waits wakes when the count reaches zero. It may then rise again.</summary>
+/// <summary>
+/// An async <see cref="CountdownEvent"/>, like Go's <c>WaitGroup</c>: waits for outstanding work to finish. Its count may rise
+/// again from zero.
+/// </summary>
+/// <remarks>
+/// <para>Fairness: every waiter is woken when the count reaches zero. The order in which they then run is not defined.</para>
+/// </remarks>
+/// <example><code>
+/// var inFlight = new AsyncCountdownEvent();
+/// inFlight.AddCount(2);
+/// var drained = inFlight.WaitAsync(token);
+/// inFlight.Signal();
+/// Console.WriteLine(drained.IsCompleted); // prints False
+/// inFlight.Signal();
+/// await drained;
+/// </code></example>
 [DebuggerDisplay("{_countdown.Description,nq}, CurrentCount = {CurrentCount}, WaiterCount = {WaiterCount}")]
 public sealed class AsyncCountdownEvent
 {
@@ -31,16 +46,18 @@ public sealed class AsyncCountdownEvent
     public void Signal(int count = 1) => Change(-Argument.InRange(count, 0));
 
     /// <summary>Waits until the count is zero, however briefly.</summary>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
         Begin(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 

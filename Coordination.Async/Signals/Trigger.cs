@@ -3,19 +3,34 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>A flag that wakes everyone who waits when it becomes active. It starts inactive.</summary>
+/// <summary>
+/// An async manual-reset event, like <see cref="ManualResetEventSlim"/> or a <c>TaskCompletionSource</c> that can be reset. It is
+/// thread-safe, and starts inactive (not set).
+/// </summary>
 /// <remarks>
-/// With <see cref="Set"/> and <see cref="Reset"/> it is a manual-reset event; with <see cref="Signal"/> it is an edge that
-/// reaches only those who wait at that moment.
+/// <para>
+/// <see cref="Set"/> keeps it active until <see cref="Reset"/>. <see cref="Signal"/> is a pulse, which reaches only those who
+/// wait at that moment.
+/// </para>
+/// <para>Fairness: every waiter is woken at once. The order in which they then run is not defined.</para>
 /// </remarks>
+/// <example><code>
+/// var ready = new Trigger();
+/// var request = ready.WaitAsync(token);
+/// ready.Set();
+/// await request;
+/// Console.WriteLine(await ready.TryWaitAsync(TimeSpan.Zero, token)); // prints True
+/// ready.Reset();
+/// Console.WriteLine(await ready.TryWaitAsync(TimeSpan.Zero, token)); // prints False
+/// </code></example>
 [DebuggerDisplay("{Description,nq}, IsSet = {IsSet}, WaiterCount = {WaiterCount}")]
 public sealed class Trigger
 {
-    // Null: inactive, and nobody waits. Line.Active: active, so nobody waits. Any other line: inactive, and that line has the waiters.
-    // It leaves the first two by compare-and-swap, and a line only under that line's gate.
+    // Null: inactive, and nobody waits. WaitList.Active: active, so nobody waits. Any other list: inactive, and that list has the waiters.
+    // From the first two it changes by compare-and-swap. From any other list it changes only under that list's gate.
     private WaitList? _list;
 
-    // Null for a trigger with no options, which borrows a line from its first wait until it is set.
+    // Null for a trigger with no options, which rents a pooled list from its first wait until it is set.
     private readonly WaitList? _ownList;
 
     /// <summary>Creates an inactive trigger.</summary>
@@ -24,7 +39,7 @@ public sealed class Trigger
     /// <summary>Whether the trigger is active.</summary>
     public bool IsSet => Volatile.Read(ref _list) == WaitList.Active;
 
-    /// <summary>The number of waits that are parked now.</summary>
+    /// <summary>The number of calls that are waiting now.</summary>
     public int WaiterCount => Volatile.Read(ref _list) is { } list && list.Waiters.WaiterCount is var count && Volatile.Read(ref _list) == list ? count : 0;
 
     private string Description => (_ownList ?? WaitList.Active).Waiters.Description;
@@ -57,17 +72,19 @@ public sealed class Trigger
     }
 
     /// <summary>Waits until the trigger is active or signalled.</summary>
-    /// <remarks>The call joins the queue, so a signal between the call and the <c>await</c> is not missed.</remarks>
+    /// <remarks>The wait begins at the call, so a signal between the call and the <c>await</c> is not missed.</remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask WaitAsync(CancellationToken cancellationToken = default) =>
         IsSet && !cancellationToken.IsCancellationRequested ? default : Begin(cancellationToken);
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask WaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(CancellationToken)"/>
-    /// <returns>False if time ran out.</returns>
+    /// <returns>True if the wait succeeded, or false if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<bool> TryWaitAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrFalse();
 
@@ -97,7 +114,7 @@ public sealed class Trigger
     [MethodImpl(MethodImplOptions.NoInlining)]
     private ValueTask Begin(CancellationToken token) => Begin(new WaitLimit(token)).AsValueTask();
 
-    /// <summary>The present line, which is attached now if there is none. Under its gate, check that it is still this trigger's.</summary>
+    /// <summary>The current list, which is attached now if there is none. Under its gate, check that it is still this trigger's.</summary>
     private WaitList FindList()
     {
         if (Volatile.Read(ref _list) is { } present)
@@ -105,7 +122,7 @@ public sealed class Trigger
             return present;
         }
 
-        // A borrowed line that loses this race is left to the collector.
+        // A rented list that loses this race is left to the collector.
         var list = _ownList ?? Pool<WaitList>.Rent();
         return Interlocked.CompareExchange(ref _list, list, null) ?? list;
     }
@@ -122,7 +139,7 @@ public sealed class Trigger
         }
     }
 
-    /// <summary>False if the line is no longer this trigger's.</summary>
+    /// <summary>False if the list is no longer this trigger's.</summary>
     private bool TryWake(WaitList list, bool stay)
     {
         var waiters = list.Waiters;

@@ -3,8 +3,24 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>A value that is created once, when first wanted, and shared by all callers. A failure is not kept.</summary>
+/// <summary>
+/// Thread-safe async lazy initialization, like <c>Lazy&lt;Task&lt;T&gt;&gt;</c>, but cancellable, and a failure is not cached:
+/// the next caller tries again.
+/// </summary>
+/// <remarks>
+/// <para>Fairness: one creation serves everyone who waits, and they get its value or its failure together.</para>
+/// </remarks>
 /// <typeparam name="T">The type of the value. It is never disposed: see <see cref="RefCount{T}"/> for that.</typeparam>
+/// <example><code><![CDATA[
+/// var loads = 0;
+/// var settings = new AsyncLazy<string>(async stop =>
+/// {
+///     await Task.Yield();
+///     return $"load {++loads}";
+/// });
+/// Console.WriteLine(await settings.GetValueAsync(token)); // prints load 1
+/// Console.WriteLine(await settings.GetValueAsync(token)); // prints load 1
+/// ]]></code></example>
 [DebuggerDisplay("{_cell.Description,nq}, IsValueCreated = {IsValueCreated}, WaiterCount = {_cell.WaiterCount}")]
 public sealed class AsyncLazy<T>
 {
@@ -12,7 +28,7 @@ public sealed class AsyncLazy<T>
 
     /// <summary>Creates the holder. Nothing runs yet.</summary>
     /// <param name="create">
-    /// Makes the value, off the caller's stack and without its <see cref="AsyncLocal{T}"/> values. Calls never overlap. Its
+    /// Makes the value, on the thread pool and without the caller's <see cref="AsyncLocal{T}"/> values. Calls never overlap. Its
     /// token is cancelled when every caller has given up; a value that it returns all the same is kept.
     /// </param>
     /// <param name="options">The name and the clock.</param>
@@ -30,16 +46,18 @@ public sealed class AsyncLazy<T>
 
     /// <summary>Waits for the value, creating it if need be.</summary>
     /// <remarks>A failure reaches those who are waiting, and the next caller tries again. A timeout of zero starts nothing.</remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/create/* | waits/cancelled/*"/>
     public ValueTask<T> GetValueAsync(CancellationToken cancellationToken = default) =>
         _cell.HasValue && !cancellationToken.IsCancellationRequested ? new(_cell.Value) : Begin(cancellationToken);
 
     /// <inheritdoc cref="GetValueAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<T> GetValueAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _cell.Begin(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="GetValueAsync(CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryGetValueAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _cell.Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 

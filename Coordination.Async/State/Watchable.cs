@@ -2,8 +2,24 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>The reading side of a value that changes. A change wakes every wait that it satisfies.</summary>
+/// <summary>A read-only view of an observable value: read it, await a condition on it, or stream its changes. It is thread-safe.</summary>
+/// <remarks>
+/// <para>
+/// Fairness: a change wakes every wait that it satisfies, so waiters do not compete. A slow reader of a stream holds up no
+/// writer: it skips to the latest value.
+/// </para>
+/// </remarks>
 /// <typeparam name="T">The type of the value. Make it immutable: only replacing it counts as a change.</typeparam>
+/// <example><code><![CDATA[
+/// var source = new Watched<string>("starting");
+/// Watchable<string> status = source; // Readers cannot set it.
+/// source.Set("ready");
+/// source.Complete();
+/// await foreach (var value in status.WatchAsync(token))
+/// {
+///     Console.WriteLine(value); // prints ready
+/// }
+/// ]]></code></example>
 [DebuggerDisplay("{Cell.Description,nq}, Value = {Cell._value}, WaiterCount = {WaiterCount}")]
 public abstract class Watchable<T>
 {
@@ -21,33 +37,39 @@ public abstract class Watchable<T>
     internal ValueCell<T> Cell { get; }
 
     /// <summary>Waits for a value that <paramref name="condition"/> accepts: this one, or any that is set later, however briefly.</summary>
-    /// <remarks>The predicate runs under the value's lock, on the setter's thread: keep it short, and touch no primitive from it.</remarks>
-    /// <exception cref="SourceCompletedException">The last value has been set, and is not accepted.</exception>
+    /// <remarks>The predicate runs under the value's lock, on the setter's thread: keep it short, and call no lock, queue or signal of this library from it.</remarks>
+    /// <param name="condition">Says whether a value ends the wait. If it throws, only this wait fails.</param>
+    /// <exception cref="SourceCompletedException">The source has been completed, and its last value is not accepted.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, CancellationToken cancellationToken = default) =>
         Cell.BeginWait(condition, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Cell.BeginWait(condition, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryWaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Cell.BeginWait(condition, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
     /// <summary>Waits until the version is not <paramref name="seenVersion"/>, which may be so already.</summary>
-    /// <exception cref="SourceCompletedException">That version is the last.</exception>
+    /// <param name="seenVersion">The version that the caller last saw, from <see cref="Current"/> or an earlier wait.</param>
+    /// <exception cref="SourceCompletedException">The source has been completed at that version.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask<Versioned<T>> WaitForChangeAsync(long seenVersion, CancellationToken cancellationToken = default) =>
         Cell.BeginWaitForChange(seenVersion, new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitForChangeAsync(long, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<Versioned<T>> WaitForChangeAsync(long seenVersion, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Cell.BeginWaitForChange(seenVersion, WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="WaitForChangeAsync(long, CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<Versioned<T>>> TryWaitForChangeAsync(long seenVersion, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Cell.BeginWaitForChange(seenVersion, WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
 
@@ -56,6 +78,7 @@ public abstract class Watchable<T>
     /// A slow reader holds up no writer, skips ahead, and always reaches the latest value. After the last value of a completed
     /// source it ends, or throws the error that the source was completed with.
     /// </remarks>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/watch/*"/>
     public IAsyncEnumerable<T> WatchAsync(CancellationToken cancellationToken = default) =>
         new SubscribedStream<T>(() => new ValueWatcher<T>(Cell), cancellationToken);
 }

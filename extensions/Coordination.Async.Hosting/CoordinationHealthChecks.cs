@@ -3,7 +3,20 @@ using Microsoft.Extensions.Diagnostics.HealthChecks;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>Health checks on the library's types. None of them waits.</summary>
+/// <summary>
+/// ASP.NET Core health checks, for readiness and liveness probes, on a <see cref="Trigger"/> or on keyed background tasks. None
+/// of them waits.
+/// </summary>
+/// <example><code><![CDATA[
+/// var warmedUp = new Trigger();
+/// var services = new ServiceCollection().AddLogging();
+/// services.AddHealthChecks().AddTriggerCheck("ready", _ => warmedUp);
+/// await using var provider = services.BuildServiceProvider();
+/// var health = provider.GetRequiredService<HealthCheckService>();
+/// Console.WriteLine((await health.CheckHealthAsync(token)).Status); // prints Unhealthy
+/// warmedUp.Set();
+/// Console.WriteLine((await health.CheckHealthAsync(token)).Status); // prints Healthy
+/// ]]></code></example>
 public static class CoordinationHealthChecks
 {
     private const int KeysNamed = 10;
@@ -11,7 +24,7 @@ public static class CoordinationHealthChecks
     /// <summary>Adds a check that fails while a key of the registered <see cref="Keyed{TKey, TValue}"/> keeps failing or has given up.</summary>
     /// <param name="builder">The health checks.</param>
     /// <param name="name">The check's name.</param>
-    /// <param name="failures">How many failures in a row count as keeping on failing.</param>
+    /// <param name="failures">How many failures in a row make a key fail the check.</param>
     /// <param name="failureStatus">What to report then; unhealthy by default.</param>
     /// <param name="tags">Tags to filter checks by.</param>
     public static IHealthChecksBuilder AddRoutinesCheck<TKey, TValue>(

@@ -5,7 +5,15 @@ using Microsoft.Extensions.Logging;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>Registers the library's parts with the .NET host.</summary>
+/// <summary>
+/// Dependency injection for the .NET host: registers a <see cref="Coordinator"/>, background tasks per key, and logging of their
+/// failures.
+/// </summary>
+/// <example><code><![CDATA[
+/// var services = new ServiceCollection().AddCoordinator();
+/// await using var provider = services.BuildServiceProvider();
+/// Console.WriteLine(provider.GetRequiredService<Coordinator>() is InMemoryCoordinator); // prints True
+/// ]]></code></example>
 public static class CoordinationServices
 {
     /// <summary>Registers a singleton <see cref="Keyed{TKey, TValue}"/> that starts with the host and is awaited at shutdown.</summary>

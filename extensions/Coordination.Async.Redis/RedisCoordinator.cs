@@ -4,8 +4,23 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Coordination.Async.Redis;
 
-/// <summary>A <see cref="Coordinator"/> whose state is in Redis, and so is shared by all nodes with the same key prefix.</summary>
-/// <remarks>Waits last through an outage. Other calls try again for up to the lease time, and then throw the client's exception.</remarks>
+/// <summary>
+/// Distributed locks, leader election, events, values and queues on Redis: a <see cref="Coordinator"/> that is shared by all
+/// processes with the same key prefix.
+/// </summary>
+/// <remarks>
+/// Waits last through an outage, unless their timeout is zero. Other calls try again for the lease time, at most a minute, and
+/// then throw the client's exception.
+/// </remarks>
+/// <example><code>
+/// await using var redis = await ConnectionMultiplexer.ConnectAsync(redisAddress); // Such as "localhost:6379".
+/// var options = new RedisCoordinatorOptions { KeyPrefix = "shop", LeaseTime = TimeSpan.FromSeconds(30) };
+/// await using var first = new RedisCoordinator(redis, options);
+/// await using var second = new RedisCoordinator(redis, options); // Usually in another process.
+/// await using var lease = await first.GetLock("billing").LockAsync(token);
+/// await using var rival = await second.GetLock("billing").TryLockAsync(TimeSpan.Zero, token);
+/// Console.WriteLine(rival is null); // prints True
+/// </code></example>
 public sealed class RedisCoordinator : Coordinator
 {
     private readonly Link _link;
@@ -14,7 +29,7 @@ public sealed class RedisCoordinator : Coordinator
     private readonly Pumps<Follower> _followers;
     private readonly Pumps<TakerLine> _takers;
 
-    /// <summary>Creates a node. It does no I/O yet, and never disposes <paramref name="redis"/>.</summary>
+    /// <summary>Creates a coordinator. It does no I/O yet, and never disposes <paramref name="redis"/>.</summary>
     public RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions? options = null)
         : this(redis, options ?? new RedisCoordinatorOptions(), fallback: null)
     {

@@ -3,7 +3,17 @@ using Microsoft.Extensions.Diagnostics.HealthChecks;
 
 namespace Coordination.Async.Redis;
 
-/// <summary>A health check on the servers of a <see cref="RedisCoordinator"/>.</summary>
+/// <summary>
+/// An ASP.NET Core health check that the Redis servers of a <see cref="RedisCoordinator"/> answer, and are configured not to lose
+/// data.
+/// </summary>
+/// <example><code><![CDATA[
+/// var services = new ServiceCollection().AddLogging().AddRedisCoordinator(redisAddress); // Such as "localhost:6379".
+/// services.AddHealthChecks().AddRedisSettingsCheck("redis");
+/// await using var provider = services.BuildServiceProvider();
+/// var report = await provider.GetRequiredService<HealthCheckService>().CheckHealthAsync(token);
+/// Console.WriteLine(report.Entries["redis"].Status != HealthStatus.Unhealthy); // prints True
+/// ]]></code></example>
 public static class RedisHealthChecks
 {
     /// <summary>Adds a check that names the settings with which a primary can lose acknowledged writes. It is unhealthy if no primary answers.</summary>

@@ -5,7 +5,14 @@ using Microsoft.Extensions.Options;
 
 namespace Coordination.Async.Redis;
 
-/// <summary>Switches the container's <see cref="Coordinator"/> to Redis.</summary>
+/// <summary>Dependency injection for Redis: makes the container's <see cref="Coordinator"/> a <see cref="RedisCoordinator"/>.</summary>
+/// <example><code><![CDATA[
+/// var services = new ServiceCollection();
+/// services.AddRedisCoordinator(redisAddress, options => options.KeyPrefix = "shop"); // Such as "localhost:6379".
+/// await using var provider = services.BuildServiceProvider();
+/// var visits = provider.GetRequiredService<Coordinator>().GetValue<int>("visits");
+/// Console.WriteLine(await visits.UpdateAsync(count => count + 1, token)); // prints 1
+/// ]]></code></example>
 public static class RedisServices
 {
     /// <summary>Makes the <see cref="Coordinator"/> a <see cref="RedisCoordinator"/> on the container's <see cref="IConnectionMultiplexer"/>.</summary>

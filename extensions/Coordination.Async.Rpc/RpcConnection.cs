@@ -3,11 +3,15 @@ using Microsoft.AspNetCore.Http;
 
 namespace Coordination.Async.Rpc;
 
-/// <summary>Many calls over one stream or WebSocket, which it owns. Either end may call the other, and a stalled call stalls no other.</summary>
+/// <summary>
+/// A bidirectional RPC connection for gRPC-generated clients. It multiplexes many calls over one WebSocket or stream, which it
+/// owns. Either end may call the other, and a stalled call stalls no other.
+/// </summary>
 /// <remarks>
 /// One end dials and the other accepts. Its limits are the given options, or else the server's. It does not reconnect: once it
 /// has ended, every call fails as <see cref="StatusCode.Unavailable"/>.
 /// </remarks>
+/// <inheritdoc cref="RpcServer" path="/example"/>
 public sealed class RpcConnection : IAsyncDisposable, IDisposable
 {
     private readonly Session _session;
@@ -27,7 +31,11 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
     /// <summary>Completes, never with an error, when the connection has ended and this end's handlers have returned.</summary>
     public Task Completion => _session.Completion;
 
-    /// <summary>Opens a WebSocket to <paramref name="address"/>. For headers or cookies, open one yourself and dial that.</summary>
+    /// <summary>Opens a WebSocket to <paramref name="address"/>. For headers or cookies, open one yourself and pass it to <c>Dial</c>.</summary>
+    /// <param name="address">A <c>ws</c> or <c>wss</c> address.</param>
+    /// <param name="server">The services that the peer may call; none if null.</param>
+    /// <param name="options">The connection's limits; those of <paramref name="server"/> if null.</param>
+    /// <param name="cancellationToken">Cancels the connecting. It has no effect on the connection once that is open.</param>
     public static async Task<RpcConnection> ConnectAsync(Uri address, RpcServer? server = null, RpcOptions? options = null, CancellationToken cancellationToken = default)
     {
         // The WebSocket gets no timeout of its own, as that would end a slow connection whose bytes are moving.
@@ -36,16 +44,16 @@ public sealed class RpcConnection : IAsyncDisposable, IDisposable
         return Dial(socket, server, options);
     }
 
-    /// <summary>The end that opened <paramref name="stream"/>.</summary>
+    /// <summary>Starts a connection on a <paramref name="stream"/> that this side opened. The other side accepts.</summary>
     public static RpcConnection Dial(Stream stream, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(stream), isDialler: true, server, options);
 
-    /// <summary>The end that opened <paramref name="socket"/>.</summary>
+    /// <summary>Starts a connection on a <paramref name="socket"/> that this side opened. The other side accepts.</summary>
     public static RpcConnection Dial(WebSocket socket, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(socket), isDialler: true, server, options);
 
-    /// <summary>The end that listened for <paramref name="stream"/>.</summary>
+    /// <summary>Starts a connection on a <paramref name="stream"/> that the other side opened and dials.</summary>
     public static RpcConnection Accept(Stream stream, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(stream), isDialler: false, server, options);
 
-    /// <summary>The end that listened for <paramref name="socket"/>.</summary>
+    /// <summary>Starts a connection on a <paramref name="socket"/> that the other side opened and dials.</summary>
     public static RpcConnection Accept(WebSocket socket, RpcServer? server = null, RpcOptions? options = null) => new(Transport.Over(socket), isDialler: false, server, options);
 
     /// <summary>For tests: a connection to <paramref name="server"/> through a pipe in memory. Disposing it also waits for that server's handlers.</summary>

@@ -2,8 +2,29 @@ using System.Collections.Concurrent;
 
 namespace Coordination.Async.Rpc;
 
-/// <summary>A set of services. Add one with its generated <c>BindService(server, implementation)</c>.</summary>
-/// <remarks>One instance of a service handles all calls, at the same time. Of what it throws, only an <see cref="RpcException"/>'s code and text reach the peer.</remarks>
+/// <summary>
+/// Hosts gRPC-generated services over starpc, a streaming RPC protocol for WebSockets and other streams. Add a service with its
+/// generated <c>BindService(server, implementation)</c>.
+/// </summary>
+/// <remarks>
+/// One instance of a service handles all calls, at the same time. Of what it throws, only an <see cref="RpcException"/>'s code
+/// and text reach the peer.
+/// </remarks>
+/// <example><code><![CDATA[
+/// // Echoer and EchoMsg are generated from a .proto file by Grpc.Tools.
+/// var server = new RpcServer();
+/// Echoer.BindService(server, new Shouter());
+/// await using var connection = RpcConnection.InMemory(server);
+/// var client = new Echoer.EchoerClient(connection.Invoker);
+/// var reply = await client.EchoAsync(new EchoMsg { Body = "hello" }, cancellationToken: token);
+/// Console.WriteLine(reply.Body); // prints HELLO
+///
+/// class Shouter : Echoer.EchoerBase
+/// {
+///     public override Task<EchoMsg> Echo(EchoMsg request, ServerCallContext context) =>
+///         Task.FromResult(new EchoMsg { Body = request.Body.ToUpperInvariant() });
+/// }
+/// ]]></code></example>
 public sealed class RpcServer : ServiceBinderBase
 {
     private readonly ConcurrentDictionary<(string Service, string Method), Handler> _handlers = new();

@@ -4,8 +4,24 @@ using Responses = Grpc.Core.IServerStreamWriter<Coordination.Async.Rpc.RpcStream
 
 namespace Coordination.Async.Rpc;
 
-/// <summary>rpcstream: calls or bytes for a component, carried by any bidirectional method of <see cref="RpcStreamPacket"/>.</summary>
-/// <remarks>A host's <c>find</c> gets the caller's text as the component's id, and gives null if there is no such component.</remarks>
+/// <summary>
+/// Tunnels RPC calls or raw bytes through one bidirectional streaming method of <see cref="RpcStreamPacket"/>, to a component
+/// behind the server, such as a device or a plug-in. This is starpc's rpcstream protocol.
+/// </summary>
+/// <remarks>
+/// The host is the service that implements the outer method. Its <c>find</c> gets the component's id, as the caller sent it, and
+/// gives null if there is no such component.
+/// </remarks>
+/// <example><code>
+/// // EchoService's RpcStream method calls RpcStreams.ServeAsync(requests, responses, context, id => server).
+/// var server = new RpcServer();
+/// Echoer.BindService(server, new EchoService(server));
+/// await using var connection = RpcConnection.InMemory(server);
+/// var host = new Echoer.EchoerClient(connection.Invoker);
+/// var device = new Echoer.EchoerClient(RpcStreams.CreateInvoker(host.RpcStream, "device-7"));
+/// var reply = await device.EchoAsync(new EchoMsg { Body = "hello" }, cancellationToken: token);
+/// Console.WriteLine(reply.Body); // prints hello
+/// </code></example>
 public static class RpcStreams
 {
     /// <summary>An invoker for the services of a component. Each of its calls makes one outer call.</summary>
@@ -22,6 +38,9 @@ public static class RpcStreams
     }
 
     /// <summary>Opens a byte stream to a component. <c>DisposeAsync</c> gives the host five seconds to read the rest and finish, and throws if it fails.</summary>
+    /// <param name="open">The outer method of a generated client, such as <c>client.RpcStream</c>.</param>
+    /// <param name="componentId">What the host is to look up.</param>
+    /// <param name="cancellationToken">Cancels the opening. It has no effect on the stream once that is open.</param>
     public static async Task<Stream> OpenRawAsync(OpenCall open, string componentId, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(open);
@@ -29,11 +48,11 @@ public static class RpcStreams
         return new RawStream(await Tunnel.OpenAsync(open, componentId, waitForAck: true, cancellationToken).ConfigureAwait(false));
     }
 
-    /// <summary>The host's side, for components that are always there.</summary>
+    /// <summary>Implements the outer method on the host: serves the inner call on the server that <paramref name="find"/> gives for the component's id.</summary>
     public static Task ServeAsync(Requests requests, Responses responses, ServerCallContext context, Func<string, RpcServer?> find) =>
         HostAsync(requests, responses, context, find, (tunnel, server) => ServeInnerAsync(tunnel, server, context, context.CancellationToken));
 
-    /// <summary>The host's side, with a lease on the component until its handler has returned. Invalidation cancels the call.</summary>
+    /// <summary>Implements the outer method for reference-counted components. One is leased until its handler has returned, and invalidating it cancels the call.</summary>
     public static Task ServeAsync<T>(Requests requests, Responses responses, ServerCallContext context, Func<string, RefCount<T>?> find, Func<T, RpcServer> getServer)
     {
         ArgumentNullException.ThrowIfNull(getServer);
@@ -49,7 +68,7 @@ public static class RpcStreams
         });
     }
 
-    /// <summary>The host's side of the raw form. A component is a function that has the byte stream until it returns.</summary>
+    /// <summary>Implements the outer method for <see cref="OpenRawAsync"/>. A component is a function that has the byte stream until it returns.</summary>
     public static Task ServeRawAsync(Requests requests, Responses responses, ServerCallContext context, Func<string, Func<Stream, CancellationToken, Task>?> find) =>
         HostAsync(requests, responses, context, find, async (tunnel, serve) =>
         {
@@ -57,7 +76,7 @@ public static class RpcStreams
             await serve(new RawStream(tunnel), context.CancellationToken).ConfigureAwait(false);
         });
 
-    /// <summary>The host's side for components that are elsewhere: relays both ways, the ack included, to the call and id that <paramref name="find"/> gives.</summary>
+    /// <summary>Implements the outer method as a proxy: relays both ways, the acknowledgement included, to the call and id that <paramref name="find"/> gives.</summary>
     public static Task ProxyAsync(Requests requests, Responses responses, ServerCallContext context, Func<string, (OpenCall Open, string ComponentId)?> find)
     {
         ArgumentNullException.ThrowIfNull(find);

@@ -1,11 +1,23 @@
 namespace Coordination.Async.Testing;
 
-/// <summary>Runs async code on one thread, in an order that a seed picks, on a clock that jumps ahead whenever all work waits.</summary>
+/// <summary>
+/// Deterministic testing of async code, to find race conditions and deadlocks. It runs a scenario on one thread, in an order that
+/// a seed picks, with virtual time that jumps ahead whenever all work waits.
+/// </summary>
 /// <remarks>
-/// Primitives and routines made inside use that thread and clock with no option set. A run lasts until its scenario and all
-/// that it spawned have ended. It fails if one of them throws, if they deadlock, if work leaves the thread, after 1,000,000
-/// steps, or if one step takes 10 seconds of real time with no debugger attached.
+/// Primitives and routines made inside use that thread and clock with no option set. A run lasts until its scenario and all that
+/// it spawned have ended. It fails if one of them throws, if they deadlock, if work leaves the thread, after 1,000,000 steps, or
+/// if one step takes 10 seconds of real time with no debugger attached.
 /// </remarks>
+/// <example><code><![CDATA[
+/// Simulation.Run(async sim =>
+/// {
+///     var replies = new CondQueue<string>();
+///     var start = sim.Clock.GetUtcNow();
+///     var reply = await replies.TryTakeAsync(TimeSpan.FromHours(1)); // Takes no real time.
+///     Console.WriteLine($"{reply.HasValue} after {sim.Clock.GetUtcNow() - start}"); // prints False after 01:00:00
+/// });
+/// ]]></code></example>
 public sealed class Simulation
 {
     private readonly EventLoop _loop;
@@ -36,6 +48,8 @@ public sealed class Simulation
     }
 
     /// <summary>Waits on the virtual clock. A delay of zero still gives other work a turn.</summary>
+    /// <param name="delay">How much virtual time to wait.</param>
+    /// <param name="cancellationToken">Cancels the task, and removes its timer.</param>
     public Task DelayAsync(TimeSpan delay, CancellationToken cancellationToken = default)
     {
         VirtualClock.RequireDelay(delay, nameof(delay));

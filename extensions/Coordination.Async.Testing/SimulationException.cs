@@ -1,6 +1,19 @@
 namespace Coordination.Async.Testing;
 
-/// <summary>A simulation failed. If its scenario or spawned work threw, that is the <see cref="Exception.InnerException"/>.</summary>
+/// <summary>
+/// A <see cref="Simulation"/> failed, and <see cref="Seed"/> reproduces it. If its scenario or spawned work threw, that is the
+/// <see cref="Exception.InnerException"/>.
+/// </summary>
+/// <example><code>
+/// try
+/// {
+///     Simulation.Run(sim => throw new IOException("offline"), seed: 42);
+/// }
+/// catch (SimulationException error)
+/// {
+///     Console.WriteLine($"Seed {error.Seed}: {error.InnerException?.Message}"); // prints Seed 42: offline
+/// }
+/// </code></example>
 public class SimulationException : Exception
 {
     internal SimulationException(int seed, string problem, Exception? inner = null)

@@ -2,7 +2,23 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>Who is waiting, and failures that have no caller to go to.</summary>
+/// <summary>
+/// Helps to debug hangs and deadlocks by listing who is waiting on each named lock, queue or signal. It also reports background
+/// exceptions that no caller can catch.
+/// </summary>
+/// <example><code>
+/// var ready = new Trigger(new() { Name = "cache ready" });
+/// var wait = ready.WaitAsync(token);
+/// Console.WriteLine(CoordinationDiagnostics.Snapshot().Last(info => info.Name == "cache ready").WaiterCount); // prints 1
+/// ready.Set();
+/// await wait;
+///
+/// void Log(Exception error) => Console.WriteLine(error.Message);
+/// CoordinationDiagnostics.CallbackFailed += Log;
+/// CoordinationDiagnostics.ReportFailure(new IOException("flush failed")); // prints flush failed
+/// CoordinationDiagnostics.ReportIfFails(Task.FromException(new IOException("upload failed"))); // prints upload failed
+/// CoordinationDiagnostics.CallbackFailed -= Log;
+/// </code></example>
 public static class CoordinationDiagnostics
 {
     /// <summary>Raised with an exception from a callback, such as <c>OnDropped</c>, that no caller can receive.</summary>

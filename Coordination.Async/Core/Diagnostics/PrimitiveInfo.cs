@@ -2,7 +2,13 @@ using System.Globalization;
 
 namespace Coordination.Async;
 
-/// <summary>What one named primitive was doing when <see cref="CoordinationDiagnostics.Snapshot"/> looked at it.</summary>
+/// <summary>The waiter count and longest wait of one named lock, queue or signal, as <see cref="CoordinationDiagnostics.Snapshot"/> found them.</summary>
+/// <example><code>
+/// var mutex = new AsyncLock(new() { Name = "ledger" });
+/// using var held = await mutex.LockAsync(token);
+/// PrimitiveInfo info = CoordinationDiagnostics.Snapshot().Last(each => each.Name == "ledger");
+/// Console.WriteLine(info); // prints AsyncLock 'ledger': 0 waiting, longest 0 s
+/// </code></example>
 public sealed class PrimitiveInfo
 {
     internal PrimitiveInfo(string name, string kind, int waiterCount, TimeSpan longestWait) =>
@@ -14,7 +20,7 @@ public sealed class PrimitiveInfo
     /// <summary>The name of its type, without type arguments, such as <c>KeyedQueue</c>.</summary>
     public string Kind { get; }
 
-    /// <summary>The number of waits that have parked on it and not ended.</summary>
+    /// <summary>The number of calls that are waiting on it.</summary>
     public int WaiterCount { get; }
 
     /// <summary>How long the oldest of them has waited, on the primitive's clock. Zero if there is none.</summary>

@@ -2,8 +2,13 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
 
-/// <summary>The result of a wait that may have run out of time. The default is empty.</summary>
+/// <summary>An optional value: the result of a <c>Try</c> wait, which is empty if the wait timed out. The default is empty.</summary>
 /// <typeparam name="T">The type of the value, for which <see langword="null"/> is a value like any other.</typeparam>
+/// <example><code><![CDATA[
+/// var jobs = new CondQueue<string>();
+/// Maybe<string> job = await jobs.TryTakeAsync(TimeSpan.Zero, token);
+/// Console.WriteLine(job.TryGetValue(out var name) ? name : "idle"); // prints idle
+/// ]]></code></example>
 public readonly struct Maybe<T>
 {
     private readonly T _value;

@@ -2,8 +2,20 @@ using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-/// <summary>A call can never be served, because <c>Complete</c> was called on its source.</summary>
+/// <summary>Thrown when a call can never succeed because its queue or watched value has been completed, like <c>ChannelClosedException</c>.</summary>
 /// <remarks>The error given to <c>Complete</c>, if any, is the <see cref="Exception.InnerException"/>.</remarks>
+/// <example><code><![CDATA[
+/// var jobs = new CondQueue<string>();
+/// jobs.Complete(new IOException("feed lost"));
+/// try
+/// {
+///     await jobs.TakeAsync(token);
+/// }
+/// catch (SourceCompletedException error)
+/// {
+///     Console.WriteLine(error.InnerException?.Message); // prints feed lost
+/// }
+/// ]]></code></example>
 public sealed class SourceCompletedException : InvalidOperationException
 {
     /// <summary>Creates the exception with a general message.</summary>

@@ -29,7 +29,7 @@
     <param name="cancellationToken">Cancels the wait. That changes nothing for the primitive or for other waiters.</param>
   </observe>
   <condition>
-    <param name="cancellationToken">Cancels the wait. A cancelled wait has used up no signal. It still takes the lock back before it throws, and that part cannot be cancelled.</param>
+    <param name="cancellationToken">Cancels the wait, unless a signal has ended it first. A cancelled wait still takes the lock back before it throws, and that part cannot be cancelled.</param>
   </condition>
   <arrive>
     <param name="cancellationToken">Cancels the wait. A cancelled wait no longer counts as an arrival, and the others go on waiting.</param>
@@ -37,4 +37,13 @@
   <create>
     <param name="cancellationToken">Cancels this caller's wait, which then holds nothing. The creation goes on for other callers, and is cancelled only if nobody else wants the value.</param>
   </create>
+  <select>
+    <param name="cancellationToken">Cancels the wait. A cancelled wait has run no handler, and has taken no item, lock or signal.</param>
+  </select>
+  <watch>
+    <param name="cancellationToken">Ends the enumeration with <see cref="T:System.OperationCanceledException"/>. That changes nothing for the source or for other readers.</param>
+  </watch>
+  <read>
+    <param name="cancellationToken">Ends the enumeration with <see cref="T:System.OperationCanceledException"/>. A cancelled step has taken nothing, so no item is lost.</param>
+  </read>
 </waits>

@@ -1,7 +1,18 @@
 namespace Coordination.Async;
 
-/// <summary>The use of a <see cref="RefCount{T}"/>'s value. The value is not released until this is disposed.</summary>
+/// <summary>One user's reference to the value of a <see cref="RefCount{T}"/>. The value is not released until this is disposed.</summary>
 /// <typeparam name="T">The type of the resource.</typeparam>
+/// <example><code><![CDATA[
+/// var opened = 0;
+/// await using var connection = new RefCount<int>(context => Task.FromResult(++opened));
+/// using (Lease<int> lease = await connection.AcquireAsync(token))
+/// {
+///     lease.Invalidate(); // The connection turned out to be broken.
+/// }
+///
+/// using var next = await connection.AcquireAsync(token);
+/// Console.WriteLine(next.Value); // prints 2
+/// ]]></code></example>
 public sealed class Lease<T> : IDisposable
 {
     private readonly Resource<T> _owner;
@@ -26,7 +37,7 @@ public sealed class Lease<T> : IDisposable
     internal Attempt Attempt => _attempt;
 
     /// <summary>Says that this value is no good any more. It does nothing once the value has been replaced, so many holders cause one new resolve.</summary>
-    /// <remarks>The lease must still be disposed. Sooner than <see cref="RefCountOptions.HealthyAfter"/>, it counts as a failure.</remarks>
+    /// <remarks>The lease must still be disposed. With <see cref="RefCountOptions.Retry"/> set, a value younger than <see cref="RefCountOptions.HealthyAfter"/> counts as a failure.</remarks>
     public void Invalidate() => _owner.Reject(_attempt);
 
     /// <summary>Ends the lease. Doing so again does nothing.</summary>

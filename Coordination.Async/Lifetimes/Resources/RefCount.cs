@@ -2,19 +2,32 @@ using System.Diagnostics;
 
 namespace Coordination.Async;
 
-/// <summary>A resource that is resolved when first wanted, shared, and released when its last user leaves.</summary>
+/// <summary>
+/// A thread-safe, reference-counted async resource, such as a shared connection. It is created on first use, shared by its users,
+/// and disposed when the last one leaves.
+/// </summary>
 /// <remarks>
-/// A value is released exactly once, and never while a lease on it is out. Resolver calls never overlap, and belong to no
-/// one caller. A failure reaches those who are waiting, and the next caller tries again.
+/// <para>
+/// To resolve is to call the factory given to the constructor, the resolver. Its calls never overlap, and belong to no one
+/// caller. A failure reaches those who are waiting, and the next caller tries again. A value is released exactly once, and never
+/// while it is leased.
+/// </para>
+/// <para>Fairness: leases are not exclusive. Everyone who waits for a value gets it together.</para>
 /// </remarks>
 /// <typeparam name="T">The type of the resource.</typeparam>
+/// <example><code><![CDATA[
+/// await using var buffer = new RefCount<MemoryStream>(context => Task.FromResult(new MemoryStream()));
+/// using var first = await buffer.AcquireAsync(token);
+/// using var second = await buffer.AcquireAsync(token);
+/// Console.WriteLine(first.Value == second.Value); // prints True
+/// ]]></code></example>
 [DebuggerDisplay("{_resource.Description,nq}, HasValue = {_resource.State._value.HasValue}, WaiterCount = {WaiterCount}")]
 public sealed class RefCount<T> : IAsyncDisposable, IDisposable
 {
     private readonly Resource<T> _resource;
 
     /// <summary>Creates the resource. Nothing is resolved yet.</summary>
-    /// <param name="resolve">Makes the value, off the caller's stack and without its <see cref="AsyncLocal{T}"/> values.</param>
+    /// <param name="resolve">Makes the value, on the thread pool and without the caller's <see cref="AsyncLocal{T}"/> values.</param>
     /// <param name="options">When to release, and when to retry.</param>
     public RefCount(Func<ResolveContext, Task<T>> resolve, RefCountOptions? options = null)
     {
@@ -37,18 +50,19 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     internal IResource Engine => _resource;
 
     /// <summary>Waits for the value, resolving it if need be, and leases it. Dispose the lease when done.</summary>
-    /// <remarks>A cancelled wait holds nothing. If it was the last user, the resolve is cancelled.</remarks>
     /// <exception cref="ObjectDisposedException">The resource has been disposed.</exception>
+    /// <include file="../../Core/Waiting/WaitDocs.xml" path="waits/create/* | waits/cancelled/*"/>
     public ValueTask<Lease<T>> AcquireAsync(CancellationToken cancellationToken = default) =>
         _resource.BeginAcquire(new WaitLimit(cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="../../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<Lease<T>> AcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _resource.BeginAcquire(WaitLimit.Within(timeout, cancellationToken)).AsValueTask();
 
     /// <inheritdoc cref="AcquireAsync(CancellationToken)"/>
-    /// <returns>Null if time ran out.</returns>
+    /// <returns>The result, which you must dispose, or null if the timeout passed first.</returns>
+    /// <include file="../../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Lease<T>?> TryAcquireAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _resource.BeginAcquire(WaitLimit.TryWithin(timeout, cancellationToken)).AsValueTask()!;
 
@@ -58,6 +72,10 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// value, so it must be safe to repeat. A result or any other failure stands. Once <see cref="RefCountOptions.Retry"/> has
     /// given up, a value that does not last ends the call with <see cref="InvalidOperationException"/>.
     /// </remarks>
+    /// <param name="use">The work. It gets the value, and a token that invalidation or the caller cancels.</param>
+    /// <param name="cancellationToken">
+    /// Cancels the wait for the value, and the token that <paramref name="use"/> gets. The lease lasts until the work has ended.
+    /// </param>
     public ValueTask<TResult> AccessAsync<TResult>(Func<T, CancellationToken, Task<TResult>> use, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(use);
@@ -80,22 +98,22 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
     /// </param>
     public IDisposable AddRef(Action<ResourceState<T>>? onChange = null) => _resource.AddRef(onChange);
 
-    /// <summary>Gives up the current value or resolve. Its holders are told, and nobody new gets it or anything built on it.</summary>
-    /// <remarks>A holder that has found its value broken calls <see cref="Lease{T}.Invalidate"/>, which cannot hit the next one.</remarks>
+    /// <summary>Discards the current value, or cancels its creation. <see cref="Lease{T}.Invalidated"/> is cancelled, and nobody new gets the value or one that depends on it.</summary>
+    /// <remarks>A holder that has found its value broken calls <see cref="Lease{T}.Invalidate"/>, which never discards a newer value.</remarks>
     public void Invalidate() => _resource.Invalidate();
 
-    /// <summary>Ends a retry delay now, and clears the failure count. References that the backoff had given up on are served again.</summary>
+    /// <summary>Ends a retry delay now, and clears the failure count. If the backoff had given up while an <see cref="AddRef"/> is held, resolving begins again.</summary>
     public void ResetBackoff() => _resource.ResetBackoff();
 
-    /// <summary>Lets the resource resolve until <paramref name="lifetime"/> is cancelled. Another lifetime invalidates the value.</summary>
+    /// <summary>Lets the resource resolve until <paramref name="lifetime"/> is cancelled. Starting with a different token invalidates the value.</summary>
     /// <returns>False if nothing changed.</returns>
     public bool Start(CancellationToken lifetime = default) => _resource.Start(onlyIfStopped: false, lifetime);
 
-    /// <summary>Starts only if the resource is stopped and <paramref name="lifetime"/> is live.</summary>
+    /// <summary>Starts only if the resource is stopped and <paramref name="lifetime"/> is not cancelled.</summary>
     public bool TryStart(CancellationToken lifetime = default) => _resource.Start(onlyIfStopped: true, lifetime);
 
     /// <summary>Invalidates the value, and ends when it has been released. Callers wait for the next start.</summary>
-    /// <param name="cancellationToken">Ends the waiting, not the stopping.</param>
+    /// <param name="cancellationToken">Cancels only the wait. The resource stops all the same.</param>
     public Task StopAsync(CancellationToken cancellationToken = default) => _resource.StopAsync(cancellationToken);
 
     /// <summary>Stops for good, and fails those who wait. Ends when every lease has been disposed and every value released.</summary>

@@ -1,6 +1,14 @@
 namespace Coordination.Async;
 
-/// <summary>Settings for a <see cref="RefCount{T}"/>.</summary>
+/// <summary>Settings for a <see cref="RefCount{T}"/>: how long an unused value is kept, and how failures are retried.</summary>
+/// <example><code><![CDATA[
+/// var opened = 0;
+/// var options = new RefCountOptions { ReleaseDelay = TimeSpan.FromMinutes(5) };
+/// await using var connection = new RefCount<int>(context => Task.FromResult(++opened), options);
+/// (await connection.AcquireAsync(token)).Dispose();
+/// using var lease = await connection.AcquireAsync(token);
+/// Console.WriteLine(opened); // prints 1
+/// ]]></code></example>
 public sealed class RefCountOptions : PrimitiveOptions
 {
     /// <summary>Keeps a value, or a resolve in flight, when its last user leaves. It is still resolved only when first wanted.</summary>
@@ -9,7 +17,7 @@ public sealed class RefCountOptions : PrimitiveOptions
     /// <summary>How long to keep a value, or a resolve in flight, after its last user leaves. Zero by default.</summary>
     public TimeSpan ReleaseDelay { get; set; }
 
-    /// <summary>How long after a failure the next resolve may begin. While an <c>AddRef</c> stands, it then begins by itself.</summary>
+    /// <summary>How long after a failure the next resolve may begin. While a reference from <c>AddRef</c> is held, it then begins without a caller.</summary>
     public Backoff? Retry { get; set; }
 
     /// <summary>With <see cref="Retry"/> set, a value that invalidates itself sooner than this has failed. One second by default.</summary>

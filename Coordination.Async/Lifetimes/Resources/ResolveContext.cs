@@ -1,6 +1,19 @@
 namespace Coordination.Async;
 
-/// <summary>What a resolver knows of the value that it is making. It may be kept for as long as that value lives.</summary>
+/// <summary>
+/// What the factory of a <see cref="RefCount{T}"/> is given: a cancellation token, and ways to register cleanup, use other
+/// resources and invalidate its value. It may be kept for as long as that value lives.
+/// </summary>
+/// <example><code><![CDATA[
+/// await using var connection = new RefCount<string>(context => Task.FromResult("db-1"));
+/// await using var session = new RefCount<string>(async (ResolveContext context) =>
+/// {
+///     var server = await context.UseAsync(connection); // Leased for as long as the session lives.
+///     return $"session on {server}";
+/// });
+/// using var lease = await session.AcquireAsync(token);
+/// Console.WriteLine(lease.Value); // prints session on db-1
+/// ]]></code></example>
 public sealed class ResolveContext
 {
     private readonly Attempt _attempt;
@@ -20,10 +33,10 @@ public sealed class ResolveContext
     private Supervisor Owner => _attempt.Owner.Supervisor;
 
     /// <summary>Says that this value is no good any more. It does nothing once the value has been replaced.</summary>
-    /// <remarks>Before the resolver has returned, it makes the resolve fail. Sooner than <see cref="RefCountOptions.HealthyAfter"/> after that, it counts as a failure too.</remarks>
+    /// <remarks>Before the resolver has returned, it makes the resolve fail. Sooner than <see cref="RefCountOptions.HealthyAfter"/> after that, it counts as a failure too, if <see cref="RefCountOptions.Retry"/> is set.</remarks>
     public void Invalidate() => _attempt.Owner.Reject(_attempt);
 
-    /// <summary>Adds a step to the release. Steps run last first, also if the resolver fails.</summary>
+    /// <summary>Registers a cleanup step for when the value is released. Steps run in reverse order, also if the resolver fails.</summary>
     /// <remarks>With no steps, a disposable value is disposed. A step that is added too late runs at once.</remarks>
     public void OnRelease(Func<ValueTask> release)
     {

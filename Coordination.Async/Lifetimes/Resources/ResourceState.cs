@@ -2,8 +2,14 @@ using System.Runtime.CompilerServices;
 
 namespace Coordination.Async;
 
-/// <summary>What a <see cref="RefCount{T}"/> has: a value, the error of its last resolve, or neither.</summary>
+/// <summary>The status of a <see cref="RefCount{T}"/>: it has a value, the error of its last attempt to create one, or neither.</summary>
 /// <typeparam name="T">The type of the resource.</typeparam>
+/// <example><code><![CDATA[
+/// await using var connection = new RefCount<string>(context => Task.FromResult("db-1"));
+/// using var keepOpen = connection.AddRef();
+/// ResourceState<string> state = await connection.State.WaitAsync(each => each.HasValue, token);
+/// Console.WriteLine(state.Value); // prints db-1
+/// ]]></code></example>
 public readonly struct ResourceState<T>
 {
     internal ResourceState(Attempt<T> attempt) => Attempt = attempt;

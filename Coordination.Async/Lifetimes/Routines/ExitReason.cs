@@ -1,12 +1,14 @@
 namespace Coordination.Async;
 
-/// <summary>Why a run ended. A run that was asked to end has the reason for which it was first asked, however it then ends.</summary>
+/// <summary>Why a run of a key's background task ended.</summary>
+/// <remarks>A run that was asked to end has the reason for which it was first asked, whether it then returns or throws.</remarks>
+/// <inheritdoc cref="KeyedOptions{TKey, TValue}" path="/example"/>
 public enum ExitReason
 {
     /// <summary>It returned by itself.</summary>
     Succeeded,
 
-    /// <summary>It threw, if only a cancellation that nobody asked for.</summary>
+    /// <summary>It threw. An <see cref="OperationCanceledException"/> counts too, if the run had not been asked to end.</summary>
     Failed,
 
     /// <summary>It was restarted, or the routines were started with another lifetime.</summary>

@@ -1,7 +1,24 @@
 namespace Coordination.Async;
 
-/// <summary>Supervised routines for a set of keys that you add, remove or sync.</summary>
-/// <inheritdoc cref="KeyedRoutines{TKey, TValue}"/>
+/// <summary>
+/// Runs one supervised background task for each key, such as a tenant, device or partition, with optional retries. Like a
+/// <c>BackgroundService</c> per key, for keys that come and go.
+/// </summary>
+/// <inheritdoc cref="KeyedRoutines{TKey, TValue}" path="/remarks|/typeparam"/>
+/// <example><code><![CDATA[
+/// var started = new CondQueue<string>();
+/// await using var pollers = new Keyed<string, Uri>(
+///     create: id => new Uri($"https://example.com/{id}"),
+///     run: async (id, address, stop) =>
+///     {
+///         started.Add(address.AbsolutePath);
+///         await Task.Delay(Timeout.Infinite, stop); // Work until the key is removed.
+///     });
+/// pollers.Start(token);
+/// pollers.SetKey("door");
+/// Console.WriteLine(await started.TakeAsync(token)); // prints /door
+/// Console.WriteLine(pollers.SyncKeys(["window"]).Removed[0]); // prints door
+/// ]]></code></example>
 public sealed class Keyed<TKey, TValue> : KeyedRoutines<TKey, TValue>
     where TKey : notnull
 {
@@ -14,7 +31,7 @@ public sealed class Keyed<TKey, TValue> : KeyedRoutines<TKey, TValue>
     {
     }
 
-    /// <summary>Adds a key, or keeps it as it is and calls off its removal.</summary>
+    /// <summary>Adds a key, or keeps it as it is and cancels any pending removal.</summary>
     /// <param name="key">The key.</param>
     /// <param name="restartFailed">Whether a key that has failed, or waits to retry, starts now.</param>
     public (TValue Value, bool Existed) SetKey(TKey key, bool restartFailed = false)

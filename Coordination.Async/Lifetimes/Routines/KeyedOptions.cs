@@ -1,11 +1,24 @@
 namespace Coordination.Async;
 
-/// <summary>Settings for <see cref="Keyed{TKey, TValue}"/> and <see cref="KeyedRefCount{TKey, TValue}"/>.</summary>
+/// <summary>
+/// Settings for <see cref="Keyed{TKey, TValue}"/> and <see cref="KeyedRefCount{TKey, TValue}"/>: retries, exit callbacks and
+/// delayed removal.
+/// </summary>
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="TValue">The type of their values.</typeparam>
+/// <example><code><![CDATA[
+/// var exits = new CondQueue<RoutineExit<string, int>>();
+/// var options = new KeyedOptions<string, int> { OnExit = exits.Add, Retry = _ => Backoff.Constant(TimeSpan.FromMinutes(1)) };
+/// await using var jobs = new Keyed<string, int>(_ => 0, (_, _, _) => throw new IOException("offline"), options);
+/// jobs.Start(token);
+/// jobs.SetKey("import");
+/// var exit = await exits.TakeAsync(token);
+/// Console.WriteLine($"{exit.Key}: {exit.Error?.Message}"); // prints import: offline
+/// Console.WriteLine(exit.Reason == ExitReason.Failed); // prints True
+/// ]]></code></example>
 public sealed class KeyedOptions<TKey, TValue> : PrimitiveOptions
 {
-    /// <summary>Decides which keys are the same. It runs under an internal lock: touch no primitive from it.</summary>
+    /// <summary>Decides which keys are the same. It runs under an internal lock: call no lock, queue or signal of this library from it.</summary>
     public IEqualityComparer<TKey>? Comparer { get; set; }
 
     /// <summary>Gives a key its backoff, when it first fails after being added or reset. By default nothing is retried.</summary>
@@ -23,7 +36,7 @@ public sealed class KeyedOptions<TKey, TValue> : PrimitiveOptions
 
     /// <summary>Called once after each run, and before that key's next. Calls for different keys may overlap.</summary>
     /// <remarks>
-    /// It may call back in. What it throws goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>. An <c>async</c> lambda
+    /// It may call the routines' own members. What it throws goes to <see cref="CoordinationDiagnostics.CallbackFailed"/>. An <c>async</c> lambda
     /// would not be waited for: give it to <see cref="OnExitAsync"/>.
     /// </remarks>
     public Action<RoutineExit<TKey, TValue>>? OnExit { get; set; }

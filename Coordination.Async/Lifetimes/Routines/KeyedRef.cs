@@ -1,7 +1,11 @@
 namespace Coordination.Async;
 
-/// <summary>A reference that keeps a key of a <see cref="KeyedRefCount{TKey, TValue}"/> in being until it is disposed.</summary>
+/// <summary>
+/// A reference that keeps a key of a <see cref="KeyedRefCount{TKey, TValue}"/>, and so its background task, alive until it is
+/// disposed.
+/// </summary>
 /// <typeparam name="TValue">The type of the key's value.</typeparam>
+/// <inheritdoc cref="KeyedRefCount{TKey, TValue}" path="/example"/>
 public sealed class KeyedRef<TValue> : IDisposable
 {
     private readonly KeyReferences<TValue> _references;
@@ -11,7 +15,7 @@ public sealed class KeyedRef<TValue> : IDisposable
 
     internal KeyedRef(KeyReferences<TValue> references, bool existed) => (_references, Existed) = (references, existed);
 
-    /// <summary>The key's value, which follows a reset.</summary>
+    /// <summary>The key's current value. After a reset of the key, it is the new one.</summary>
     public TValue Value
     {
         get

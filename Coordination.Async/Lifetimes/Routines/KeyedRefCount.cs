@@ -1,7 +1,22 @@
 namespace Coordination.Async;
 
-/// <summary>Supervised routines whose keys exist while someone holds a reference to them.</summary>
-/// <inheritdoc cref="KeyedRoutines{TKey, TValue}"/>
+/// <summary>
+/// Runs one supervised background task for each key while someone holds a reference to that key, such as a subscription that
+/// several clients share.
+/// </summary>
+/// <inheritdoc cref="KeyedRoutines{TKey, TValue}" path="/remarks|/typeparam"/>
+/// <example><code><![CDATA[
+/// await using var feeds = new KeyedRefCount<string, List<decimal>>(
+///     create: symbol => [],
+///     run: (symbol, prices, stop) => Task.Delay(Timeout.Infinite, stop));
+/// feeds.Start(token);
+/// using (KeyedRef<List<decimal>> first = feeds.AddRef("EUR"), second = feeds.AddRef("EUR"))
+/// {
+///     Console.WriteLine(first.Value == second.Value); // prints True
+/// }
+///
+/// Console.WriteLine(feeds.GetKeys().Count); // prints 0
+/// ]]></code></example>
 public sealed class KeyedRefCount<TKey, TValue> : KeyedRoutines<TKey, TValue>
     where TKey : notnull
 {

@@ -3,14 +3,30 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Coordination.Async;
 
-/// <summary>One supervised background routine for each key. Two runs of one key never overlap.</summary>
+/// <summary>
+/// The base of <see cref="Keyed{TKey, TValue}"/> and <see cref="KeyedRefCount{TKey, TValue}"/>: starts, stops, retries and
+/// restarts one background task (a routine) for each key. It is thread-safe.
+/// </summary>
 /// <remarks>
-/// Nothing runs before <see cref="Start"/>. A run starts off the caller's stack and without its <see cref="AsyncLocal{T}"/>
+/// <para>
+/// Nothing runs before <see cref="Start"/>. A run starts on the thread pool and without the caller's <see cref="AsyncLocal{T}"/>
 /// values. A disposable value is disposed once, after its last run. A routine may call any member, but must not await
 /// <see cref="StopAsync"/> or <see cref="DisposeAsync"/>, which wait for it.
+/// </para>
+/// <para>Fairness: keys run independently, in no particular order. The runs of one key follow each other, and never overlap.</para>
 /// </remarks>
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="TValue">The type of the value that each key has for as long as it exists, or until it is reset.</typeparam>
+/// <example><code><![CDATA[
+/// var started = new CondQueue<string>();
+/// await using var jobs = new Keyed<string, int>(_ => 0, (key, _, stop) => started.AddAsync(key, stop).AsTask());
+/// jobs.SetKey("import");
+/// jobs.Start(token);
+/// Console.WriteLine(await started.TakeAsync(token)); // prints import
+/// jobs.Restart("import");
+/// Console.WriteLine(await started.TakeAsync(token)); // prints import
+/// await jobs.StopAsync(token);
+/// ]]></code></example>
 [DebuggerDisplay("{Set.Description,nq}, IsStarted = {Set.IsStarted}, Keys = {Set._order.Count}")]
 public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable, IDisposable
     where TKey : notnull
@@ -20,18 +36,18 @@ public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable, IDisposabl
     private protected RoutineSet<TKey, TValue> Set { get; }
 
 #pragma warning disable CA1068 // The lifetime is what these calls are about, not a way to cancel them.
-    /// <summary>Starts every stopped key, and from now on each new one. With another lifetime, running keys restart.</summary>
+    /// <summary>Starts every stopped key, and from now on each new one. With a different token than before, running keys restart.</summary>
     /// <param name="lifetime">Cancelling it stops the routines.</param>
     /// <param name="restartFailed">Whether keys that have failed, or wait to retry, start now too.</param>
     public void Start(CancellationToken lifetime = default, bool restartFailed = false) => Set.Start(onlyIfStopped: false, restartFailed, lifetime);
 
-    /// <summary>Starts only if the routines are stopped and <paramref name="lifetime"/> is live.</summary>
+    /// <summary>Starts only if the routines are stopped and <paramref name="lifetime"/> is not cancelled.</summary>
     /// <inheritdoc cref="Start" path="/param"/>
     public bool TryStart(CancellationToken lifetime = default, bool restartFailed = false) => Set.Start(onlyIfStopped: true, restartFailed, lifetime);
 #pragma warning restore CA1068
 
     /// <summary>Cancels every run, and ends when they and their exit callbacks have. The keys stay.</summary>
-    /// <param name="cancellationToken">Ends the waiting, not the stopping.</param>
+    /// <param name="cancellationToken">Cancels only the wait. The routines stop all the same.</param>
     public Task StopAsync(CancellationToken cancellationToken = default) => Set.StopAsync(cancellationToken);
 
     /// <summary>Removes a key, after the release delay unless it has failed.</summary>

@@ -1,8 +1,9 @@
 namespace Coordination.Async;
 
-/// <summary>The end of one run.</summary>
+/// <summary>How one run of a key's background task ended, as <see cref="KeyedOptions{TKey, TValue}.OnExit"/> is told.</summary>
 /// <typeparam name="TKey">The type of the key.</typeparam>
 /// <typeparam name="TValue">The type of its value.</typeparam>
+/// <inheritdoc cref="KeyedOptions{TKey, TValue}" path="/example"/>
 public sealed class RoutineExit<TKey, TValue>
 {
     internal RoutineExit(TKey key, TValue value, ExitReason reason, Exception? error) => (Key, Value, Reason, Error) = (key, value, reason, error);

@@ -1,6 +1,7 @@
 namespace Coordination.Async;
 
-/// <summary>Where a key's routine stands.</summary>
+/// <summary>Whether a key's background task is stopped, running, waiting to retry or finished.</summary>
+/// <inheritdoc cref="RoutineInfo{TKey, TValue}" path="/example"/>
 public enum RoutineState
 {
     /// <summary>It will run at the next start.</summary>

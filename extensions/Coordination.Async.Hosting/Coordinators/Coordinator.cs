@@ -3,17 +3,31 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>Gives locks, triggers, values and queues by name. The same calls work in one process and in many.</summary>
+/// <summary>
+/// Distributed locks, events, values and queues, found by name. The same calls work in one process
+/// (<see cref="InMemoryCoordinator"/>) and across machines (<c>RedisCoordinator</c>).
+/// </summary>
 /// <remarks>
-/// Any text of up to 65,536 characters is a valid name, and each of the four kinds has its own names. Getting one is cheap, and does no I/O.
-/// A longer name reaches what is already stored under it. Getting its lock, or storing something new, throws <see cref="ArgumentException"/>.
+/// It is thread-safe. A node is one coordinator, usually one per process, and a back end is a subclass that keeps the state
+/// somewhere. Any text of up to 65,536 characters is a valid name, and each of the four kinds has its own names. Getting one is
+/// cheap, and does no I/O. With a longer name, what is already stored can still be used, but getting the lock or storing
+/// something new throws <see cref="ArgumentException"/>.
 /// </remarks>
+/// <example><code><![CDATA[
+/// await using Coordinator coordinator = new InMemoryCoordinator();
+/// await using (await coordinator.GetLock("migration").LockAsync(token))
+/// {
+///     await coordinator.GetValue<int>("schema").SetAsync(7, token);
+/// }
+///
+/// Console.WriteLine((await coordinator.GetValue<int>("schema").GetAsync(token)).Value); // prints 7
+/// ]]></code></example>
 public abstract class Coordinator : IAsyncDisposable, IDisposable
 {
     private readonly CancellationTokenSource _disposing;
     private readonly Lazy<Task> _disposal;
 
-    /// <summary>For back ends.</summary>
+    /// <summary>For authors of a new <see cref="Coordinator"/> back end.</summary>
     /// <param name="timeProvider">The clock that timeouts follow.</param>
     protected Coordinator(TimeProvider? timeProvider = null)
     {

@@ -1,7 +1,23 @@
 namespace Coordination.Async.Hosting;
 
-/// <summary>An item on loan from a <see cref="SharedQueue{T}"/>. Unless it is completed, it comes back at disposal or when its taker dies.</summary>
+/// <summary>
+/// A message received from a <see cref="SharedQueue{T}"/>. Complete it to acknowledge it. Otherwise it is delivered again, once
+/// it is disposed or retried or its consumer dies.
+/// </summary>
 /// <typeparam name="T">The type of the item.</typeparam>
+/// <example><code><![CDATA[
+/// await using var coordinator = new InMemoryCoordinator(); // Or a RedisCoordinator.
+/// var mail = coordinator.GetQueue<string>("mail");
+/// await mail.AddAsync("outbox", "hello", cancellationToken: token);
+/// await using (Delivery<string> failed = await mail.TakeAsync("outbox", token))
+/// {
+///     // Not completed, so the item goes back.
+/// }
+///
+/// await using var again = await mail.TakeAsync("outbox", token);
+/// Console.WriteLine($"{again.Item}, attempt {again.Attempt}"); // prints hello, attempt 2
+/// await again.CompleteAsync(token);
+/// ]]></code></example>
 public abstract class Delivery<T> : IAsyncDisposable
 {
     private const int FirstDelayedAttempt = 4;
@@ -24,7 +40,7 @@ public abstract class Delivery<T> : IAsyncDisposable
     {
     }
 
-    /// <summary>For back ends.</summary>
+    /// <summary>For authors of a new <see cref="Coordinator"/> back end.</summary>
     /// <param name="item">The item.</param>
     /// <param name="attempt">How often the item has been delivered, this time included.</param>
     protected Delivery(T item, int attempt)
@@ -47,7 +63,8 @@ public abstract class Delivery<T> : IAsyncDisposable
     /// <summary>How often the item has been delivered, on any node: 1 for the first delivery.</summary>
     public int Attempt { get; }
 
-    /// <summary>Removes the item for good. Doing so again does nothing.</summary>
+    /// <summary>Acknowledges the item, which removes it from the queue. Doing so again does nothing.</summary>
+    /// <param name="cancellationToken">Cancels the wait for the server's answer. The item may still have been removed.</param>
     /// <exception cref="InvalidOperationException">The item has come back already, so another taker may have it.</exception>
     public async ValueTask CompleteAsync(CancellationToken cancellationToken = default)
     {
@@ -63,7 +80,7 @@ public abstract class Delivery<T> : IAsyncDisposable
     /// <summary>Gives the item back, to reach its old place after a delay. Later items are served meanwhile. Doing so again does nothing.</summary>
     /// <remarks>It does not wait for the delay. An item whose lifetime ends first does not come back.</remarks>
     /// <param name="delay">How long no taker gets the item. Zero gives it back at once, whatever the attempt.</param>
-    /// <param name="cancellationToken">Ends the waiting for an answer. The item may still have been given back.</param>
+    /// <param name="cancellationToken">Cancels the wait for the server's answer. The item may still have been given back.</param>
     /// <exception cref="ArgumentOutOfRangeException"><paramref name="delay"/> is negative or infinite.</exception>
     /// <exception cref="InvalidOperationException">The item has been completed, or has come back already.</exception>
     public ValueTask RetryAsync(TimeSpan delay, CancellationToken cancellationToken = default) => delay >= TimeSpan.Zero

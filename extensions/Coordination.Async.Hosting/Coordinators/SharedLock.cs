@@ -1,29 +1,58 @@
 namespace Coordination.Async.Hosting;
 
-/// <summary>A first-come, first-served lock for all nodes. It is not re-entrant.</summary>
+/// <summary>
+/// A distributed lock (mutex) for all processes that share a <see cref="Coordinator"/>'s store. Use it for leader election, or to
+/// run a job on one machine at a time.
+/// </summary>
+/// <remarks>
+/// <para>
+/// It is not re-entrant. A holder can lose the lock, as in an outage: see <see cref="SharedLockLease.Lost"/> and
+/// <see cref="SharedLockLease.FencingToken"/>.
+/// </para>
+/// <para>
+/// Fairness: first in, first out (FIFO) over all nodes, in the order in which their requests reach the server. A node that is
+/// silent for the lease time loses its places, and its waiters join again at the end.
+/// </para>
+/// </remarks>
+/// <example><code>
+/// await using var coordinator = new InMemoryCoordinator(); // Or a RedisCoordinator.
+/// await coordinator.GetLock("billing").RunAsync(
+///     async (lease, stop) =>
+///     {
+///         // Only the leader gets here. The token is cancelled if it loses the lock.
+///         await using var rival = await coordinator.GetLock("billing").TryLockAsync(TimeSpan.Zero, stop);
+///         Console.WriteLine(rival is null); // prints True
+///     },
+///     token);
+/// </code></example>
 public abstract class SharedLock
 {
     private readonly OperationRunner _runner;
 
-    /// <summary>For back ends.</summary>
+    /// <summary>For authors of a new <see cref="Coordinator"/> back end.</summary>
     protected SharedLock(Coordinator coordinator, string name) => _runner = new OperationRunner(coordinator, nameof(SharedLock), name);
 
     /// <summary>Waits for the lock. Dispose the result to release it.</summary>
-    /// <remarks>A wait that is cancelled or runs out of time holds nothing.</remarks>
+    /// <include file="SharedWaitDocs.xml" path="waits/lock/* | waits/cancelled/*"/>
     public ValueTask<SharedLockLease> LockAsync(CancellationToken cancellationToken = default) => LockAsync(Timeout.InfiniteTimeSpan, cancellationToken);
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="SharedWaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<SharedLockLease> LockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _runner.OrThrowAsync(TryLockAsync(timeout, cancellationToken));
 
     /// <inheritdoc cref="LockAsync(CancellationToken)"/>
-    /// <returns>Null if time ran out.</returns>
+    /// <returns>The result, which you must dispose, or null if the timeout passed first.</returns>
+    /// <include file="SharedWaitDocs.xml" path="waits/try/*"/>
     public ValueTask<SharedLockLease?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _runner.TryWaitAsync(LockCoreAsync, timeout, cancellationToken);
 
     /// <summary>Runs <paramref name="work"/> on one node at a time. Losing the lock cancels it, and this node queues again.</summary>
-    /// <remarks>The call ends when the work does with the lock still held, or throws anything but that cancellation.</remarks>
+    /// <remarks>The call ends when the work returns with the lock still held, or throws anything but the cancellation that losing the lock caused.</remarks>
+    /// <param name="work">Gets the lease, and a token that is cancelled when the lock is lost or the caller cancels.</param>
+    /// <param name="cancellationToken">
+    /// Cancels the wait for the lock, and the token that <paramref name="work"/> gets. The lock is released when the work has ended.
+    /// </param>
     public Task RunAsync(Func<SharedLockLease, CancellationToken, Task> work, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(work);

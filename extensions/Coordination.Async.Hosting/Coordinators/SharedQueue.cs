@@ -2,15 +2,34 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>A queue for all nodes, whose takers ask for a key. Each item is delivered at least once, oldest first for its key.</summary>
-/// <remarks>An item may be 1 MiB of JSON, counted as UTF-8. An add that is cancelled or fails may still have been applied.</remarks>
+/// <summary>
+/// A distributed message queue with at-least-once delivery, for work items or for replies between processes. Consumers (takers)
+/// ask for a key, such as a topic or a correlation id.
+/// </summary>
+/// <remarks>
+/// <para>An item may be 1 MiB of JSON, counted as UTF-8. An add that is cancelled or fails may still have been applied.</para>
+/// <para>
+/// Fairness: a key's items are delivered oldest first (FIFO), and one that comes back returns to its old place. One node's takers
+/// of a key are served in order; between nodes there is no order.
+/// </para>
+/// </remarks>
 /// <typeparam name="T">The type of the items.</typeparam>
+/// <example><code><![CDATA[
+/// await using var coordinator = new InMemoryCoordinator(); // Or a RedisCoordinator.
+/// var payments = coordinator.GetQueue<int>("payments");
+/// await payments.AddAsync("order-17", 125, TimeSpan.FromMinutes(5), token);
+///
+/// // On any node, before or after that:
+/// await using var payment = await payments.TakeAsync("order-17", TimeSpan.FromSeconds(30), token);
+/// Console.WriteLine(payment.Item); // prints 125
+/// await payment.CompleteAsync(token);
+/// ]]></code></example>
 public abstract class SharedQueue<T>
 {
     private readonly OperationRunner _runner;
     private readonly Payloads<T> _payloads;
 
-    /// <summary>For back ends.</summary>
+    /// <summary>For authors of a new <see cref="Coordinator"/> back end.</summary>
     protected SharedQueue(Coordinator coordinator, string name, JsonTypeInfo<T> json)
     {
         _runner = new OperationRunner(coordinator, nameof(SharedQueue<>), name);
@@ -20,8 +39,8 @@ public abstract class SharedQueue<T>
     /// <summary>Adds an item under <paramref name="key"/>, which may be any text of up to 65,536 characters.</summary>
     /// <param name="key">What its taker asks for.</param>
     /// <param name="item">The item.</param>
-    /// <param name="lifetime">How long it may wait for a taker before it is dropped; for ever by default.</param>
-    /// <param name="cancellationToken">Ends the waiting for an answer.</param>
+    /// <param name="lifetime">How long after this call it is dropped, unless a taker has completed it; for ever by default.</param>
+    /// <include file="SharedWaitDocs.xml" path="waits/write/* | waits/cancelled/*"/>
     public ValueTask AddAsync(string key, T item, TimeSpan? lifetime = null, CancellationToken cancellationToken = default)
     {
         Names.Check(_runner.Name, "name");
@@ -39,17 +58,19 @@ public abstract class SharedQueue<T>
     }
 
     /// <summary>Waits for the oldest item under <paramref name="key"/>. Complete the result, or the item comes back.</summary>
-    /// <remarks>A wait that is cancelled or runs out of time loses nothing.</remarks>
+    /// <param name="key">The key to take an item of.</param>
     /// <exception cref="InvalidDataException">The item does not deserialize. It is set aside for a while, and blocks no other.</exception>
+    /// <include file="SharedWaitDocs.xml" path="waits/take/* | waits/cancelled/*"/>
     public ValueTask<Delivery<T>> TakeAsync(string key, CancellationToken cancellationToken = default) => TakeAsync(key, Timeout.InfiniteTimeSpan, cancellationToken);
 
     /// <inheritdoc cref="TakeAsync(string, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="SharedWaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<Delivery<T>> TakeAsync(string key, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _runner.OrThrowAsync(TryTakeAsync(key, timeout, cancellationToken));
 
     /// <inheritdoc cref="TakeAsync(string, CancellationToken)"/>
-    /// <returns>Null if time ran out.</returns>
+    /// <returns>The result, which you must dispose, or null if the timeout passed first.</returns>
+    /// <include file="SharedWaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Delivery<T>?> TryTakeAsync(string key, TimeSpan timeout, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);

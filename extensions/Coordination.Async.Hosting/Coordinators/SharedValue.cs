@@ -2,18 +2,35 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>A versioned value for all nodes. Waiters and watchers always reach the latest one, and may skip those before it.</summary>
+/// <summary>
+/// A distributed, versioned value that processes can read, update atomically, await and watch, such as a feature flag or shared
+/// configuration.
+/// </summary>
 /// <remarks>
-/// A value may be 1 MiB of JSON, counted as UTF-8. Reading one that does not deserialize throws <see cref="InvalidDataException"/>.
-/// A write that is cancelled or fails may still have been applied.
+/// <para>
+/// A value may be 1 MiB of JSON, counted as UTF-8. Reading one that does not deserialize throws
+/// <see cref="InvalidDataException"/>. A write that is cancelled or fails may still have been applied.
+/// </para>
+/// <para>
+/// Fairness: waiters and watchers do not compete. Each always reaches the latest value, and may skip those before it. One node's
+/// updates take turns; between nodes there is no order, and an update that is overtaken runs again.
+/// </para>
 /// </remarks>
 /// <typeparam name="T">The type of the value.</typeparam>
+/// <example><code><![CDATA[
+/// await using var coordinator = new InMemoryCoordinator(); // Or a RedisCoordinator.
+/// var replicas = coordinator.GetValue<int>("replicas");
+/// var scaled = replicas.WaitAsync(count => count >= 3, token);
+/// await replicas.SetAsync(2, token);
+/// await replicas.UpdateAsync(count => count + 1, token);
+/// Console.WriteLine(await scaled); // prints 3
+/// ]]></code></example>
 public abstract class SharedValue<T>
 {
     private readonly OperationRunner _runner;
     private readonly Payloads<T> _payloads;
 
-    /// <summary>For back ends.</summary>
+    /// <summary>For authors of a new <see cref="Coordinator"/> back end.</summary>
     protected SharedValue(Coordinator coordinator, string name, JsonTypeInfo<T> json)
     {
         _runner = new OperationRunner(coordinator, nameof(SharedValue<>), name);
@@ -21,9 +38,12 @@ public abstract class SharedValue<T>
     }
 
     /// <summary>The value now. Version 0 means that it has never been set, and each write adds one.</summary>
+    /// <include file="SharedWaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask<Versioned<T?>> GetAsync(CancellationToken cancellationToken = default) => _runner.RunAsync(ReadAsync, cancellationToken);
 
     /// <summary>Replaces the value.</summary>
+    /// <param name="value">The new value.</param>
+    /// <include file="SharedWaitDocs.xml" path="waits/write/* | waits/cancelled/*"/>
     public ValueTask SetAsync(T value, CancellationToken cancellationToken = default)
     {
         var payload = _payloads.Write(value, nameof(value));
@@ -32,7 +52,9 @@ public abstract class SharedValue<T>
 
     /// <summary>Replaces the value with what <paramref name="change"/> makes of it, in one step.</summary>
     /// <remarks>The function gets the default if the value has never been set. It is called again if another write comes first.</remarks>
+    /// <param name="change">Makes the new value from the current one.</param>
     /// <returns>The value that was written.</returns>
+    /// <include file="SharedWaitDocs.xml" path="waits/write/* | waits/cancelled/*"/>
     public ValueTask<T> UpdateAsync(Func<T?, T> change, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(change);
@@ -55,16 +77,19 @@ public abstract class SharedValue<T>
     }
 
     /// <summary>Waits until the value has been set, and <paramref name="condition"/> accepts it.</summary>
+    /// <param name="condition">Says whether a value ends the wait. It may not see a value that is soon replaced.</param>
+    /// <include file="SharedWaitDocs.xml" path="waits/observe/* | waits/cancelled/*"/>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, CancellationToken cancellationToken = default) =>
         WaitAsync(condition, Timeout.InfiniteTimeSpan, cancellationToken);
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
-    /// <exception cref="TimeoutException">Time ran out.</exception>
+    /// <include file="SharedWaitDocs.xml" path="waits/timed/*"/>
     public ValueTask<T> WaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default) =>
         OrThrowAsync(TryWaitAsync(condition, timeout, cancellationToken));
 
     /// <inheritdoc cref="WaitAsync(Func{T, bool}, CancellationToken)"/>
-    /// <returns>An empty result if time ran out.</returns>
+    /// <returns>The result, or an empty <see cref="Maybe{T}"/> if the timeout passed first.</returns>
+    /// <include file="SharedWaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryWaitAsync(Func<T, bool> condition, TimeSpan timeout, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(condition);
@@ -93,6 +118,7 @@ public abstract class SharedValue<T>
 
     /// <summary>Yields the value once it has been set, then each one whose JSON differs from the last yielded.</summary>
     /// <remarks>A slow reader holds up no writer, skips ahead, and always reaches the latest value.</remarks>
+    /// <include file="SharedWaitDocs.xml" path="waits/watch/*"/>
     public IAsyncEnumerable<T> WatchAsync(CancellationToken cancellationToken = default) => new WaitingStream<T>(Watch, cancellationToken);
 
     /// <summary>Reads the payload and its version, which is 0 if there is none.</summary>

@@ -2,7 +2,11 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>A <see cref="Coordinator"/> for one process, and for tests. Values travel as JSON here too, so that they behave as they will on a server.</summary>
+/// <summary>
+/// A <see cref="Coordinator"/> that needs no server, for a single process and for tests. It too stores values as JSON, so that
+/// they behave as they will on a server.
+/// </summary>
+/// <inheritdoc cref="Coordinator" path="/example"/>
 public sealed class InMemoryCoordinator : Coordinator
 {
     private readonly KeyedLock<string> _locks = new();

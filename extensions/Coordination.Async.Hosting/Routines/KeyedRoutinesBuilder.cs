@@ -5,9 +5,26 @@ using Microsoft.Extensions.Options;
 
 namespace Coordination.Async.Hosting;
 
-/// <summary>Says where hosted routines get their keys. With no source, set them on the injected <see cref="Keyed{TKey, TValue}"/>.</summary>
+/// <summary>
+/// Chooses where the keys of hosted background tasks come from: a watched value, or options that reload. With no source, set them
+/// on the injected <see cref="Keyed{TKey, TValue}"/>.
+/// </summary>
 /// <typeparam name="TKey">The type of the keys.</typeparam>
 /// <typeparam name="TValue">The type of their values.</typeparam>
+/// <example><code><![CDATA[
+/// var tenants = new Watched<string[]>(["acme"]);
+/// var started = new CondQueue<string>();
+/// var builder = Host.CreateEmptyApplicationBuilder(null);
+/// builder.Services
+///     .AddKeyedRoutines<string, string>(
+///         create: (services, id) => $"importer for {id}",
+///         run: (scope, id, importer, stop) => started.AddAsync(importer, stop).AsTask())
+///     .Follow(_ => tenants, ids => ids);
+/// using var host = builder.Build();
+/// await host.StartAsync(token);
+/// Console.WriteLine(await started.TakeAsync(token)); // prints importer for acme
+/// await host.StopAsync(token);
+/// ]]></code></example>
 public sealed class KeyedRoutinesBuilder<TKey, TValue>
     where TKey : notnull
 {
