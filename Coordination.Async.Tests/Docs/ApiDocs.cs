@@ -49,10 +49,13 @@ public static partial class ApiDocs
         [
             .. from package in Packages
                from type in package.GetExportedTypes()
-               where type.Namespace.StartsWith("Coordination.Async", StringComparison.Ordinal) || type.Namespace.StartsWith("Microsoft.", StringComparison.Ordinal)
+               where !IsFromProto(type)
                select compilation.GetTypeByMetadataName(type.FullName),
         ];
     }
+
+    private static bool IsFromProto(Type type) =>
+        type.GetProperty("Descriptor")?.PropertyType.Namespace == "Google.Protobuf.Reflection" || (type.IsNested && IsFromProto(type.DeclaringType));
 
     [GeneratedRegex(@"^\w:|Coordination\.Async\.|\(.*")]
     private static partial Regex Namespace();

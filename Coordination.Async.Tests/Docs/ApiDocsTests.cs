@@ -16,7 +16,7 @@ public sealed class ApiDocsTests
 
     [Test]
     public void The_types_and_waits_are_found() =>
-        Waits.Select(wait => $"{wait.ContainingType.Name}.{wait.Name}").Should().Contain(["AsyncLocker.LockAsync", "CondQueue.TryTakeAsync", "SharedLock.TryAcquireAsync"]);
+        Waits.Select(wait => $"{wait.ContainingType.Name}.{wait.Name}").Should().Contain(["AsyncLocker.LockAsync", "CondQueue.TryTakeAsync", "SharedLock.TryLockAsync"]);
 
     [Test]
     public void Every_type_has_a_summary_and_an_example() => (

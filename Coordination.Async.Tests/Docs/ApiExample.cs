@@ -1,4 +1,6 @@
 using System.Collections.Concurrent;
+using Coordination.Async.Tests.Distributed;
+using Garnet;
 
 namespace Coordination.Async.Tests;
 
@@ -7,15 +9,31 @@ public abstract class ApiExample : IAsyncDisposable
 {
     public const string Usings = """
         global using Coordination.Async;
+        global using Coordination.Async.Hosting;
+        global using Coordination.Async.Redis;
+        global using Coordination.Async.Rpc;
         global using Coordination.Async.Testing;
+        global using Google.Protobuf.WellKnownTypes;
+        global using Grpc.Core;
+        global using Microsoft.AspNetCore.Builder;
+        global using Microsoft.AspNetCore.Hosting;
+        global using Microsoft.Extensions.DependencyInjection;
+        global using Microsoft.Extensions.Diagnostics.HealthChecks;
+        global using Microsoft.Extensions.Hosting;
+        global using RpcSample;
+        global using ConnectionMultiplexer = StackExchange.Redis.ConnectionMultiplexer;
         """;
 
     private readonly ConcurrentQueue<string> _printed = new();
+    private GarnetServer _garnet;
 
     public IEnumerable<string> Printed => _printed;
 
     /// <summary>Hides <see cref="System.Console"/>.</summary>
     protected ApiExample Console => this;
+
+    /// <summary>The address of an empty server on loopback, which starts when an example first asks.</summary>
+    protected string redisAddress => field ??= StartGarnet();
 
     public abstract Task RunAsync(CancellationToken token);
 
@@ -24,6 +42,16 @@ public abstract class ApiExample : IAsyncDisposable
     public ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
+        _garnet?.Dispose();
         return default;
+    }
+
+    // The server that Servers keeps is stopped after the last test of its own folder.
+    private string StartGarnet()
+    {
+        var port = Servers.FreePort();
+        _garnet = new GarnetServer(["--bind", "127.0.0.1", "--port", $"{port}", "--lua", "--lua-transaction-mode", "--memory", "256m", "--page", "4m", "--index", "16m"]);
+        _garnet.Start();
+        return $"127.0.0.1:{port}";
     }
 }

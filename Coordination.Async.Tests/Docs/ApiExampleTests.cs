@@ -6,6 +6,7 @@ using Microsoft.CodeAnalysis.CSharp;
 namespace Coordination.Async.Tests;
 
 /// <summary>Compiles and runs each example in the XML docs. It must print what its "// prints" comments say, in their order.</summary>
+[NonParallelizable] // An example subscribes to CallbackFailed, which is one event for the whole process.
 public sealed partial class ApiExampleTests
 {
     private static readonly Lazy<Assembly> Compiled = new(CompileAll);
@@ -31,7 +32,8 @@ public sealed partial class ApiExampleTests
             Compiler.References,
             new CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable));
         using var image = new MemoryStream();
-        compilation.Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource).Should().BeEmpty();
+        var problems = compilation.Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource);
+        string.Join("; ", problems).Should().BeEmpty();
         return Assembly.Load(image.ToArray());
     }
 
