@@ -2,11 +2,11 @@ namespace Coordination.Async.Tests;
 
 /// <summary>The rules again, with the waker, the token, the timer and the awaiter on threads of their own.</summary>
 [Category("Race")]
-[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachAsATry))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachInEveryForm))]
 [TestFixtureSource(typeof(Scenes), nameof(Scenes.EachWithNoOptions))]
 public sealed class RaceRules(string name, Form form) : ContractFixture(name, form)
 {
-    private const int Rounds = 300;
+    private int Rounds => Share(300);
 
     [Test]
     public async Task An_offer_that_races_the_first_waiters_token_and_timer_serves_exactly_one([Values] bool cancel, [Values] bool expire)
@@ -25,12 +25,12 @@ public sealed class RaceRules(string name, Form form) : ContractFixture(name, fo
                 () => (cancel ? cancellation.Cancel : (Action)(() => { }))(),
                 () =>
                 {
-                    firstResult = first.AwaitUnlessCancelled();
+                    firstResult = first.Await(WasServed);
                     Clock.Advance(expire ? Minute : TimeSpan.Zero);
                 });
 
             var firstWon = await firstResult.Soon();
-            (firstWon || cancel || expire).Should().BeTrue();
+            (firstWon || cancel || (expire && Form != Form.Plain)).Should().BeTrue();
             if (firstWon && !Scene.ServesAll)
             {
                 secondResult.IsCompleted.Should().BeFalse("there was one offer");
@@ -95,7 +95,7 @@ public sealed class RaceRules(string name, Form form) : ContractFixture(name, fo
     [Test]
     public void A_poller_that_waits_again_at_once_is_served_once_for_each_offer()
     {
-        const int Waits = 3_000;
+        var waits = Share(3_000);
         using var racers = new Racers();
         var (started, served) = (0, 0);
 
@@ -103,7 +103,7 @@ public sealed class RaceRules(string name, Form form) : ContractFixture(name, fo
             () =>
             {
                 var wait = Scene.Prepare(Form);
-                for (var i = 1; i <= Waits; i++)
+                for (var i = 1; i <= waits; i++)
                 {
                     wait.Start(Minute, Cancellation.Token).IsCompleted.Should().BeFalse();
                     Volatile.Write(ref started, i);
@@ -113,7 +113,7 @@ public sealed class RaceRules(string name, Form form) : ContractFixture(name, fo
             },
             () =>
             {
-                for (var i = 1; i <= Waits; i++)
+                for (var i = 1; i <= waits; i++)
                 {
                     Until(() => Volatile.Read(ref started) == i);
                     Volatile.Write(ref served, i);
@@ -123,4 +123,7 @@ public sealed class RaceRules(string name, Form form) : ContractFixture(name, fo
 
         Scene.WaiterCount().Should().Be(0);
     }
+
+    /// <summary>The three forms of a scene share its rounds. One with no options runs in a single form.</summary>
+    private int Share(int rounds) => Scenes.HasOptions(SceneName) ? rounds / 3 : rounds;
 }

@@ -1,7 +1,7 @@
 namespace Coordination.Async.Tests;
 
 /// <summary>Rule 6: an ended wait leaves nothing behind.</summary>
-[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachAsATry))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachInEveryForm))]
 public sealed class ResidueRules(string name, Form form) : ContractFixture(name, form)
 {
     private static readonly AsyncLocal<object> Ambient = new();
@@ -14,9 +14,7 @@ public sealed class ResidueRules(string name, Form form) : ContractFixture(name,
             var scene = Scenes.Make(SceneName, Clock);
             for (var i = 0; i < waits; i++)
             {
-                var wait = scene.Start(Form, Cancellation.Token);
-                (served ? scene.Serve : () => Clock.Advance(Minute))();
-                wait.Poll().Should().Be(served);
+                RunOnce(scene, scene.Prepare(Form), served, Minute).Should().Be(served);
             }
 
             return scene.Primitive;
@@ -45,20 +43,37 @@ public sealed class ResidueRules(string name, Form form) : ContractFixture(name,
     [Test]
     public void Waits_do_not_pile_up_on_a_quiet_primitive_or_a_long_lived_token([Values] bool served)
     {
-        const int Waits = 20_000;
+        // Each exception costs as much as many waits.
+        var waits = served || Form == Form.Try ? 20_000 : 8_000;
         var wait = Scene.Prepare(Form);
         var before = GC.GetTotalMemory(forceFullCollection: true);
 
         var right = 0;
-        for (var i = 0; i < Waits; i++)
+        for (var i = 0; i < waits; i++)
         {
-            wait.Start(served ? Minute : Tick, Cancellation.Token);
-            (served ? Scene.Serve : () => Clock.Advance(Tick))();
-            right += wait.Poll() == served ? 1 : 0;
+            right += RunOnce(Scene, wait, served, served ? Minute : Tick) == served ? 1 : 0;
         }
 
-        right.Should().Be(Waits);
+        right.Should().Be(waits);
         Scene.WaiterCount().Should().Be(0);
-        (GC.GetTotalMemory(forceFullCollection: true) - before).Should().BeLessThan(Waits * 24, "even the smallest object for each wait would take that much");
+        var limit = before + (waits * 24);
+        MemoryInUse(limit).Should().BeLessThan(limit, "even the smallest object for each wait would take that much");
+    }
+
+    /// <summary>A collection of the young generations can only overstate what is in use, so a full one is needed only if that reaches the limit.</summary>
+    private static long MemoryInUse(long limit)
+    {
+        GC.Collect(1);
+        var atMost = GC.GetTotalMemory(forceFullCollection: false);
+        return atMost < limit ? atMost : GC.GetTotalMemory(forceFullCollection: true);
+    }
+
+    /// <summary>Starts a wait and serves it or lets it time out. The plain form has no timeout, and is cancelled instead.</summary>
+    private bool RunOnce(Scene scene, Pending wait, bool served, TimeSpan timeout)
+    {
+        using var own = !served && Form == Form.Plain ? new CancellationTokenSource() : null;
+        wait.Start(timeout, (own ?? Cancellation).Token);
+        (served ? scene.Serve : own is null ? () => Clock.Advance(timeout) : own.Cancel)();
+        return WasServed(wait.Spin());
     }
 }

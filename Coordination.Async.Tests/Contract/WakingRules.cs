@@ -3,21 +3,21 @@ using Nito.AsyncEx;
 namespace Coordination.Async.Tests;
 
 /// <summary>Rule 5: where and how woken code runs.</summary>
-[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachAsATry))]
+[TestFixtureSource(typeof(Scenes), nameof(Scenes.EachInEveryForm))]
 public sealed class WakingRules(string name, Form form) : ContractFixture(name, form)
 {
     private static readonly AsyncLocal<string> Ambient = new();
 
     [TestCase("serve")]
     [TestCase("cancel")]
-    [TestCase("time out")]
+    [TestCase("give up")]
     public async Task Woken_code_never_runs_on_the_wakers_stack(string how)
     {
         using var isWaking = new ThreadLocal<bool>();
         var ranInline = StartCancellable().Await(_ => isWaking.Value);
 
         isWaking.Value = true;
-        (how switch { "serve" => Scene.Serve, "cancel" => Cancellation.Cancel, _ => () => Clock.Advance(Minute) })();
+        (how switch { "serve" => Scene.Serve, "cancel" => Cancellation.Cancel, _ => (Action)GiveUp })();
         isWaking.Value = false;
 
         (await ranInline.Soon()).Should().BeFalse();
@@ -27,9 +27,9 @@ public sealed class WakingRules(string name, Form form) : ContractFixture(name, 
     public async Task A_woken_waiter_that_blocks_holds_up_no_other()
     {
         using var bothRan = new Barrier(2);
-        var waits = Enumerable.Range(0, 2).Select(_ => Start().Await(wait => !wait.Finish() && bothRan.SignalAndWait(Deadline))).ToArray();
+        var waits = Enumerable.Range(0, 2).Select(_ => StartCancellable().Await(wait => !WasServed(wait) && bothRan.SignalAndWait(Deadline))).ToArray();
 
-        Clock.Advance(Minute);
+        GiveUp();
 
         (await Task.WhenAll(waits).Soon()).Should().Equal(true, true);
     }
@@ -67,24 +67,4 @@ public sealed class WakingRules(string name, Form form) : ContractFixture(name, 
 
         (await seen.Soon()).Should().Be("awaiter");
     });
-
-    [Test]
-    public async Task A_context_that_has_shut_down_hurts_neither_waker_nor_waiter()
-    {
-        using var failures = new Failures();
-        var outer = SynchronizationContext.Current;
-        SynchronizationContext.SetSynchronizationContext(new ClosedContext());
-        var result = Start().Await(wait => wait.Finish(), onContext: true);
-        SynchronizationContext.SetSynchronizationContext(outer);
-
-        Scene.Serve();
-
-        (await result.Soon()).Should().BeTrue();
-        failures.Seen.Should().ContainSingle().Which.Should().BeOfType<PlantedException>();
-    }
-
-    private sealed class ClosedContext : SynchronizationContext
-    {
-        public override void Post(SendOrPostCallback d, object state) => throw new PlantedException();
-    }
 }

@@ -68,7 +68,13 @@ public static class Kit
     public static void ShouldBeCollected(this WeakReference reference) => Until(
         () =>
         {
-            GC.Collect();
+            // Most such objects are young, and a full collection of the test run's heap is slow.
+            GC.Collect(1);
+            if (reference.IsAlive)
+            {
+                GC.Collect();
+            }
+
             return !reference.IsAlive;
         },
         "nothing should keep the object alive");

@@ -130,5 +130,5 @@ public sealed class BoundaryTests
     private static string[] EscapeNames() => [.. Escapes.Keys];
 
     /// <summary>That scene's offer blocks its thread until the resolver has run.</summary>
-    private static IEnumerable<string> SceneNames() => Scenes.EachAsATry.Select(data => (string)data.Arguments[0]).Where(name => name != "RefCount");
+    private static IEnumerable<string> SceneNames() => Scenes.Names.Where(name => name != "RefCount");
 }

@@ -47,9 +47,6 @@ public abstract class Pending
 
     public Task<bool> Await() => Await(wait => wait.Finish());
 
-    /// <summary>As <see cref="Await()"/>, with false for a cancellation.</summary>
-    public Task<bool> AwaitUnlessCancelled() => Await(wait => wait.IsCanceled ? Throws<OperationCanceledException>(() => wait.Finish()) is null : wait.Finish());
-
     public bool Finish()
     {
         try
@@ -63,7 +60,10 @@ public abstract class Pending
     }
 
     /// <summary>Polls for the result, and so never registers a continuation.</summary>
-    public bool Poll()
+    public bool Poll() => Spin().Finish();
+
+    /// <summary>Polls until the wait has ended, and leaves its result unread.</summary>
+    public Pending Spin()
     {
         var giveUp = Environment.TickCount64 + (long)Deadline.TotalMilliseconds;
         while (!IsCompleted && Environment.TickCount64 < giveUp)
@@ -71,7 +71,7 @@ public abstract class Pending
             Thread.Yield();
         }
 
-        return Finish();
+        return this;
     }
 }
 

@@ -19,6 +19,9 @@ public sealed class Scene
     /// <summary>Whether an offer that finds no waiter is kept for the next.</summary>
     public bool Remembers { get; init; } = true;
 
+    /// <summary>The predicate, comparer or creator that the wait runs, if any. It brings the scene under the fixture for that kind of code.</summary>
+    public UserCode UserCode { get; init; }
+
     public static Func<Form, Pending> Forms(
         Func<CancellationToken, ValueTask> plain,
         Func<TimeSpan, CancellationToken, ValueTask> timed,
