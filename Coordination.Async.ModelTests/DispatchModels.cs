@@ -6,8 +6,8 @@ namespace Coordination.Async.ModelTests;
 public sealed class DispatchModels
 {
     [Test]
-    public void A_chain_of_wake_ups_runs_each_waiter_once_in_the_lane_or_on_its_standby() => Explore(
-        ["in the lane", "on the standby"],
+    public void A_chain_of_wake_ups_runs_each_waiter_once_from_the_slot_or_on_its_standby() => Explore(
+        ["from the slot", "on the standby"],
         () =>
         {
             var (triggers, threads) = (new Trigger[] { new(), new(), new(), new() }, new List<int>());
@@ -24,13 +24,13 @@ public sealed class DispatchModels
             Race(triggers[0].Set);
 
             threads.Should().HaveCount(3);
-            return threads[0] == threads[1] ? "in the lane" : "on the standby";
+            return threads[0] == threads[1] ? "from the slot" : "on the standby";
         },
         Plant.SplitAtomic("RunNextSlot", "Run"),
         Plant.SplitAtomic("RunNextSlot", "Execute"));
 
     [Test]
-    public void A_waker_that_blocks_in_a_lane_holds_up_nobody() => Explore(["ran"], () =>
+    public void A_waker_that_blocks_with_a_waiter_in_its_slot_holds_up_nobody() => Explore(["ran"], () =>
     {
         var (first, second, third, hasRun) = (new Trigger(), new Trigger(), new Trigger(), false);
         OnResumed(first, second.Set);

@@ -1,7 +1,7 @@
 namespace Coordination.Async.Tests;
 
 /// <summary>Many watchers of one <see cref="Broadcast"/>, which a broadcast lines up for the lock together.</summary>
-public sealed class WatchPartyTests
+public sealed class WatcherGroupTests
 {
     private const int Watchers = 50;
 

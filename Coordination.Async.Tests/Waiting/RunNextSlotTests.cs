@@ -2,7 +2,7 @@ namespace Coordination.Async.Tests;
 
 /// <summary>Rule 5 where the waker is itself code that the library resumed, so that the next waiter may run on the same thread.</summary>
 [Category("Race")]
-public sealed class LaneTests
+public sealed class RunNextSlotTests
 {
     private const int Rounds = 200;
 
@@ -25,7 +25,7 @@ public sealed class LaneTests
         {
             for (var round = 0; round < Rounds * 20; round++)
             {
-                // Quick rounds between the blocking ones bring both tasks back into one lane.
+                // Quick rounds between the blocking ones bring both tasks back onto one thread.
                 using var answered = round % 20 == 19 ? new ManualResetEventSlim() : null;
                 var answer = back.TakeAsync();
                 there.Add(answered);

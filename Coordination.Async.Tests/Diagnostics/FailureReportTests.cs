@@ -1,0 +1,99 @@
+using System.Diagnostics;
+
+namespace Coordination.Async.Tests;
+
+/// <summary>Failures that have no caller to go to.</summary>
+public sealed class FailureReportTests
+{
+    [Test]
+    public void A_failure_goes_to_Trace_when_nobody_subscribes_or_a_subscriber_throws([Values] bool subscriberThrows)
+    {
+        using var text = new StringWriter();
+        using var listener = new TextWriterTraceListener(text);
+        Action<Exception> subscriber = subscriberThrows ? _ => throw new InvalidOperationException() : null;
+        var queue = new CondQueue<int>(new() { OnDropped = _ => throw new PlantedException() });
+        queue.Add(1);
+        Trace.Listeners.Add(listener);
+        CoordinationDiagnostics.CallbackFailed += subscriber;
+
+        queue.Clear();
+
+        CoordinationDiagnostics.CallbackFailed -= subscriber;
+        Trace.Listeners.Remove(listener);
+        text.ToString().Should().Contain(nameof(PlantedException));
+    }
+
+    [Test]
+    public void Nulls_throw_from_the_call()
+    {
+        Throws<ArgumentNullException>(() => CoordinationDiagnostics.ReportFailure(null)).ParamName.Should().Be("error");
+        Throws<ArgumentNullException>(() => CoordinationDiagnostics.ReportIfFails(null)).ParamName.Should().Be("work");
+    }
+
+    [Test]
+    public void A_reported_failure_has_reached_every_subscriber_on_return()
+    {
+        using Failures first = new(), second = new();
+        var error = new PlantedException();
+
+        CoordinationDiagnostics.ReportFailure(error);
+
+        first.Seen.Should().Equal(error);
+        second.Seen.Should().Equal(error);
+    }
+
+    [Test]
+    public void A_subscriber_that_throws_reaches_neither_the_reporter_nor_the_next_subscriber([Values] bool viaTask)
+    {
+        Action<Exception> subscriber = _ => throw new InvalidOperationException();
+        var error = new PlantedException();
+        CoordinationDiagnostics.CallbackFailed += subscriber;
+        using var next = new Failures();
+        try
+        {
+            (viaTask ? () => CoordinationDiagnostics.ReportIfFails(Task.FromException(error)) : (Action)(() => CoordinationDiagnostics.ReportFailure(error)))();
+        }
+        finally
+        {
+            CoordinationDiagnostics.CallbackFailed -= subscriber;
+        }
+
+        next.Seen.Should().Equal(error);
+    }
+
+    [Test]
+    public void A_task_that_fails_is_reported_with_its_own_exception([Values] bool hasEnded)
+    {
+        var error = new PlantedException();
+
+        Reported(work => work.SetException(error), hasEnded).Should().Equal(error);
+    }
+
+    [Test]
+    public void A_task_that_is_cancelled_is_reported([Values] bool hasEnded) =>
+        Reported(work => work.SetCanceled(Cancelled), hasEnded).Should().ContainSingle().Which.Should().BeOfType<TaskCanceledException>()
+            .Which.CancellationToken.Should().Be(Cancelled);
+
+    [Test]
+    public void A_task_that_succeeds_is_not_reported([Values] bool hasEnded) => Reported(work => work.SetResult(), hasEnded).Should().BeEmpty();
+
+    /// <summary>What has been reported once a task has been both handed over and ended, in either order.</summary>
+    private static Exception[] Reported(Action<TaskCompletionSource> end, bool hasEnded)
+    {
+        using var failures = new Failures();
+        var work = new TaskCompletionSource();
+        if (hasEnded)
+        {
+            end(work);
+        }
+
+        CoordinationDiagnostics.ReportIfFails(work.Task);
+        if (!hasEnded)
+        {
+            failures.Seen.Should().BeEmpty();
+            end(work);
+        }
+
+        return [.. failures.Seen];
+    }
+}
