@@ -27,14 +27,14 @@ public sealed class BoundaryTests
     {
         for (var seed = 0; seed < 30; seed++)
         {
-            SimulationTests.Failure(Escapes[escape], seed).Should().BeOfType<SimulationException>()
+            SimulationFailureTests.Failure(Escapes[escape], seed).Should().BeOfType<SimulationException>()
                 .Which.Message.Should().ContainAll("Work left", "Task.Run", "Spawn", "real timer", "DelayAsync", "ConfigureAwait(false)");
         }
     }
 
     [Test]
     public void The_failure_names_the_line_that_left() =>
-        SimulationTests.Failure(Escapes["a real delay"]).Message.Should().MatchRegex(@"A real timer was set at BoundaryTests.* in .*BoundaryTests\.cs:line \d+");
+        SimulationFailureTests.Failure(Escapes["a real delay"]).Message.Should().MatchRegex(@"A real timer was set at BoundaryTests.* in .*BoundaryTests\.cs:line \d+");
 
     [Test]
     public void Every_wait_in_the_contract_stays_inside([ValueSource(nameof(SceneNames))] string name, [Values("serve", "cancel", "time out")] string ending) => Simulation.Explore(
