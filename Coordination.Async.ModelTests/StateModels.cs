@@ -163,7 +163,7 @@ public sealed class StateModels
             IsFree(broadcast).Should().BeTrue();
             return "woken";
         },
-        Plant.StaleRead("Broadcast", "Announce"));
+        Plant.StaleRead("Broadcast", "BroadcastChange"));
 
     [Test]
     public void A_reader_that_is_cancelled_leaves_its_item_in_one_place() => Explore(["served", "cancelled"], () =>

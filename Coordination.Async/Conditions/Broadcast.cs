@@ -101,11 +101,11 @@ public sealed partial class Broadcast
         return new SubscribedStream<T>(() => new SnapshotWatcher<T>(Changes, snapshot, comparer ?? EqualityComparer<T>.Default), cancellationToken);
     }
 
-    internal void Announce(LockHandle held)
+    internal void BroadcastChange(LockHandle held)
     {
         if (!_lock.IsHeldBy(held) || Volatile.Read(ref _changes) is { HasListeners: true })
         {
-            Changes.Announce(held);
+            Changes.BroadcastChange(held);
         }
     }
 

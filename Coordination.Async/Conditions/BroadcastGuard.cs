@@ -35,7 +35,7 @@ public readonly struct BroadcastGuard : IDisposable
         ?? throw new SynchronizationLockException("A default BroadcastGuard holds no lock. Get one from Broadcast.LockAsync.");
 
     /// <summary>Says that the state has changed. Waiters look at it once this hold has ended.</summary>
-    public void Broadcast() => Owner.Announce(_handle);
+    public void Broadcast() => Owner.BroadcastChange(_handle);
 
     /// <summary>A task that completes at the next <see cref="Broadcast"/>. Await it after <see cref="Dispose"/>.</summary>
     public Task Ready() => Owner.Changes.Ready(_handle);

@@ -38,7 +38,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
     }
 
     /// <summary>Broadcasts a change: queues the watchers and then the sleepers for the lock, and completes the task of <c>Ready()</c>.</summary>
-    public void Announce(LockHandle held)
+    public void BroadcastChange(LockHandle held)
     {
         using (Gate.Enter())
         {

@@ -81,7 +81,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
             {
                 return IsStopped ? Stopped() : Polled.Nothing;
             }
-            else if (_seen == _changes.Broadcasts || !_changes.Lock.Count.TryAcquireFast(weight: 1, out held))
+            else if (_seen == _changes.Broadcasts || !_changes.Lock.Permits.TryAcquireFast(weight: 1, out held))
             {
                 _turn.Begin(_changes.LockAfter(_seen, _turn.Limit).OrNull());
                 continue;

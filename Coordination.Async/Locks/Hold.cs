@@ -36,7 +36,7 @@ internal abstract class Hold : Node
     public virtual long Generation => Volatile.Read(ref Word) & -OneGeneration;
 
     /// <summary>The lock whose permits this record holds. Null for a key's lock, and while the record is pooled.</summary>
-    public virtual PermitCount? Source => null;
+    public virtual PermitCount? Lock => null;
 
     /// <summary>Ends the hold, unless a handle of this generation has done so before.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -15,7 +15,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     public bool IsHeld => count.Free < Total;
 
     /// <summary>The free permits. The oldest waiter, if there is one, needs more.</summary>
-    public PermitCount Count => count;
+    public PermitCount Permits => count;
 
     /// <summary>The permits that are free or held. Guarded by the gate, and may be stale while the fast path is open.</summary>
     protected int Total { get; set; } = total;
@@ -201,7 +201,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     {
         Gate.AssertHeld();
         return !handle.IsCurrent ? "its hold has ended"
-            : handle.Hold is not { } hold || hold.Source != count ? "it belongs to another lock"
+            : handle.Hold is not { } hold || hold.Lock != count ? "it belongs to another lock"
             : hold.Weight != weight ? "it belongs to another side of the lock"
             : hold.Borrower is { HasLock: false } ? "it is waiting already"
             : hold.Borrower is not null && !mayBeBorrowed ? CallbackCannotWait

@@ -62,7 +62,7 @@ internal abstract class PermitCount : Hold
 
     public sealed override long Generation => GenerationIn(Volatile.Read(ref Word));
 
-    public sealed override PermitCount Source => this;
+    public sealed override PermitCount Lock => this;
 
     /// <summary>Call once, when the primitive is made.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -12,7 +12,7 @@ internal sealed class PooledHold : Hold
 
     private PermitCount? _source;
 
-    public override PermitCount? Source => _source;
+    public override PermitCount? Lock => _source;
 
     public static PooledHold Rent(PermitCount source, int weight)
     {

@@ -27,7 +27,7 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
                 return default;
             }
 
-            if (!limit.NeedsClock || Count.Free >= Upgrade)
+            if (!limit.NeedsClock || Permits.Free >= Upgrade)
             {
                 _upgrading = upgradeable;
                 return AcquireFirst(Upgrade, limit.NeedsClock ? new WaitLimit(limit.Token) : limit);
@@ -38,7 +38,7 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
     }
 
     public override string? DescribeMisuse(LockHandle handle, int weight, bool mayBeBorrowed) =>
-        handle.IsCurrent && handle.Hold!.Source == Count && (handle.Hold == _upgrading.Hold || handle.Hold.Weight == Upgrade)
+        handle.IsCurrent && handle.Hold!.Lock == Permits && (handle.Hold == _upgrading.Hold || handle.Hold.Weight == Upgrade)
             ? "an upgrade is in progress"
             : base.DescribeMisuse(handle, weight, mayBeBorrowed);
 

@@ -3,27 +3,27 @@ namespace Coordination.Async;
 /// <summary>Lets a woken waiter run next on the pool thread that woke it, so that a hand-off need not cross cores.</summary>
 /// <remarks>
 /// <para>
-/// A lane is open while its thread runs code that this library resumed. A waiter which that code wakes goes into the lane's one
-/// slot, and the thread runs it after the waker has returned, so never on the waker's stack.
+/// Each pool thread has one slot, which is open while the thread runs code that this library resumed. A waiter that this code wakes goes
+/// into the slot, and the thread runs it after the waker has returned, so never on the waker's stack.
 /// </para>
 /// <para>
-/// The waker may block or run long. So while the slot is full the lane is itself in the pool's shared queue, as a standby. The
-/// standby watches for a <see cref="Standby"/> spell. If the thread keeps up, and the pool has no other work, the standby goes to the
-/// back of that queue. Otherwise it takes the waiter. After a thread has not kept up, its next standbys do so without watching, more
-/// of them after each such case.
+/// The waker may block or run long. So a slot that is filled also puts itself in the pool's shared queue, and the thread that takes it from
+/// there is its <see cref="Standby"/>. If the slot's thread keeps up, and the pool has no other work, the standby queues the slot again.
+/// Otherwise it takes the waiter, and the next few standbys do so without watching first.
 /// </para>
 /// <para>
-/// The slot is filled and emptied by atomic exchanges, so each waiter runs once. The thread fills the slot and then looks for a
+/// The slot is filled and emptied by atomic exchanges, so each waiter runs once. The thread fills the slot and then checks for a
 /// standby; a standby resigns and then empties the slot. Each does so across a full fence, so a full slot always has a standby.
 /// </para>
 /// </remarks>
 internal sealed class RunNextSlot : IThreadPoolWorkItem
 {
-    // The first turns are slow while the waiters' memory moves to this core. So a thread that gets on at all is watched for longer.
-    private const int SpellsToWarmUp = 4;
+    // How many intervals the standby gives the thread to show that it keeps up.
+    private const int Intervals = 4;
 
-    private const int FewestSkips = 4;
-    private const int MostSkips = 1_024;
+    // After waiters have moved between cores, the first turns are slow while their memory follows. So the standby then watches twice
+    // as long, and allows this many intervals with no turn at all. It also asks for one turn more, or a slow thread could pass by luck.
+    private const int IdleIntervalsAfterSteals = 2;
 
     [ThreadStatic]
     private static RunNextSlot? t_own;
@@ -33,11 +33,11 @@ internal sealed class RunNextSlot : IThreadPoolWorkItem
     // 1 from when a standby is queued until it resigns.
     private int _hasStandby;
 
-    // Written by the lane's thread, and read by the standby.
+    // Written by the slot's thread, and read by the standby.
     private bool _isOpen;
     private int _turns;
 
-    // The standby's own. How many watches it last chose to skip, and how many of those are left.
+    // Only the standby uses these: how many waiters it last chose to take without watching, and how many of those are left.
     private int _skips;
     private int _skipsLeft;
 
@@ -67,7 +67,7 @@ internal sealed class RunNextSlot : IThreadPoolWorkItem
     /// <summary>Makes <paramref name="waiter"/> the next that this thread runs. False if it has to go to the pool.</summary>
     public static bool TryRunNext(Resumable waiter) => t_own is { _isOpen: true } slot && slot.TryFill(waiter);
 
-    /// <summary>Stands by.</summary>
+    /// <summary>Runs on the standby.</summary>
     public void Execute()
     {
         if (Volatile.Read(ref _isOpen) && IsKeepingUp() && !Standby.IsNeededElsewhere)
@@ -91,18 +91,22 @@ internal sealed class RunNextSlot : IThreadPoolWorkItem
             return false;
         }
 
-        for (var spell = 0; spell < SpellsToWarmUp && Standby.Watch(ref _turns) is > 0 and var turns; spell++)
+        var (intervals, idleLeft, enough) = _skips > 0 ? (2 * Intervals, IdleIntervalsAfterSteals, Standby.KeepingUp + 1) : (Intervals, 0, Standby.KeepingUp);
+        for (var interval = 0; interval < intervals && idleLeft >= 0 && Volatile.Read(ref _isOpen); interval++)
         {
-            if (turns >= Standby.KeepingUp)
+            var turns = Standby.Watch(ref _turns);
+            if (turns >= enough)
             {
                 _skips = 0;
                 return true;
             }
+
+            idleLeft -= turns == 0 ? 1 : 0;
         }
 
         if (Volatile.Read(ref _isOpen))
         {
-            _skipsLeft = _skips = Math.Min(MostSkips, Math.Max(FewestSkips, _skips * 4));
+            _skipsLeft = _skips = Standby.NextShare(_skips);
         }
 
         return false;

@@ -25,7 +25,7 @@ internal sealed class ReaderTurn<TResult>(Subscriber reader, Gate sourceGate) : 
     /// <summary>Whether the wait is parked in the source's queue. It changes only under the gate.</summary>
     public bool IsQueued => _waiter is not null;
 
-    public override bool TimesItself => false;
+    public override bool IsTimedByOwner => false;
 
     /// <summary>Stores a wait that was started with <see cref="Limit"/>.</summary>
     public void Begin(ValueTask<TResult> wait) => _wait = wait;

@@ -219,7 +219,7 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
             Notify(Outcome.Cancelled);
             if (unregistersTokens)
             {
-                _tokenListener?.Break(gate);
+                _tokenListener?.Unregister(gate);
             }
         }
     }
@@ -241,10 +241,10 @@ internal abstract class StreamEnumerator<T>(WaitQueue source, bool pollRunsUserC
 
         public void OnCancelled(CancellationToken token) => Volatile.Read(ref Reader)?.Stop(unregistersTokens: false);
 
-        public void Break(Gate gate)
+        public void Unregister(Gate gate)
         {
-            _first.Break(gate);
-            _second.Break(gate);
+            _first.Unregister(gate);
+            _second.Unregister(gate);
         }
     }
 }

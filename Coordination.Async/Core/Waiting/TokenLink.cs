@@ -6,7 +6,7 @@ internal readonly struct TokenLink(ITokenListener listener, CancellationToken to
     private readonly CancellationTokenRegistration _registration = TokenRegistrations.Register(listener, token);
 
     /// <summary>Unregisters without waiting. True if the callback has not run and never will.</summary>
-    public bool Break(Gate gate)
+    public bool Unregister(Gate gate)
     {
         gate.AssertHeld();
         if (TokenRegistrations.CanUnregister)

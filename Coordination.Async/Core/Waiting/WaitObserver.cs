@@ -4,7 +4,7 @@ namespace Coordination.Async;
 internal abstract class WaitObserver : Node
 {
     /// <summary>True if the wait's duration must not be recorded, because it is part of a selector's wait, which is timed instead.</summary>
-    public virtual bool TimesItself => true;
+    public virtual bool IsTimedByOwner => true;
 
     /// <param name="waiter">Null for a <see cref="Subscriber"/>, which is observed only for metrics and simulations.</param>
     /// <param name="gate">The wait's gate.</param>

@@ -77,7 +77,7 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
             return;
         }
 
-        var (probe, started, outcome) = (_probe, _inner is { TimesItself: true } ? null : Started, _outcome);
+        var (probe, started, outcome) = (_probe, _inner is { IsTimedByOwner: true } ? null : Started, _outcome);
         (_probe, _inner) = (null!, null);
         if (!probe.RemoveToSpares(this))
         {

@@ -75,7 +75,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
         while (true)
         {
             var status = Status;
-            if (status.IsSpent(token) || (status.Has(WaiterStatus.Contested) && SecondAwaiter.IsCaller(this)))
+            if (status.IsSpent(token) || (status.Has(WaiterStatus.AwaitedTwice) && SecondAwaiter.IsCaller(this)))
             {
                 ThrowConsumedTwice();
             }

@@ -167,7 +167,7 @@ internal partial class Waiter : Resumable, ITokenListener
         Debug.Assert(status.Outcome == Outcome.Pending, "A wait is decided once.");
         if (status.Has(WaiterStatus.TokenMayCall))
         {
-            word -= _tokenLink.Break(queue.Gate) ? WaiterStatus.TokenMayCall : 0;
+            word -= _tokenLink.Unregister(queue.Gate) ? WaiterStatus.TokenMayCall : 0;
             _tokenLink = default;
         }
 

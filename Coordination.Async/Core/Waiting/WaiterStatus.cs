@@ -15,7 +15,7 @@ internal readonly struct WaiterStatus(int word)
     public const int Consumed = 1 << 9;
 
     /// <summary>The wait was awaited a second time. See <see cref="SecondAwaiter"/>.</summary>
-    public const int Contested = 1 << 10;
+    public const int AwaitedTwice = 1 << 10;
 
     /// <summary>The thread that resumes the awaiter has finished using the waiter.</summary>
     public const int Resumed = 1 << 11;
@@ -49,7 +49,7 @@ internal readonly struct WaiterStatus(int word)
     public int NextWait => (Version + 1) << VersionShift;
 
     /// <summary>The flag that one more awaiter adds.</summary>
-    public int NextAwaiter => Has(Awaited) ? Contested : Awaited;
+    public int NextAwaiter => Has(Awaited) ? AwaitedTwice : Awaited;
 
     public bool Has(int flag) => (Word & flag) != 0;
 

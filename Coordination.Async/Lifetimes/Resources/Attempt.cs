@@ -40,7 +40,7 @@ internal abstract class Attempt
     public Action? Released { get; set; }
 
     /// <summary>Cancels the tokens of those who hold the value.</summary>
-    public void TellHolders()
+    public void CancelHolderTokens()
     {
         Owner.Supervisor.Gate.AssertHeld();
         Owner.Supervisor.Cancel(_invalidation);

@@ -68,7 +68,7 @@ internal static class DependencyGraph
     }
 
     /// <summary>Whether one of the values that <paramref name="user"/> has leased is the object of <paramref name="ownership"/>.</summary>
-    public static bool Borrows(Attempt user, Ownership ownership)
+    public static bool HasLeased(Attempt user, Ownership ownership)
     {
         using (Gate.Enter())
         {
@@ -106,7 +106,7 @@ internal static class DependencyGraph
         {
             var links = marked[i].Links;
             links.Validity = links.Validity == Validity.Valid ? validity : links.Validity;
-            if (links is { IsTold: false, UsedBy: not null })
+            if (links is { IsNotified: false, UsedBy: not null })
             {
                 marked.AddRange(links.UsedBy.Where((seen ??= [first]).Add));
             }
@@ -168,7 +168,7 @@ internal static class DependencyGraph
 
             using (Gate.Enter())
             {
-                marked.ForEach(static attempt => attempt.Links.IsTold = true);
+                marked.ForEach(static attempt => attempt.Links.IsNotified = true);
             }
         }
     }

@@ -13,7 +13,7 @@ internal sealed class DependencyLinks
     }
 
     /// <summary>Whether its resource, and the resources of all its dependants, have been notified of its invalidation.</summary>
-    public bool IsTold { get; set; }
+    public bool IsNotified { get; set; }
 
     /// <summary>The resources that its <c>UseAsync</c> calls are waiting for.</summary>
     public List<IResource>? Awaits { get; set; }
@@ -39,5 +39,5 @@ internal enum Validity : byte
     Failed,
 
     /// <summary>Invalid because of such a fault in a resource whose backoff has run out. Every dependant counts it as its own failure.</summary>
-    GivenUp,
+    RetriesExhausted,
 }

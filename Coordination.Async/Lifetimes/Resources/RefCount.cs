@@ -140,7 +140,7 @@ public sealed class RefCount<T> : IAsyncDisposable, IDisposable
                 await task.ConfigureAwait(SimulationScheduler.IsSimulating);
                 return task;
             }
-            catch (OperationCanceledException cancelled) when (lease.Attempt.Links.Validity == Validity.GivenUp && !cancellationToken.IsCancellationRequested)
+            catch (OperationCanceledException cancelled) when (lease.Attempt.Links.Validity == Validity.RetriesExhausted && !cancellationToken.IsCancellationRequested)
             {
                 throw _resource.DidNotLast(cancelled);
             }

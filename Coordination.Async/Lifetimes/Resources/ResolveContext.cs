@@ -89,7 +89,7 @@ public sealed class ResolveContext
         if (_attempt.Ownership is { } ownership)
         {
             // A dependency's value is that one's to dispose.
-            var wantsDisposal = _releases.Count == 0 && !DependencyGraph.Borrows(_attempt, ownership);
+            var wantsDisposal = _releases.Count == 0 && !DependencyGraph.HasLeased(_attempt, ownership);
             _dependencies.Push(() => new ValueTask(ownership.ReleaseAsync(wantsDisposal)));
         }
 

@@ -40,7 +40,7 @@ internal sealed partial class Resource<T>
                 // An early fault that this resource's backoff will not delay is passed on to its dependants as a failure.
                 var isEarly = now < attempt.HealthyAt;
                 DependencyGraph.Invalidate(
-                    attempt, !isEarly ? Validity.Invalid : !_retries.HasBackoff ? Validity.Failed : _retries.WasExhausted ? Validity.GivenUp : Validity.Invalid);
+                    attempt, !isEarly ? Validity.Invalid : !_retries.HasBackoff ? Validity.Failed : _retries.WasExhausted ? Validity.RetriesExhausted : Validity.Invalid);
                 DiscardCurrent(hasFailed: isEarly && _retries.HasBackoff);
             }
         }
@@ -78,7 +78,7 @@ internal sealed partial class Resource<T>
     }
 
     /// <summary>Whether the loss of a dependency counts as this resource's own failure.</summary>
-    private bool InheritsFailure(Attempt attempt) => attempt.Links.Validity == Validity.GivenUp || (attempt.Links.Validity == Validity.Failed && _retries.HasBackoff);
+    private bool InheritsFailure(Attempt attempt) => attempt.Links.Validity == Validity.RetriesExhausted || (attempt.Links.Validity == Validity.Failed && _retries.HasBackoff);
 
     /// <summary>Discards the current attempt without counting a failure.</summary>
     private void Replace()
@@ -152,7 +152,7 @@ internal sealed partial class Resource<T>
         Publish(error is null ? default : new ResourceState<T>(error));
         if (attempt.Leases > 0)
         {
-            attempt.TellHolders();
+            attempt.CancelHolderTokens();
         }
     }
 

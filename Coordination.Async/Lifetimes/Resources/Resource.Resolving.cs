@@ -146,7 +146,7 @@ internal sealed partial class Resource<T>
             isHeard |= reference.HasCallback;
         }
 
-        if (_retries.HasGivenUp && !isHeard)
+        if (_retries.HasStoppedRetrying && !isHeard)
         {
             ReportLater(error);
         }

@@ -145,7 +145,7 @@ internal sealed partial class Resource<T> : Supervisor, IResource
             }
         }
 
-        if (_current is null && IsStarted && !mustWait && !_retries.IsDelaying && (WaiterCount > 0 || (hasReferences && !_retries.HasGivenUp)))
+        if (_current is null && IsStarted && !mustWait && !_retries.IsDelaying && (WaiterCount > 0 || (hasReferences && !_retries.HasStoppedRetrying)))
         {
             Resolve();
         }

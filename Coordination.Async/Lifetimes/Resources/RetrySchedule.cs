@@ -24,7 +24,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     public bool IsDelaying => _isAsking || _alarm.IsSet;
 
     /// <summary>True if no retry follows the last failure. Existing references then do not start another resolve.</summary>
-    public bool HasGivenUp { get; private set; }
+    public bool HasStoppedRetrying { get; private set; }
 
     /// <summary>Whether the backoff had given up before the last success.</summary>
     public bool WasExhausted => _beforeSuccess.IsExhausted;
@@ -35,21 +35,21 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
     public void OnResolved()
     {
         owner.Gate.AssertHeld();
-        (_beforeSuccess, _failures, HasGivenUp) = (_failures, default, false);
+        (_beforeSuccess, _failures, HasStoppedRetrying) = (_failures, default, false);
     }
 
-    /// <summary>Clears <see cref="HasGivenUp"/> after a new request, and keeps a pending <see cref="RevokeSuccess"/> from setting it again.</summary>
+    /// <summary>Clears <see cref="HasStoppedRetrying"/> after a new request, and keeps a pending <see cref="RevokeSuccess"/> from setting it again.</summary>
     public void Revive()
     {
         owner.Gate.AssertHeld();
-        (HasGivenUp, _wasRevivedWhileAsking) = (false, _isAsking);
+        (HasStoppedRetrying, _wasRevivedWhileAsking) = (false, _isAsking);
     }
 
     public void Reset()
     {
         owner.Gate.AssertHeld();
         _resets++;
-        (_failures, _beforeSuccess, _isAsking, _wasRevivedWhileAsking, HasGivenUp) = (default, default, false, false, false);
+        (_failures, _beforeSuccess, _isAsking, _wasRevivedWhileAsking, HasStoppedRetrying) = (default, default, false, false, false);
         _alarm.Cancel();
     }
 
@@ -62,7 +62,7 @@ internal sealed class RetrySchedule(Supervisor owner, Backoff? backoff, Action o
         if (verdict.Failure.Resets == _resets)
         {
             _failures = (verdict.Failure.Count, verdict.Delay is null);
-            (HasGivenUp, _isAsking, _wasRevivedWhileAsking) = (verdict.Delay is null && !_wasRevivedWhileAsking, false, false);
+            (HasStoppedRetrying, _isAsking, _wasRevivedWhileAsking) = (verdict.Delay is null && !_wasRevivedWhileAsking, false, false);
             if (verdict.Delay is { } delay)
             {
                 _alarm.Set(verdict.Time, delay);

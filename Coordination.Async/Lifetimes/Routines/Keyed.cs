@@ -37,7 +37,7 @@ public sealed class Keyed<TKey, TValue> : KeyedRoutines<TKey, TValue>
     public (TValue Value, bool Existed) SetKey(TKey key, bool restartFailed = false)
     {
         var wanted = new RoutineSet<TKey, TValue>.Wanted(key);
-        return Set.Want([wanted], restartFailed, () => (wanted.Routine!.Value, wanted.Existed));
+        return Set.EnsureKeys([wanted], restartFailed, () => (wanted.Routine!.Value, wanted.Existed));
     }
 
     /// <summary>Sets these keys and removes all others, in one step. If creating a value throws, nothing changes.</summary>
@@ -48,7 +48,7 @@ public sealed class Keyed<TKey, TValue> : KeyedRoutines<TKey, TValue>
     {
         ArgumentNullException.ThrowIfNull(keys);
         RoutineSet<TKey, TValue>.Wanted[] wanted = [.. keys.Select(Equality.NotNull).Distinct(Set.Comparer).Select(key => new RoutineSet<TKey, TValue>.Wanted(key))];
-        var removed = Set.Want(wanted, restartFailed, RemoveUnwanted);
+        var removed = Set.EnsureKeys(wanted, restartFailed, RemoveUnwanted);
         return (wanted.Where(each => !each.Existed).Select(each => each.Key).ToList(), removed);
     }
 
@@ -58,7 +58,7 @@ public sealed class Keyed<TKey, TValue> : KeyedRoutines<TKey, TValue>
         Set.ForEach(routine =>
         {
             var key = routine.Key;
-            if (routine.WantedBy != Set.Listings && routine.Remove())
+            if (routine.WantedBy != Set.CallNumber && routine.Remove())
             {
                 removed.Add(key);
             }

@@ -30,7 +30,7 @@ public sealed class KeyedRefCount<TKey, TValue> : KeyedRoutines<TKey, TValue>
     public KeyedRef<TValue> AddRef(TKey key)
     {
         var wanted = new RoutineSet<TKey, TValue>.Wanted(key);
-        return Set.Want([wanted], restartFailed: false, () =>
+        return Set.EnsureKeys([wanted], restartFailed: false, () =>
         {
             var routine = wanted.Routine!;
             routine.References ??= new KeyReferences<TValue>(Set, routine.Value, onLastReleased: () =>

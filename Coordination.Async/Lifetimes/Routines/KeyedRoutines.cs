@@ -52,7 +52,7 @@ public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable, IDisposabl
 
     /// <summary>Removes a key, after the release delay unless it has failed.</summary>
     /// <returns>Whether the key existed.</returns>
-    public bool RemoveKey(TKey key) => Set.Visit(key, static routine =>
+    public bool RemoveKey(TKey key) => Set.WithRoutine(key, static routine =>
     {
         routine?.Remove();
         return routine is not null;
@@ -60,7 +60,7 @@ public abstract class KeyedRoutines<TKey, TValue> : IAsyncDisposable, IDisposabl
 
     /// <summary>Gets a key's current value. A key exists until its release delay has passed.</summary>
     public bool TryGetValue(TKey key, [MaybeNullWhen(false)] out TValue value) =>
-        Set.Visit(key, static routine => routine is null ? default : new Maybe<TValue>(routine.Value)).TryGetValue(out value);
+        Set.WithRoutine(key, static routine => routine is null ? default : new Maybe<TValue>(routine.Value)).TryGetValue(out value);
 
     /// <summary>The keys that exist now.</summary>
     public IReadOnlyList<TKey> GetKeys() => Set.Select(static routine => routine.Key);

@@ -8,8 +8,8 @@ namespace Coordination.Async;
 /// <code>
 /// Due --run returns--> Succeeded         Listed  --Remove---------> Leaving --delay passes, or run fails--> Gone
 /// Due --run throws---> Backoff | Failed  Leaving --CancelRemoval--> Listed
-/// Backoff --delay passes--> Due          Gone    --List-----------> Listed
-/// any --Restart, Reset, List--> Due      Listed  --Remove, with no delay or after a failure--> Gone
+/// Backoff --delay passes--> Due          Gone    --Create---------> Listed
+/// any --Restart, Reset, Create--> Due    Listed  --Remove, with no delay or after a failure--> Gone
 /// </code>
 /// </remarks>
 internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node, IKeyed<TKey>
@@ -56,14 +56,14 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     public TValue Value { get; private set; } = default!;
 
     /// <summary>Rises with each new value.</summary>
-    public long Edition { get; private set; }
+    public long ValueVersion { get; private set; }
 
     public bool Exists => _keyState != KeyState.Gone;
 
     /// <summary>Its place in the set's order.</summary>
     public LinkedListNode<Routine<TKey, TValue>>? Place { get; set; }
 
-    /// <summary>The set's <c>Listings</c> number at the last call that asked for this key.</summary>
+    /// <summary>The set's <c>CallNumber</c> at the last call that asked for this key.</summary>
     public long WantedBy { get; set; }
 
     public KeyReferences<TValue>? References { get; set; }
@@ -86,7 +86,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
     }
 
     /// <summary>Makes a key that is new or <c>Gone</c> exist, with a new value.</summary>
-    public void List(TKey key, KeyValue<TValue> value)
+    public void Create(TKey key, KeyValue<TValue> value)
     {
         set.Gate.AssertHeld();
         (Key, _keyState) = (key, KeyState.Listed);
@@ -231,7 +231,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
         set.Gate.AssertHeld();
         (Value, _ownership) = value;
         (_failures, _lastError, _backoff) = (0, null, default);
-        Edition++;
+        ValueVersion++;
         References?.Value = Value;
         MakeDue();
     }
@@ -309,7 +309,7 @@ internal sealed class Routine<TKey, TValue>(RoutineSet<TKey, TValue> set) : Node
             willRetry = _runState == RunState.Backoff;
         }
 
-        var exit = run.Announce(reason, error, willRetry);
+        var exit = run.ReportExit(reason, error, willRetry);
         if (set.OnExitAsync is { } onExit)
         {
             using (set.Gate.Enter())

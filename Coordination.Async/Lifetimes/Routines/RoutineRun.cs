@@ -44,7 +44,7 @@ internal sealed class RoutineRun<TKey, TValue>(RoutineSet<TKey, TValue> set, TKe
     }
 
     /// <summary>Calls <c>OnExit</c>. With neither exit callback, an error that no retry follows is reported.</summary>
-    public RoutineExit<TKey, TValue> Announce(ExitReason reason, Exception? error, bool willRetry)
+    public RoutineExit<TKey, TValue> ReportExit(ExitReason reason, Exception? error, bool willRetry)
     {
         // Cancel any work that the run started with its token and left running.
         CoordinationDiagnostics.RunAndReport(Cancellation.Cancel);

@@ -55,7 +55,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     }
 
     /// <summary>Runs <paramref name="visit"/> under the gate with the key's routine, or with null if the key does not exist.</summary>
-    public TResult Visit<TResult>(TKey key, Func<Routine<TKey, TValue>?, TResult> visit)
+    public TResult WithRoutine<TResult>(TKey key, Func<Routine<TKey, TValue>?, TResult> visit)
     {
         Equality.NotNull(key);
         using (Gate.Enter())
@@ -73,7 +73,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     }
 
     /// <summary>Makes all of the keys exist, and runs <paramref name="then"/> in the same visit. If <c>create</c> throws, nothing changes.</summary>
-    public TResult Want<TResult>(Wanted[] keys, bool restartFailed, Func<TResult> then)
+    public TResult EnsureKeys<TResult>(Wanted[] keys, bool restartFailed, Func<TResult> then)
     {
         var isCreating = false;
         try
@@ -120,7 +120,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         var (wanted, isCreating) = (new Wanted(key), false);
         try
         {
-            while (Visit(key, Seen.From) is { } seen)
+            while (WithRoutine(key, Seen.From) is { } seen)
             {
                 if (when?.Invoke(seen.Key, seen.Value) == false)
                 {
@@ -145,7 +145,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
                 using (Gate.Enter())
                 {
                     var routine = seen.Routine;
-                    if (routine.Exists && (when is null || routine.Edition == seen.Edition))
+                    if (routine.Exists && (when is null || routine.ValueVersion == seen.ValueVersion))
                     {
                         return (true, Apply(routine, wanted));
                     }
@@ -161,7 +161,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     }
 
     /// <summary>Counts the calls that list keys. Each routine has the number of the last one that wanted it.</summary>
-    public long Listings { get; private set; }
+    public long CallNumber { get; private set; }
 
     /// <summary>Visits the keys that exist. The visitor may remove the one that it is given.</summary>
     public void ForEach(Action<Routine<TKey, TValue>> visit)
@@ -242,7 +242,7 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
     private bool TryList(Wanted[] keys, bool restartFailed)
     {
         Gate.AssertHeld();
-        Listings++;
+        CallNumber++;
         foreach (var wanted in keys)
         {
             if (wanted.Routine is null)
@@ -258,11 +258,11 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
             }
 
             var routine = wanted.Routine;
-            routine.WantedBy = Listings;
+            routine.WantedBy = CallNumber;
             routine.CancelRemoval();
             if (!wanted.Existed)
             {
-                routine.List(wanted.Key, wanted.TakeDraft());
+                routine.Create(wanted.Key, wanted.TakeDraft());
             }
             else if (restartFailed)
             {
@@ -345,8 +345,8 @@ internal sealed class RoutineSet<TKey, TValue> : Supervisor
         }
     }
 
-    private sealed record Seen(Routine<TKey, TValue> Routine, TKey Key, TValue Value, long Edition)
+    private sealed record Seen(Routine<TKey, TValue> Routine, TKey Key, TValue Value, long ValueVersion)
     {
-        public static Seen? From(Routine<TKey, TValue>? routine) => routine is null ? null : new(routine, routine.Key, routine.Value, routine.Edition);
+        public static Seen? From(Routine<TKey, TValue>? routine) => routine is null ? null : new(routine, routine.Key, routine.Value, routine.ValueVersion);
     }
 }
