@@ -28,14 +28,15 @@ internal static class Match
 
     private static void WarmUp(List<Meter> meters, Effort effort)
     {
-        var isSettled = false;
-        for (var pass = 0; pass < (isSettled ? effort.FewestPasses : effort.MostPasses); pass++)
+        // The runtime compiles a hot method twice, with a pause between, so one quiet pass does not show that it has finished.
+        var quietPasses = 0;
+        for (var turns = 0; turns < (quietPasses >= 2 ? effort.FewestWarmUpTurns : effort.MostWarmUpTurns); turns += meters.Count)
         {
             var compiled = JitInfo.GetCompiledMethodCount();
             meters.ForEach(meter => meter.Warm(WarmUpTurn));
 
             // The runner's own methods are called seldom, so a few of them are promoted in any pass.
-            isSettled = JitInfo.GetCompiledMethodCount() - compiled < 5;
+            quietPasses = JitInfo.GetCompiledMethodCount() - compiled < 5 ? quietPasses + 1 : 0;
         }
     }
 }

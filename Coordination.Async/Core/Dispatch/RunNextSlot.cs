@@ -9,7 +9,7 @@ namespace Coordination.Async;
 /// <para>
 /// The waker may block or run long. So a slot that is filled also puts itself in the pool's shared queue, and the thread that takes it from
 /// there is its <see cref="Standby"/>. If the slot's thread keeps up, and the pool has no other work, the standby queues the slot again.
-/// Otherwise it takes the waiter, and the next few standbys do so without watching first.
+/// Otherwise it takes the waiter, and the next few standbys do so without watching first: more of them each time.
 /// </para>
 /// <para>
 /// The slot is filled and emptied by atomic exchanges, so each waiter runs once. The thread fills the slot and then checks for a
@@ -18,12 +18,15 @@ namespace Coordination.Async;
 /// </remarks>
 internal sealed class RunNextSlot : IThreadPoolWorkItem
 {
-    // How many intervals the standby gives the thread to show that it keeps up.
-    private const int Intervals = 4;
+    // With this many turns in one interval, a second core would lose more to cache misses than it would gain. It is more than a batch asks
+    // for, as the thread has several tries, and one that takes a microsecond for each turn must not pass by luck.
+    private const int KeepingUp = 5;
 
-    // After waiters have moved between cores, the first turns are slow while their memory follows. So the standby then watches twice
-    // as long, and allows this many intervals with no turn at all. It also asks for one turn more, or a slow thread could pass by luck.
-    private const int IdleIntervalsAfterSteals = 2;
+    // The first turns are slow while the waiters' memory moves to this core. So a thread that makes any progress is watched for longer.
+    private const int IntervalsToWarmUp = 4;
+
+    private const int FewestSkips = 4;
+    private const int MostSkips = 1_024;
 
     [ThreadStatic]
     private static RunNextSlot? t_own;
@@ -91,22 +94,18 @@ internal sealed class RunNextSlot : IThreadPoolWorkItem
             return false;
         }
 
-        var (intervals, idleLeft, enough) = _skips > 0 ? (2 * Intervals, IdleIntervalsAfterSteals, Standby.KeepingUp + 1) : (Intervals, 0, Standby.KeepingUp);
-        for (var interval = 0; interval < intervals && idleLeft >= 0 && Volatile.Read(ref _isOpen); interval++)
+        for (var interval = 0; interval < IntervalsToWarmUp && Standby.Watch(ref _turns) is > 0 and var turns; interval++)
         {
-            var turns = Standby.Watch(ref _turns);
-            if (turns >= enough)
+            if (turns >= KeepingUp)
             {
                 _skips = 0;
                 return true;
             }
-
-            idleLeft -= turns == 0 ? 1 : 0;
         }
 
         if (Volatile.Read(ref _isOpen))
         {
-            _skipsLeft = _skips = Standby.NextShare(_skips);
+            _skipsLeft = _skips = Math.Min(MostSkips, Math.Max(FewestSkips, _skips * 4));
         }
 
         return false;

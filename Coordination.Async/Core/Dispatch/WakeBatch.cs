@@ -5,20 +5,20 @@ namespace Coordination.Async;
 /// <summary>Resumes the waiters that one visit woke, on as few pool threads as keep up with them.</summary>
 /// <remarks>
 /// Code that is woken together usually goes straight back to the same primitive, and two cores that share it are several times slower than
-/// one alone. So one thread starts, and another is its <see cref="Standby"/>. If the waiters take long, or the pool has other work, the
-/// standby queues a further standby and resumes a share of them itself.
+/// one alone. So one thread starts, and another spins as its <see cref="Standby"/>. If the waiters take long, or the pool has other work,
+/// the standby queues a further standby and resumes waiters too.
 /// </remarks>
 internal sealed class WakeBatch : Node, IThreadPoolWorkItem
 {
+    // With this many waiters resumed in one interval, a second core would lose more to cache misses than it would gain.
+    private const int KeepingUp = 3;
+
     // After this many intervals in which no waiter was taken, the other threads count as blocked.
     private const int Patience = 25;
 
     // The waiters to come, linked by Next.
     private Node? _first;
     private int _taken;
-
-    // The most that the last standby to join in was to resume. Only a hint, like _taken, so threads may overwrite each other.
-    private int _share;
 
     // Threads that are queued or running. The last one out returns the batch to its pool.
     private int _threads;
@@ -48,26 +48,22 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
 
     public void Execute()
     {
-        var isFirst = Volatile.Read(ref _taken) == 0;
-        var taken = isFirst ? 1 : Watch();
-        if (taken >= Standby.KeepingUp && !Standby.IsNeededElsewhere)
+        var taken = Volatile.Read(ref _taken) > 0 ? Watch() : 1;
+        if (taken >= KeepingUp && !Standby.IsNeededElsewhere)
         {
-            _share = 0;
             Dispatcher.PostLast(this);
             return;
         }
 
         if (taken > 0)
         {
-            ResumeHere(most: isFirst ? int.MaxValue : _share = Standby.NextShare(_share));
+            ResumeHere();
         }
-        else
+
+        // If the others are blocked, more may be. Then each waiter gets a work item, and none waits for a chain of standbys.
+        while (Take() is { } waiter)
         {
-            // The other threads are blocked, and more waiters may block. So each gets a work item, and none waits for a chain of standbys.
-            while (Take() is { } waiter)
-            {
-                Dispatcher.Post(waiter);
-            }
+            Dispatcher.Post(waiter);
         }
 
         if (Interlocked.Decrement(ref _threads) == 0)
@@ -96,7 +92,7 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
         }
 
         var batch = Pool<WakeBatch>.Rent();
-        (batch._first, batch._taken, batch._share, batch._threads) = (first, 0, 0, 1);
+        (batch._first, batch._taken, batch._threads) = (first, 0, 1);
         Dispatcher.Post(batch);
     }
 
@@ -112,12 +108,11 @@ internal sealed class WakeBatch : Node, IThreadPoolWorkItem
         return taken;
     }
 
-    /// <summary>If it leaves any waiter, it has queued a standby.</summary>
-    private void ResumeHere(int most)
+    private void ResumeHere()
     {
         // As between two work items, what one waiter leaves in the thread's contexts must not reach the next.
         var clean = ExecutionContext.Capture()!;
-        for (var hasCalledAnother = false; most-- > 0 && Take() is { } waiter;)
+        for (var hasCalledAnother = false; Take() is { } waiter;)
         {
             if (!hasCalledAnother && Volatile.Read(ref _first) is not null)
             {
