@@ -51,6 +51,6 @@ public sealed partial class EveryPrimitiveTests : DiagnosticsFixture
         new CondQueue<int>(new() { Name = Name }), new KeyedQueue<int, int>(null, new() { Name = Name }),
         new Broadcast(Options), new Watched<int>(0, null, Options), new AsyncLazy<int>(_ => null, Options), new Selector<int>(Options),
         new Keyed<int, int>(key => key, (_, _, _) => null, new() { Name = Name }), new KeyedRefCount<int, int>(key => key, (_, _, _) => null, new() { Name = Name }),
-        new RefCount<int>(_ => null, new() { Name = Name }),
+        new RefCount<int>(_ => null, new() { Name = Name }), new Topic<int>(new() { Name = Name }), new SingleFlight<int, int>(null, Options),
     ];
 }

@@ -20,6 +20,7 @@ public sealed class LayoutTests
         "Locks/",
         "Signals/",
         "Queues/",
+        "Topics/",
         "Conditions/",
         "State/",
         "Selection/",

@@ -48,6 +48,15 @@ public abstract class AsyncLocker
     public ValueTask<LockHandle?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         Count.Acquire(Weight, WaitLimit.TryWithin(timeout, cancellationToken)).OrNull();
 
+    /// <summary>Blocks the calling thread until it has the lock. Dispose the result to release it.</summary>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/block/* | waits/lock/* | waits/cancelled/*"/>
+    public LockHandle Lock(CancellationToken cancellationToken = default) => Lock(Timeout.InfiniteTimeSpan, cancellationToken);
+
+    /// <inheritdoc cref="Lock(CancellationToken)"/>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
+    public LockHandle Lock(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Count.Acquire(Weight, WaitLimit.Within(timeout, cancellationToken)).Block(timeout);
+
     /// <summary>Takes the lock without waiting, if it is available and nobody is queued for it.</summary>
     /// <returns>Whether the lock was taken. If so, dispose the <c>out</c> value to release it.</returns>
     public bool TryLock(out LockHandle handle) => Count.TryAcquire(Weight, out handle);

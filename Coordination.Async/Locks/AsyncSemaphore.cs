@@ -62,6 +62,15 @@ public sealed class AsyncSemaphore
     public ValueTask<LockHandle?> TryLockAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         TryLockManyAsync(1, timeout, cancellationToken);
 
+    /// <summary>Blocks the calling thread until it has borrowed a permit. Dispose the result to release it.</summary>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/block/* | waits/lock/* | waits/cancelled/*"/>
+    public LockHandle Lock(CancellationToken cancellationToken = default) => Lock(Timeout.InfiniteTimeSpan, cancellationToken);
+
+    /// <inheritdoc cref="Lock(CancellationToken)"/>
+    /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
+    public LockHandle Lock(TimeSpan timeout, CancellationToken cancellationToken = default) =>
+        Permits.Acquire(1, WaitLimit.Within(timeout, cancellationToken)).Block(timeout);
+
     /// <summary>Waits for several permits, and takes them all at once. Dispose the result to give them back.</summary>
     /// <param name="permits">How many permits to take.</param>
     /// <exception cref="ArgumentOutOfRangeException"><paramref name="permits"/> is below 1 or above the semaphore's maximum.</exception>

@@ -1,7 +1,9 @@
+using System.Runtime.CompilerServices;
+
 namespace Coordination.Async;
 
 /// <summary>One stripe of a <see cref="KeyedLock{TKey}"/>: the holds and waiters for some of its keys.</summary>
-/// <remarks>A key is in the table exactly while it is held. Its ring starts with its hold, followed by its waiters in FIFO order.</remarks>
+/// <remarks>A key is in the table exactly while it is held. Its ring starts with its hold, followed by its waiters and tickets in FIFO order.</remarks>
 internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
     where TKey : notnull
 {
@@ -16,7 +18,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
 
             if (Table.Find(key, out var error) is null)
             {
-                return error is null ? new StartedWait<LockHandle>(Take(key.Value)) : LockWaiter.EndedAtOnce(Outcome.Failed, error);
+                return error is null ? new StartedWait<LockHandle>(Take(key.Value).NewHandle()) : LockWaiter.EndedAtOnce(Outcome.Failed, error);
             }
 
             if (!limit.NeedsClock)
@@ -33,7 +35,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         using (Gate.Enter())
         {
             var isFree = Table.Find(key, out var error) is null && error is null;
-            handle = isFree ? Take(key.Value) : default;
+            handle = isFree ? Take(key.Value).NewHandle() : default;
             if (error is not null)
             {
                 Gate.ThrowOnExit(error);
@@ -43,37 +45,92 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         }
     }
 
+    /// <summary>Gives a ticket its key, or a place in the key's queue. Returns what the comparer threw, if it did.</summary>
+    /// <param name="ticket">The ticket.</param>
+    /// <param name="call">The number of its call. A second ticket of one call for the same key gets nothing.</param>
+    public Exception? Join(KeyTicket<TKey> ticket, long call)
+    {
+        Gate.AssertHeld();
+        var hold = (KeyHold?)Table.Find(ticket.Wanted, out var error);
+        if (error is not null)
+        {
+            return error;
+        }
+
+        if (hold is null)
+        {
+            ticket.Granted = hold = Take(ticket.Wanted.Value);
+        }
+        else if (hold.LastCall != call)
+        {
+            Table.AddToFound(ticket.Wanted.Value, ticket);
+            ticket.IsQueued = true;
+        }
+
+        hold.LastCall = call;
+        return null;
+    }
+
+    /// <summary>Takes a ticket out of its key's queue, or releases the key that it holds.</summary>
+    public void Leave(KeyTicket<TKey> ticket)
+    {
+        Gate.AssertHeld();
+        if (ticket.IsQueued)
+        {
+            Table.Remove(ticket);
+        }
+        else if (ticket.Granted is KeyHold hold)
+        {
+            PassOn(hold);
+        }
+
+        (ticket.IsQueued, ticket.Granted) = (false, null);
+    }
+
     private void Release(KeyHold hold, long generation)
     {
         using (Gate.Enter())
         {
-            if (hold.Generation != generation)
+            if (hold.Generation == generation)
             {
-                return;
-            }
-
-            hold.InvalidateHandles();
-            if (hold.Next is KeyWaiter next)
-            {
-                Remove(next);
-                next.Succeed(hold);
-            }
-            else
-            {
-                Table.Remove(hold);
-                hold.Owner = null;
-                Pool<KeyHold>.Return(hold);
+                PassOn(hold);
             }
         }
     }
 
-    private LockHandle Take(TKey key)
+    /// <summary>Gives a key to the next in its queue, or frees it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void PassOn(KeyHold hold)
+    {
+        Gate.AssertHeld();
+        hold.InvalidateHandles();
+        if (hold.Next is null)
+        {
+            Table.Remove(hold);
+            hold.Owner = null;
+            Pool<KeyHold>.Return(hold);
+        }
+        else if (hold.Next is KeyWaiter next)
+        {
+            Remove(next);
+            next.Succeed(hold);
+        }
+        else
+        {
+            var ticket = (KeyTicket<TKey>)hold.Next;
+            Table.Remove(ticket);
+            (ticket.IsQueued, ticket.Granted) = (false, hold);
+            Gate.Defer(ticket);
+        }
+    }
+
+    private KeyHold Take(TKey key)
     {
         Gate.AssertHeld();
         var hold = Pool<KeyHold>.Rent();
-        hold.Owner = this;
+        (hold.Owner, hold.LastCall) = (this, 0);
         Table.AddToFound(key, hold);
-        return hold.NewHandle();
+        return hold;
     }
 
     private StartedWait<LockHandle> ParkUnder(TKey key, in WaitLimit limit)
@@ -92,6 +149,9 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         public TKey Key { get; set; } = default!;
 
         public int Hash { get; set; }
+
+        /// <summary>The number of the last <c>LockAllAsync</c> that asked for this key, or 0.</summary>
+        public long LastCall { get; set; }
 
         protected override void ReleaseSlowly(long generation) => Owner?.Release(this, generation);
     }

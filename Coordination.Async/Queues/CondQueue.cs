@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
+using System.Threading.Channels;
 
 namespace Coordination.Async;
 
@@ -32,7 +33,7 @@ namespace Coordination.Async;
 /// }
 /// ]]></code></example>
 [DebuggerDisplay("{_queue.Description,nq}, Count = {Count}, WaiterCount = {WaiterCount}")]
-public sealed class CondQueue<T>
+public sealed partial class CondQueue<T>
 {
     private readonly MatchingQueue<T> _queue;
 
@@ -43,7 +44,7 @@ public sealed class CondQueue<T>
     public int Count => _queue.Count;
 
     /// <summary>The number of takes and adds that are waiting now.</summary>
-    public int WaiterCount => _queue.WaiterCount;
+    public int WaiterCount => _queue.CountWaits();
 
     internal MatchingQueue<T> Engine => _queue;
 
@@ -148,12 +149,21 @@ public sealed class CondQueue<T>
     /// <param name="isMatch">Says whether an item is wanted. With null, every item is.</param>
     /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/read/*"/>
     public IAsyncEnumerable<T> ReadAllAsync(Func<T, bool>? isMatch = null, CancellationToken cancellationToken = default) =>
-        new SubscribedStream<T>(() => new QueueReader<T>(_queue, isMatch), cancellationToken);
+        new SubscribedStream<T>(
+            () => isMatch is null ? new AnyItemReader<T>(_queue) : new QueueReader<T, T>(_queue, (in limit) => _queue.BeginMatch(isMatch, limit), hasPredicate: true),
+            cancellationToken);
 
     /// <summary>Takes items, one for each <c>MoveNextAsync</c>, until the queue is completed.</summary>
     /// <inheritdoc cref="ReadAllAsync(Func{T, bool}, CancellationToken)" path="/remarks"/>
     /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/read/*"/>
     public IAsyncEnumerable<T> ReadAllAsync(CancellationToken cancellationToken) => ReadAllAsync(isMatch: null, cancellationToken);
+
+    /// <summary>A view of this queue as a <see cref="Channel{T}"/>, for an API that takes a <see cref="ChannelReader{T}"/> or a <see cref="ChannelWriter{T}"/>.</summary>
+    /// <remarks>
+    /// The view and the queue share their items, and completing either completes both. The view throws what a channel throws, such as
+    /// <see cref="ChannelClosedException"/>. Its <c>ReadAsync</c> and <c>WriteAsync</c> allocate when they have to wait.
+    /// </remarks>
+    public Channel<T> AsChannel() => new QueueChannel<T>(this);
 
     /// <summary>Drops the stored items, through <see cref="QueueOptions{T}.OnDropped"/>. Takers go on waiting, and adds that waited for room are admitted.</summary>
     /// <returns>The number of items dropped.</returns>

@@ -80,14 +80,14 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
         return BeginTakeUnderBothGates(key, started);
     }
 
-    public override void Complete(Exception? error)
+    public override bool Complete(Exception? error)
     {
         foreach (var stripe in _takers.All)
         {
             stripe.Gate.ThrowIfReentered();
         }
 
-        base.Complete(error);
+        return base.Complete(error);
     }
 
     protected override void FailTakers() => Gate.Defer(new Completion(this));
@@ -110,6 +110,8 @@ internal sealed class IndexedQueue<TKey, T> : ItemQueue<HashedKey<TKey>, T>
     }
 
     protected override QueueEntry<T> UnstoreOldest() => Unstore(_stored.First!);
+
+    protected override QueueEntry<T> UnstoreNewest() => Unstore((QueueEntry<T>?)_stored.First!.Previous ?? _stored.First);
 
     protected override bool TryHandOver(HashedKey<TKey> key, T item, out Exception? error)
     {

@@ -28,6 +28,12 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
             throw new ArgumentOutOfRangeException(nameof(options), Capacity, $"The Capacity of {Description} cannot be negative. Leave it null for no bound.");
         }
 
+        WhenFull = options?.WhenFull ?? FullPolicy.Wait;
+        if (WhenFull is < FullPolicy.Wait or > FullPolicy.DropWrite)
+        {
+            throw new ArgumentOutOfRangeException(nameof(options), WhenFull, $"The WhenFull of {Description} must be one of the values of FullPolicy.");
+        }
+
         var lifetime = options?.ItemLifetime ?? Timeout.InfiniteTimeSpan;
         if (lifetime <= TimeSpan.Zero && lifetime != Timeout.InfiniteTimeSpan)
         {
@@ -47,6 +53,11 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     public ExceptionDispatchInfo? Error { get; private set; }
 
     protected int Capacity { get; }
+
+    protected FullPolicy WhenFull { get; }
+
+    /// <summary>Whether <see cref="OnWatchedChange"/> is to be called. Guarded by the gate, and never cleared.</summary>
+    protected bool IsWatched { get; set; }
 
     protected bool ItemsExpire => _alarm is not null;
 
@@ -108,7 +119,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
             var cleared = Count;
             for (var i = 0; i < cleared; i++)
             {
-                DropOldest(hasExpired: false);
+                Drop(UnstoreOldest(), mayRecur: false);
             }
 
             CountDrops(cleared, "cleared");
@@ -117,11 +128,13 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    public virtual void Complete(Exception? error)
+    /// <summary>False if the queue had been completed already.</summary>
+    public virtual bool Complete(Exception? error)
     {
         using (Enter(out _))
         {
-            if (!IsCompleted)
+            var isFirst = !IsCompleted;
+            if (isFirst)
             {
                 Error = error is null ? null : ExceptionDispatchInfo.Capture(error);
                 _isCompleted = true;
@@ -134,6 +147,9 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
                 Remove(adder);
                 adder.Fail(Completed());
             }
+
+            OnChanged();
+            return isFirst;
         }
     }
 
@@ -192,6 +208,14 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     /// <summary>Removes the oldest stored item.</summary>
     protected abstract QueueEntry<T> UnstoreOldest();
 
+    /// <summary>Removes the newest stored item. Another is stored straight after.</summary>
+    protected abstract QueueEntry<T> UnstoreNewest();
+
+    /// <summary>Items have been stored, offered or removed, a taker has parked, or the queue has been completed.</summary>
+    protected virtual void OnWatchedChange()
+    {
+    }
+
     /// <summary>Makes takes go through the gate, until the queue next stores or gives out an item while no add is blocked.</summary>
     protected virtual void CloseFastPath()
     {
@@ -229,6 +253,26 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
 
         Refill(now);
+        OnChanged();
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected void OnChanged()
+    {
+        if (IsWatched)
+        {
+            OnWatchedChange();
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected void DropItemsExpiredBy(long now)
+    {
+        Gate.AssertHeld();
+        if (_alarm is not null && OldestExpiry <= now)
+        {
+            DropExpired(now);
+        }
     }
 
     protected QueueEntry<T> NewEntry(TKey key, T item)
@@ -258,12 +302,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Gate.Scope WithoutExpired(Gate.Scope visit, long now)
     {
-        Gate.AssertHeld();
-        if (_alarm is not null && OldestExpiry <= now)
-        {
-            DropExpired(now);
-        }
-
+        DropItemsExpiredBy(now);
         return visit;
     }
 
@@ -286,27 +325,53 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
         if (error is not null || !HasRoom)
         {
-            return false;
+            return error is null && WhenFull != FullPolicy.Wait && PlaceByDropping(NewEntry(key, item), now);
         }
 
         Store(key, item, ExpiryFrom(now));
         SetAlarm();
+        OnChanged();
+        return true;
+    }
+
+    /// <summary>Stores or drops an item that found the queue full. Always returns true.</summary>
+    private bool PlaceByDropping(QueueEntry<T> entry, long now)
+    {
+        Gate.AssertHeld();
+
+        // A take on the fast path may have made room since.
+        CloseFastPath();
+        if (!HasRoom)
+        {
+            CountDrops(1, "full");
+            if (WhenFull == FullPolicy.DropWrite || Capacity == 0)
+            {
+                Unindex(entry);
+                Drop(entry, mayRecur: true);
+                return true;
+            }
+
+            Drop(WhenFull == FullPolicy.DropOldest ? UnstoreOldest() : UnstoreNewest(), mayRecur: true);
+        }
+
+        Store(entry, ExpiryFrom(now));
+        SetAlarm();
+        OnChanged();
         return true;
     }
 
     private long ExpiryFrom(long now) => _alarm is null ? Timestamps.Never : Timestamps.Add(now, _lifetime);
 
-    private void DropOldest(bool hasExpired)
+    private void Drop(QueueEntry<T> entry, bool mayRecur)
     {
         Gate.AssertHeld();
-        var entry = UnstoreOldest();
         if (_onDropped is null)
         {
             entry.TakeItem();
         }
         else
         {
-            (entry.OnDropped, entry.HasExpired) = (_onDropped, hasExpired);
+            (entry.OnDropped, entry.MayRecur) = (_onDropped, mayRecur);
             Gate.DeferCallback(entry);
         }
     }
@@ -333,6 +398,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
 
         // A take on the fast path may have made room since the queue was found full.
         Refill(now);
+        OnChanged();
         return new StartedWait(adder);
     }
 
@@ -374,7 +440,7 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         var expired = 0;
         for (; OldestExpiry <= now; expired++)
         {
-            DropOldest(hasExpired: true);
+            Drop(UnstoreOldest(), mayRecur: true);
         }
 
         CountDrops(expired, "expired");

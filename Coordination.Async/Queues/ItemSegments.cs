@@ -146,6 +146,16 @@ internal sealed class ItemSegments<T>
         return number;
     }
 
+    /// <summary>Removes the newest item. The caller must add another before it does anything else, as the newest segment may now be empty.</summary>
+    public T RemoveNewest()
+    {
+        AssertExclusive();
+        var number = _ends.Added - 1;
+        (var item, _newest[number]) = (_newest[number], default!);
+        Volatile.Write(ref _ends.Added, number);
+        return item;
+    }
+
     /// <summary>Removes an item. Each older one moves up by one number, so this costs as much as finding it did.</summary>
     public T RemoveAt(long number)
     {

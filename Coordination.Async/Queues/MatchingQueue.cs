@@ -4,7 +4,7 @@ using System.Runtime.CompilerServices;
 namespace Coordination.Async;
 
 /// <summary>The implementation of <see cref="CondQueue{T}"/>, which matches items and takers by a linear scan, oldest first.</summary>
-internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<ValueTuple, T>(nameof(CondQueue<>), options)
+internal sealed partial class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<ValueTuple, T>(nameof(CondQueue<>), options)
 {
     /// <summary>Runs a plain predicate that is passed as the state.</summary>
     public static readonly Func<T, Func<T, bool>, bool> CallPredicate = static (item, isMatch) => isMatch(item);
@@ -63,7 +63,9 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
                 if (!limit.NeedsClock)
                 {
-                    return ParkFor(Rent<Taker>(), limit);
+                    var wait = ParkFor(Rent<Taker>(), limit);
+                    OnChanged();
+                    return wait;
                 }
             }
         }
@@ -103,7 +105,8 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
                     return ParkFor((Taker<TState>.IsCollectible ? Pool<Taker<TState>>.Rent() : Rent<Taker<TState>>()).Of(state, isMatch), limit);
                 }
 
-                from = _items!.End;
+                // The newest item may be replaced meanwhile, and its successor then has the same number.
+                from = _items!.End - (WhenFull == FullPolicy.DropNewest ? 1 : 0);
             }
         }
 
@@ -120,7 +123,7 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         {
             (_expiries ??= new ItemSegments<long>(Gate)).Add(expiresAt);
         }
-        else if (OldestBlocked is null)
+        else if (OldestBlocked is null && !AreTakesWatched)
         {
             items.OpenFastPath();
         }
@@ -138,7 +141,29 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         return NewEntry(default, Unstore(_items!.Start));
     }
 
+    protected override QueueEntry<T> UnstoreNewest()
+    {
+        Gate.AssertHeld();
+        _expiries?.RemoveNewest();
+        return NewEntry(default, _items!.RemoveNewest());
+    }
+
     protected override void CloseFastPath() => _items?.CloseFastPath();
+
+    protected override void FailTakers()
+    {
+        ServeBatchesWithTheRest();
+        base.FailTakers();
+    }
+
+    protected override void OnWatchedChange()
+    {
+        BeginLingers();
+        if (_signals is { } signals)
+        {
+            UpdateSignals(signals);
+        }
+    }
 
     protected override bool TryHandOver(ValueTuple key, T item, out Exception? error)
     {
@@ -147,8 +172,12 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         for (Waiter? waiter = Oldest, next; waiter is not null; waiter = next)
         {
             next = After(waiter);
-            var taker = (Taker)waiter;
-            if (!taker.Accepts(item, this))
+            if (waiter is BatchTaker batch && TryCompleteBatch(batch, item))
+            {
+                return true;
+            }
+
+            if (waiter is not Taker taker || !taker.Accepts(item, this))
             {
                 continue;
             }
@@ -216,13 +245,17 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
         }
 
         var item = Unstore(number);
-        OnUnstored(now);
-        if (!ItemsExpire && OldestBlocked is null)
-        {
-            _items!.OpenFastPath();
-        }
-
+        OnTaken(now);
         return item;
+    }
+
+    private void OnTaken(long now)
+    {
+        OnUnstored(now);
+        if (!ItemsExpire && OldestBlocked is null && !AreTakesWatched)
+        {
+            _items?.OpenFastPath();
+        }
     }
 
     private T Unstore(long number)
@@ -241,6 +274,8 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
     /// <summary>A wait for any item.</summary>
     private class Taker : Waiter<T>
     {
+        public virtual bool HasPredicate => false;
+
         public virtual bool Accepts(T item, MatchingQueue<T> queue) => true;
 
         protected override void Recycle() => Pool<Taker>.Return(this);
@@ -254,6 +289,8 @@ internal sealed class MatchingQueue<T>(QueueOptions<T>? options) : ItemQueue<Val
 
         private TState _state = default!;
         private Func<T, TState, bool>? _isMatch;
+
+        public override bool HasPredicate => true;
 
         public Taker<TState> Of(TState state, Func<T, TState, bool> isMatch)
         {

@@ -17,7 +17,9 @@ internal sealed class QueueEntry<T> : Node
 
     // Set when the item is dropped, to be called after the gate is left.
     public Action<T>? OnDropped;
-    public bool HasExpired;
+
+    // Whether adding the item again from the callback could drop another at once: true unless it was cleared.
+    public bool MayRecur;
 
     /// <summary>Returns the item, and puts the entry back in its pool.</summary>
     public T TakeItem()
@@ -30,9 +32,9 @@ internal sealed class QueueEntry<T> : Node
 
     public override void AfterGate()
     {
-        if (HasExpired && t_isInCallback)
+        if (MayRecur && t_isInCallback)
         {
-            // A callback that adds its item again may find another one expired, and so on. Posting prevents unbounded recursion.
+            // A callback that adds its item again may drop another one, and so on. Posting prevents unbounded recursion.
             Dispatcher.Post(CallBack);
         }
         else

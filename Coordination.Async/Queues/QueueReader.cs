@@ -1,28 +1,21 @@
 namespace Coordination.Async;
 
-/// <summary>One reader of <see cref="CondQueue{T}.ReadAllAsync(Func{T, bool}, CancellationToken)"/>. When it has to wait, it takes its turn with other takers.</summary>
-internal sealed class QueueReader<T> : StreamEnumerator<T>
+/// <summary>One reader of a <see cref="CondQueue{T}"/>'s items or batches. When it has to wait, it takes its turn with other takers.</summary>
+/// <typeparam name="T">The type of the queue's items.</typeparam>
+/// <typeparam name="TStep">What each step gives.</typeparam>
+internal class QueueReader<T, TStep> : StreamEnumerator<TStep>
 {
-    private readonly MatchingQueue<T> _queue;
-    private readonly Func<T, bool>? _isMatch;
-    private readonly ReaderTurn<Maybe<T>> _turn;
+    private readonly BeginWait<TStep> _beginTake;
+    private readonly bool _hasPredicate;
+    private readonly ReaderTurn<Maybe<TStep>> _turn;
 
-    public QueueReader(MatchingQueue<T> queue, Func<T, bool>? isMatch)
-        : base(queue, pollRunsUserCode: false) => (_queue, _isMatch, _turn) = (queue, isMatch, new(this, queue.Gate));
+    public QueueReader(MatchingQueue<T> queue, BeginWait<TStep> beginTake, bool hasPredicate)
+        : base(queue, pollRunsUserCode: false) => (Queue, _beginTake, _hasPredicate, _turn) = (queue, beginTake, hasPredicate, new(this, queue.Gate));
 
     /// <summary>False, because the reader's wait in the queue is already counted.</summary>
     public override bool IsWaitingForChange => false;
 
-    protected override bool TryAdvance()
-    {
-        if (_isMatch is not null || !_queue.TryTakeFast(out var item))
-        {
-            return false;
-        }
-
-        Current = item;
-        return true;
-    }
+    protected MatchingQueue<T> Queue { get; }
 
     protected override Polled Poll()
     {
@@ -34,7 +27,7 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
                 return Stopped();
             }
 
-            _turn.Begin((_isMatch is null ? _queue.BeginTakeUnderGate(_turn.Limit) : _queue.BeginMatch(_isMatch, _turn.Limit)).OrEmpty());
+            _turn.Begin(_beginTake(_turn.Limit).OrEmpty());
         }
 
         if (!_turn.TryEnd(withdraws: IsStopped, out var turn))
@@ -43,12 +36,12 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
         }
 
         // With no predicate, only completion can fail a take. Do not read that result: throwing costs more than a whole short stream.
-        return _isMatch is null && turn.IsFaulted ? Completed() : Receive(turn);
+        return !_hasPredicate && turn.IsFaulted ? Completed() : Receive(turn);
     }
 
     protected override void Leave() => _turn.Withdraw();
 
-    private Polled Receive(ValueTask<Maybe<T>> turn)
+    private Polled Receive(ValueTask<Maybe<TStep>> turn)
     {
         try
         {
@@ -56,7 +49,7 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
             Current = item!;
             return isServed ? Polled.Item : Stopped();
         }
-        catch (SourceCompletedException completed) when (completed.Origin == _queue.Gate)
+        catch (SourceCompletedException completed) when (completed.Origin == Queue.Gate)
         {
             return Completed();
         }
@@ -64,7 +57,22 @@ internal sealed class QueueReader<T> : StreamEnumerator<T>
 
     private Polled Completed()
     {
-        _queue.Error?.Throw();
+        Queue.Error?.Throw();
         return Polled.End;
+    }
+}
+
+/// <summary>A reader of every item, which uses the queue's fast path while there are stored items.</summary>
+internal sealed class AnyItemReader<T>(MatchingQueue<T> queue) : QueueReader<T, T>(queue, queue.BeginTakeUnderGate, hasPredicate: false)
+{
+    protected override bool TryAdvance()
+    {
+        if (!Queue.TryTakeFast(out var item))
+        {
+            return false;
+        }
+
+        Current = item;
+        return true;
     }
 }

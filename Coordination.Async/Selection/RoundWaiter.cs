@@ -12,7 +12,7 @@ internal abstract class RoundWaiter : Waiter<SelectCase>
 
     protected override bool IsCounted => Owner!.IsUndecided;
 
-    protected override bool TryWithdrawForEarlyRead() => Owner!.TryClaim(Owner);
+    protected override bool TryWithdrawForEarlyRead() => Owner!.TryClaimToGiveUp();
 
     protected override void GiveUp(Outcome reason, Exception? error) => Owner!.GiveUp(reason, error);
 

@@ -34,6 +34,12 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
     /// <summary>Whether another case on the same source has already thrown that source's completion error, which is thrown only once.</summary>
     public bool SourceErrorWasThrown { get; set; }
 
+    /// <summary>Whether each round must first try every case without parking.</summary>
+    public virtual bool NeedsFirstPass => false;
+
+    /// <summary>Whether its winning the claim means only that the round should start again.</summary>
+    public virtual bool RestartsRound => false;
+
     protected Selection Owner => owner;
 
     /// <summary>Begins this round's wait. True if it parked, and so will call <see cref="Selection.OnCaseEnded"/>.</summary>

@@ -15,7 +15,7 @@ internal sealed class Selection : WaitQueue
     // Changed under Gate, and only while no round is in progress.
     private readonly List<SelectCase> _cases = [];
     private bool _isPrioritized;
-    private bool _hasTwinCases;
+    private bool _needsFirstPass;
     private int _first;
 
     // Null, the winning case, or this if the selector's own wait gave up. Set by compare-and-swap, once in each round.
@@ -24,6 +24,7 @@ internal sealed class Selection : WaitQueue
     // Guarded by Gate, except that OnConsumed changes _stage from Won to Idle without it.
     private volatile Stage _stage;
     private int _parkedCases;
+    private RoundRestart? _restart;
     private (Outcome Reason, Exception? Error) _givenUp;
 
     public Selection(PrimitiveOptions? options)
@@ -37,6 +38,9 @@ internal sealed class Selection : WaitQueue
         Withdrawing,
         Withdrawn,
 
+        /// <summary>As Enlisting, but the selector's own wait is parked. It must not take the claim until the cases have been enlisted.</summary>
+        Restarting,
+
         /// <summary>The winning case holds its value until the caller reads the result.</summary>
         Won,
     }
@@ -47,7 +51,8 @@ internal sealed class Selection : WaitQueue
         {
             if (RequireIdle("be changed"))
             {
-                _hasTwinCases |= added.Source is LockQueue && _cases.Exists(other => other.Source == added.Source);
+                // Of two cases on one lock, one that could proceed must not queue behind the other.
+                _needsFirstPass |= added.NeedsFirstPass || (added.Source is LockQueue && _cases.Exists(other => other.Source == added.Source));
                 _cases.Add(added);
             }
         }
@@ -77,10 +82,8 @@ internal sealed class Selection : WaitQueue
         }
 
         var isCancelled = limit.IsCancelled;
-
-        // If two cases wait on one lock, first try every case without parking, so that one that could proceed does not queue behind the other.
-        var parked = isCancelled ? 0 : (_hasTwinCases ? Enlist(mayPark: false) : 0) + Enlist(mayPark: true);
-        limit = isCancelled || (parked > 0 && Volatile.Read(ref _claim) is null) ? limit.Start(Clock) : new WaitLimit(CancellationToken.None);
+        var parked = isCancelled ? 0 : EnlistAll();
+        limit = isCancelled || MayGoOn(parked) ? limit.Start(Clock) : new WaitLimit(CancellationToken.None);
         using (Gate.Enter())
         {
             waiter.Owner = this;
@@ -119,18 +122,29 @@ internal sealed class Selection : WaitQueue
     /// <summary>Called when the winning case's value has been taken. The next round may then begin.</summary>
     public void OnConsumed() => _stage = Stage.Idle;
 
-    public bool IsUndecided => _parkedCases > 0 && Volatile.Read(ref _claim) is null;
+    public bool IsUndecided => MayGoOn(_parkedCases);
 
-    /// <summary>Ends the round because the selector's own wait gave up. Does nothing if a case has won.</summary>
+    /// <summary>Ends the round because the selector's own wait gave up. A case that has won still wins.</summary>
     public void GiveUp(Outcome reason, Exception? error)
     {
         Gate.AssertHeld();
-        if (TryClaim(this) && _givenUp.Reason == Outcome.Pending)
+        if (_givenUp.Reason == Outcome.Pending)
         {
+            // It is noted even if the claim is lost, as the winner may only want to restart the round.
             _givenUp = (reason, error);
+            TryClaimToGiveUp();
             Advance();
         }
     }
+
+    public bool TryClaimToGiveUp()
+    {
+        Gate.AssertHeld();
+        return _stage != Stage.Restarting && TryClaim(this);
+    }
+
+    /// <summary>Whether the round may still have to wait, given how many cases are parked.</summary>
+    private bool MayGoOn(int parked) => Volatile.Read(ref _claim) is { } claim ? claim is SelectCase { RestartsRound: true } : parked > 0;
 
     private bool RequireIdle(string action)
     {
@@ -142,6 +156,23 @@ internal sealed class Selection : WaitQueue
         }
 
         return isIdle;
+    }
+
+    private int EnlistAll() => (_needsFirstPass ? Enlist(mayPark: false) : 0) + Enlist(mayPark: true);
+
+    private void Restart()
+    {
+        var parked = EnlistAll();
+        using (Gate.Enter())
+        {
+            (_parkedCases, _stage) = (_parkedCases + parked, Stage.Waiting);
+            if (_givenUp.Reason != Outcome.Pending)
+            {
+                TryClaimToGiveUp();
+            }
+
+            Advance();
+        }
     }
 
     /// <summary>Begins each case's wait in turn, until one wins. Returns the number that parked.</summary>
@@ -176,6 +207,18 @@ internal sealed class Selection : WaitQueue
         var (waiter, winner, (reason, error)) = ((RoundWaiter)Oldest!, _claim as SelectCase, _givenUp);
         var failure = winner?.TakeFailure();
         _claim = null;
+        if (failure is null && winner is { RestartsRound: true })
+        {
+            if (reason == Outcome.Pending)
+            {
+                _stage = Stage.Restarting;
+                Gate.Defer(_restart ??= new RoundRestart(this));
+                return;
+            }
+
+            winner = null;
+        }
+
         Unlink(waiter);
         Rearrange(winner, failure is not null);
         (_givenUp, _stage) = (default, winner is not null && failure is null ? Stage.Won : Stage.Idle);
@@ -211,5 +254,13 @@ internal sealed class Selection : WaitQueue
                 _first -= i < _first ? 1 : 0;
             }
         }
+    }
+
+    /// <summary>Enlists the cases again, on a pool thread, so that many restarts in a row do not deepen the stack.</summary>
+    private sealed class RoundRestart(Selection owner) : Node, IThreadPoolWorkItem
+    {
+        public override void AfterGate() => Dispatcher.Post(this);
+
+        public void Execute() => owner.Restart();
     }
 }

@@ -1,4 +1,6 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
+using System.Threading.Channels;
 
 namespace Coordination.Async;
 
@@ -59,6 +61,30 @@ public sealed class Selector<TResult>
         ArgumentNullException.ThrowIfNull(queue);
         Equality.NotNull(key);
         return On(queue.Engine, (in limit) => queue.Engine.BeginTake(queue.Engine.Hash(key), limit), handle);
+    }
+
+    /// <summary>Adds a case that takes the next event of <paramref name="subscription"/>.</summary>
+    /// <remarks>If events were missed, the selector's wait throws <see cref="LaggedException"/> as a take would, and the case stays.</remarks>
+    [OverloadResolutionPriority(-1)]
+    public Selector<TResult> OnItem<T>(Subscription<T> subscription, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(subscription);
+        var cursor = subscription.Cursor;
+        return On(cursor.Queue, (in limit) => cursor.Queue.BeginTake(cursor, limit), handle);
+    }
+
+    /// <summary>Adds a case that reads an item from a channel. It reads only when it wins, even if others read the same channel.</summary>
+    /// <remarks>
+    /// The case waits with <c>WaitToReadAsync</c>, and leaves at most one such call on the channel, however many selectors there are. If another
+    /// reader gets the item first, the selector starts its round again. Like any gap between rounds, that can miss a <see cref="Trigger.Signal"/>.
+    /// </remarks>
+    [OverloadResolutionPriority(-1)]
+    public Selector<TResult> OnItem<T>(ChannelReader<T> reader, Func<T, TResult> handle)
+    {
+        ArgumentNullException.ThrowIfNull(reader);
+        ArgumentNullException.ThrowIfNull(handle);
+        _selection.Add(new ChannelCase<T, TResult>(_selection, reader, ChannelWatch<T>.For(reader), handle));
+        return this;
     }
 
     /// <summary>Adds a case that wins while <paramref name="trigger"/> is active, or when it is signalled during a wait.</summary>

@@ -2,9 +2,6 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
-/// <summary>Begins a source's wait for a value.</summary>
-internal delegate StartedWait<T> BeginWait<T>(in WaitLimit limit);
-
 /// <summary>A case that wins a value, and keeps it until its handler runs.</summary>
 internal sealed class ValueCase<T, TResult>(Selection owner, WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
     : SelectCase(owner, source), IHandler<TResult>

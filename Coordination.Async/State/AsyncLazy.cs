@@ -31,14 +31,20 @@ public sealed class AsyncLazy<T>
     /// Makes the value, on the thread pool and without the caller's <see cref="AsyncLocal{T}"/> values. Calls never overlap. Its
     /// token is cancelled when every caller has given up; a value that it returns all the same is kept.
     /// </param>
-    /// <param name="options">The name and the clock.</param>
+    /// <param name="options">The name and the clock. Pass <see cref="LazyOptions{T}"/> for a value that expires, or to flow the caller's context.</param>
+    /// <exception cref="ArgumentException">The options are <see cref="LazyOptions{T}"/> of another type.</exception>
     public AsyncLazy(Func<CancellationToken, Task<T>> create, PrimitiveOptions? options = null)
     {
         ArgumentNullException.ThrowIfNull(create);
+        if (options is not (null or LazyOptions<T>) && options.GetType() is { IsGenericType: true } type && type.GetGenericTypeDefinition() == typeof(LazyOptions<>))
+        {
+            throw new ArgumentException($"An AsyncLazy<{typeof(T).Name}> cannot use LazyOptions<{type.GenericTypeArguments[0].Name}>. Give both the same type.", nameof(options));
+        }
+
         _cell = new LazyCell<T>(create, options);
     }
 
-    /// <summary>Whether the value exists.</summary>
+    /// <summary>Whether there is a value that has not expired or been invalidated.</summary>
     public bool IsValueCreated => _cell.HasValue;
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
@@ -48,7 +54,7 @@ public sealed class AsyncLazy<T>
     /// <remarks>A failure reaches those who are waiting, and the next caller tries again. A timeout of zero starts nothing.</remarks>
     /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/create/* | waits/cancelled/*"/>
     public ValueTask<T> GetValueAsync(CancellationToken cancellationToken = default) =>
-        _cell.HasValue && !cancellationToken.IsCancellationRequested ? new(_cell.Value) : Begin(cancellationToken);
+        _cell.Lasting is { } created && !cancellationToken.IsCancellationRequested ? new(created.Value) : Begin(cancellationToken);
 
     /// <inheritdoc cref="GetValueAsync(CancellationToken)"/>
     /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/timed/*"/>
@@ -60,6 +66,11 @@ public sealed class AsyncLazy<T>
     /// <include file="../Core/Waiting/WaitDocs.xml" path="waits/try/*"/>
     public ValueTask<Maybe<T>> TryGetValueAsync(TimeSpan timeout, CancellationToken cancellationToken = default) =>
         _cell.Begin(WaitLimit.TryWithin(timeout, cancellationToken)).OrEmpty();
+
+    /// <summary>Forgets the value if it equals <paramref name="value"/>, so that the next caller creates a new one.</summary>
+    /// <remarks>Pass the value that you found to be bad. Many callers that find the same one then cause only one new creation.</remarks>
+    /// <returns>False if that is not the current value.</returns>
+    public bool Invalidate(T value) => _cell.Invalidate(value);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private ValueTask<T> Begin(CancellationToken token) => _cell.Begin(new WaitLimit(token)).AsValueTask();

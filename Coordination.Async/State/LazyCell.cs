@@ -2,84 +2,150 @@ using System.Runtime.ExceptionServices;
 
 namespace Coordination.Async;
 
-/// <summary>The implementation of <see cref="AsyncLazy{T}"/>. At most one creation runs at a time, and it is cancelled when nobody waits for it.</summary>
+/// <summary>The state and rules of an <see cref="AsyncLazy{T}"/>: at most one creation at a time, and only while somebody waits for it.</summary>
 internal sealed class LazyCell<T>(Func<CancellationToken, Task<T>> create, PrimitiveOptions? options) : WaitQueue(nameof(AsyncLazy<>), options)
 {
-    // Written once under Gate, the value first, and read without it.
-    private T _value = default!;
-    private volatile bool _hasValue;
+    private readonly Func<T, TimeSpan>? _lifetime = (options as LazyOptions<T>)?.Lifetime;
+    private readonly bool _flowsContext = options is LazyOptions<T> { FlowContext: true };
 
-    // Guarded by Gate. _creation is set while the creator runs; it is abandoned once all its callers have left.
-    private Func<CancellationToken, Task<T>>? _create = create;
-    private CancellationTokenSource? _creation;
-    private bool _isAbandoned;
+    // Written under the gate, and read without it. Null while there is no value.
+    private volatile Created? _created;
 
-    public bool HasValue => _hasValue;
+    // Guarded by the gate. Null unless the creator is running.
+    private SharedRun<T>? _run;
 
-    /// <summary>Valid only after <see cref="HasValue"/> has returned true.</summary>
-    public T Value => _value;
+    /// <summary>The value, if there is one that never expires. It reads no clock.</summary>
+    public Created? Lasting => _created is { ExpiresAt: Timestamps.Never } created ? created : null;
 
-    public StartedWait<T> Begin(in WaitLimit limit) => _hasValue && !limit.IsCancelled ? new StartedWait<T>(_value) : BeginUnderGate(limit.Start(Clock));
+    public bool HasValue => IsFresh(_created);
 
-    public override void Remove(Waiter waiter)
+    public StartedWait<T> Begin(in WaitLimit limit)
     {
-        Gate.AssertHeld();
-        Unlink(waiter);
-        if (WaiterCount == 0 && _creation is not null && !_isAbandoned)
+        var seen = _created;
+        if (!limit.IsCancelled && IsFresh(seen))
         {
-            _isAbandoned = true;
-            Gate.Defer(new Job(Description, Job.Cancelling(_creation), Job.ReportUnlessNull));
+            return new StartedWait<T>(seen!.Value);
         }
-    }
 
-    private StartedWait<T> BeginUnderGate(in WaitLimit limit)
-    {
+        var started = limit.Start(Clock);
         using (Gate.Enter())
         {
-            var wait = _hasValue && !limit.IsCancelled ? new StartedWait<T>(_value) : ParkFor(Pool<Waiter<T>>.Rent(), limit);
+            if (limit.IsCancelled)
+            {
+                return StartedWait<T>.Cancelled(limit);
+            }
+
+            // A value that has been created during this call is as fresh as one that it waited for.
+            if (_created is { } created && created != seen)
+            {
+                return new StartedWait<T>(created.Value);
+            }
+
+            _created = null;
+            var waiter = Pool<LazyWaiter>.Rent();
+            waiter.Flow = _flowsContext ? ExecutionContext.Capture() : null;
+            var wait = ParkFor(waiter, started);
             CreateIfWanted();
             return wait;
         }
     }
 
-    private void CreateIfWanted()
+    public bool Invalidate(T value)
     {
-        Gate.AssertHeld();
-        if (WaiterCount > 0 && _creation is null)
+        // Comparing and reading the clock may run a user's code, so both are done outside the gate.
+        var seen = _created;
+        if (!IsFresh(seen) || !EqualityComparer<T>.Default.Equals(seen!.Value, value))
         {
-            (_creation, _isAbandoned) = (new CancellationTokenSource(), false);
-            var (creator, token) = (_create!, _creation.Token);
-            Task<T>? task = null;
-            Gate.Defer(new Job(Description, () => task = creator(token), failure => Settle(task, failure)));
+            return false;
+        }
+
+        using (Gate.Enter())
+        {
+            var isCurrent = _created == seen;
+            _created = isCurrent ? null : _created;
+            return isCurrent;
         }
     }
 
-    private void Settle(Task<T>? task, Exception? failure)
+    public override void Remove(Waiter waiter)
     {
-        bool wasAbandoned;
+        Unlink(waiter);
+        if (WaiterCount == 0)
+        {
+            _run?.Abandon();
+        }
+    }
+
+    private bool IsFresh(Created? created) => created is not null && (created.ExpiresAt == Timestamps.Never || Clock.GetTimestamp() < created.ExpiresAt);
+
+    private void CreateIfWanted()
+    {
+        Gate.AssertHeld();
+        if (_run is null && Oldest is LazyWaiter first)
+        {
+            var run = _run = new SharedRun<T>(this);
+            run.Start(create, first.Flow, failure => Settle(run, failure));
+        }
+    }
+
+    private void Settle(SharedRun<T> run, Exception? failure)
+    {
+        Created? created = null;
+        try
+        {
+            created = failure is null ? new Created(run.Result, ExpiryOf(run.Result)) : null;
+        }
+        catch (Exception error)
+        {
+            failure = error;
+        }
+
         using (Gate.Enter())
         {
-            (_creation, wasAbandoned) = (null, _isAbandoned);
-            if (failure is null)
+            (_run, _created) = (null, created);
+            if (created is not null)
             {
-                (_value, _create) = (task!.Result, null);
-                _hasValue = true;
-                while (Oldest is Waiter<T> waiter)
+                while (Oldest is LazyWaiter waiter)
                 {
                     Unlink(waiter);
-                    waiter.Succeed(_value);
+                    waiter.Succeed(created.Value);
                 }
             }
-            else if (wasAbandoned)
+            else if (run.IsAbandoned)
             {
                 CreateIfWanted();
             }
             else
             {
-                FailAll(ExceptionDispatchInfo.Capture(failure));
+                FailAll(ExceptionDispatchInfo.Capture(failure!));
             }
         }
 
-        Job.ReportUnlessNull(wasAbandoned && failure is not OperationCanceledException ? failure : null);
+        run.ReportIfUnheard(failure);
+    }
+
+    /// <summary>Runs the user's function, and so throws what that throws.</summary>
+    private long ExpiryOf(T value) => (_lifetime?.Invoke(value) ?? Timeout.InfiniteTimeSpan) switch
+    {
+        var lifetime when lifetime == Timeout.InfiniteTimeSpan => Timestamps.Never,
+        var lifetime when lifetime <= TimeSpan.Zero => long.MinValue,
+        var lifetime => Timestamps.Add(Uninterrupted.Read(Clock), Clock.Measure(lifetime)),
+    };
+
+    /// <summary>A value and its expiry. Both are replaced by replacing this object, so a reader never sees half of each.</summary>
+    public sealed class Created(T value, long expiresAt)
+    {
+        public T Value => value;
+
+        public long ExpiresAt => expiresAt;
+    }
+
+    private sealed class LazyWaiter : Waiter<T>
+    {
+        public ExecutionContext? Flow { get; set; }
+
+        protected override void ClearUserState() => Flow = null;
+
+        protected override void Recycle() => Pool<LazyWaiter>.Return(this);
     }
 }

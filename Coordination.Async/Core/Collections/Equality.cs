@@ -13,5 +13,7 @@ internal static class Equality
         || (comparer is StringComparer && comparer.GetType().Assembly == typeof(StringComparer).Assembly);
 
     // The first test keeps an unoptimized build from boxing a value-type key for the second.
-    public static TKey NotNull<TKey>(TKey key) => typeof(TKey).IsValueType || key is not null ? key : throw new ArgumentNullException(nameof(key));
+    public static TKey NotNull<TKey>(TKey key, string name) => typeof(TKey).IsValueType || key is not null ? key : throw new ArgumentNullException(name);
+
+    public static TKey NotNull<TKey>(TKey key) => NotNull(key, nameof(key));
 }

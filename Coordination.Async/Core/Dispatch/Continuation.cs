@@ -27,6 +27,8 @@ internal readonly struct Continuation
         _state = state;
     }
 
+    public Continuation(Action<object?> callback, object? state, SynchronizationContext context) => (_callback, _state, _context) = (callback, state, context);
+
     private Continuation(Action<object?> callback, object? state, ExecutionContext flow) => (_callback, _state, _context) = (callback, state, flow);
 
     public bool IsForPool => _context is null or ExecutionContext;

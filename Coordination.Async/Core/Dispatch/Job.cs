@@ -1,10 +1,11 @@
 namespace Coordination.Async;
 
-/// <summary>Users' asynchronous code. Deferred on a gate, it runs off the caller's stack and without its execution context.</summary>
+/// <summary>Users' asynchronous code. Deferred on a gate, it runs off the caller's stack and, by default, without its execution context.</summary>
 /// <param name="owner">The primitive's description, for exception messages.</param>
 /// <param name="work">The code.</param>
 /// <param name="settle">Gets the work's failure or null, outside the gate, and must not throw.</param>
-internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle) : Node, IThreadPoolWorkItem
+/// <param name="flow">The execution context to call it in, if any.</param>
+internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle, ExecutionContext? flow = null) : Node, IThreadPoolWorkItem
 {
     private Task? _task;
 
@@ -30,7 +31,7 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
         Exception? failure = null;
         try
         {
-            _task ??= work() ?? throw new InvalidOperationException($"A callback of {owner} returned null. Return a task.");
+            _task ??= Call() ?? throw new InvalidOperationException($"A callback of {owner} returned null. Return a task.");
             if (!_task.IsCompleted)
             {
                 Dispatcher.PostAfter(_task, Execute);
@@ -46,4 +47,17 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
 
         settle(failure);
     }
+
+    private Task? Call()
+    {
+        if (flow is null)
+        {
+            return work();
+        }
+
+        flow.RunAgain(static self => ((Job)self!).CallHere(), this);
+        return _task;
+    }
+
+    private void CallHere() => _task = work();
 }

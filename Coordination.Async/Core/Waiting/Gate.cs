@@ -19,6 +19,7 @@ internal sealed class Gate(string owner) : ShortLockBase
     private Chain _callbacks;
     private Exception? _error;
     private Gate? _outer;
+    private bool _staysInOuter;
 
     public bool IsRunningUserCode => Volatile.Read(ref State) > Free;
 
@@ -49,6 +50,20 @@ internal sealed class Gate(string owner) : ShortLockBase
         Enter();
         (_hasExitWork, _outer) = (true, outer);
         return new Scope(this);
+    }
+
+    /// <summary>Enters this gate during a visit to <paramref name="outer"/>. What it defers runs when that visit ends.</summary>
+    public OptionalScope EnterNested(Gate outer)
+    {
+        outer.AssertHeld();
+        if (outer == this)
+        {
+            return default;
+        }
+
+        Enter();
+        (_hasExitWork, _outer, _staysInOuter) = (true, outer, true);
+        return new OptionalScope(this);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -138,16 +153,20 @@ internal sealed class Gate(string owner) : ShortLockBase
         WaitAndTake();
     }
 
-    /// <summary>Releases this gate and then <paramref name="outer"/>, which runs the deferred work of both.</summary>
+    /// <summary>Releases this gate, and leaves its deferred work to <paramref name="outer"/>. After <see cref="EnterInside"/>, it exits that too.</summary>
     private void ExitInto(Gate outer)
     {
         outer._wakes.TakeAll(ref _wakes);
         outer._callbacks.TakeAll(ref _callbacks);
         outer._error ??= _error;
         outer._hasExitWork = outer._wakes.Last is not null || outer._callbacks.Last is not null || outer._error is not null;
-        (_hasExitWork, _error, _outer) = (false, null, null);
+        var exitsOuter = !_staysInOuter;
+        (_hasExitWork, _error, _outer, _staysInOuter) = (false, null, null, false);
         Release();
-        outer.Exit();
+        if (exitsOuter)
+        {
+            outer.Exit();
+        }
     }
 
     private void ExitAndRunDeferred()

@@ -2,6 +2,9 @@ using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
 
+/// <summary>Begins a source's wait for a value.</summary>
+internal delegate StartedWait<T> BeginWait<T>(in WaitLimit limit);
+
 /// <summary>A wait that has begun, which the public method converts to its return type. The default value is a wait that succeeded at once.</summary>
 internal readonly struct StartedWait(Waiter waiter)
 {
@@ -45,6 +48,18 @@ internal readonly struct StartedWait<T>
 
     /// <summary>Consumes a wait that has ended.</summary>
     public T GetResult() => _source is null ? _result : _source.GetResult(_version);
+
+    /// <summary>Blocks this thread until the wait has ended, and consumes it.</summary>
+    /// <param name="timeout">The timeout that the wait was started with.</param>
+    public T Block(TimeSpan timeout)
+    {
+        if (_source is Waiter waiter)
+        {
+            BlockedThread.WaitFor(waiter, timeout);
+        }
+
+        return GetResult();
+    }
 
     public ValueTask<Maybe<T>> OrEmpty() => As(new Maybe<T>(_result));
 

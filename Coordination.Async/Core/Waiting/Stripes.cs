@@ -12,7 +12,7 @@ internal abstract class Stripe<TKey> : WaitQueue
     /// <summary>Guarded by the gate.</summary>
     public KeyTable<TKey> Table { get; }
 
-    public sealed override void Remove(Waiter waiter)
+    public override void Remove(Waiter waiter)
     {
         Gate.AssertHeld();
         Table.Remove(waiter);

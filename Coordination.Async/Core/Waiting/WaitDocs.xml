@@ -46,4 +46,12 @@
   <read>
     <param name="cancellationToken">Ends the enumeration with <see cref="T:System.OperationCanceledException"/>. A cancelled step has taken nothing, so no item is lost.</param>
   </read>
+  <block>
+    <remarks>
+      For code that cannot await. It stands in the same FIFO queue as <c>LockAsync</c>, and needs no thread-pool thread to wake. Do not
+      block a thread that the lock's holder needs in order to go on, such as a UI thread: that deadlocks.
+    </remarks>
+    <exception cref="T:System.Threading.ThreadInterruptedException">The thread was interrupted while it waited. It holds nothing.</exception>
+    <exception cref="T:System.InvalidOperationException">It would have to wait, and this is the one thread of a simulation.</exception>
+  </block>
 </waits>

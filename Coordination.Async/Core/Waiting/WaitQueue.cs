@@ -32,7 +32,7 @@ internal class WaitQueue
     }
 
     /// <summary>Creates a stripe of <paramref name="whole"/>, with the same description, clock and probe.</summary>
-    protected WaitQueue(WaitQueue whole, bool sharesGate) =>
+    public WaitQueue(WaitQueue whole, bool sharesGate) =>
         (Description, Clock, Probe, Gate) = (whole.Description, whole.Clock, whole.Probe, sharesGate ? whole.Gate : new Gate(whole.Description));
 
     /// <inheritdoc cref="CanBeCreatedLazily" path="/remarks"/>

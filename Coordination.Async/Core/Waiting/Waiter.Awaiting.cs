@@ -36,9 +36,12 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
     }
 
     /// <summary>Never throws. A second awaiter, or one with a stale token, is resumed at once, and its <c>GetResult</c> throws.</summary>
-    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags)
+    public void OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
+        Await(new Continuation(continuation, state, flags), token);
+
+    /// <inheritdoc cref="OnCompleted"/>
+    public void Await(in Continuation awaiter, short token)
     {
-        var awaiter = new Continuation(continuation, state, flags);
         if (!TryAwaitPending(token, awaiter, out var before))
         {
             do

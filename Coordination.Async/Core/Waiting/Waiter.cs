@@ -25,6 +25,11 @@ internal partial class Waiter : Resumable, ITokenListener
 
     public short Version => Status.Version;
 
+    public bool IsPending => Status.Outcome == Outcome.Pending;
+
+    /// <summary>The queue of a wait that has parked and has not been consumed.</summary>
+    public WaitQueue Source => _queue!;
+
     /// <summary>Where the wait began. A wait that needs it before <see cref="Begin"/> may set it.</summary>
     protected WaitQueue? Queue
     {
@@ -113,6 +118,21 @@ internal partial class Waiter : Resumable, ITokenListener
 
     /// <summary>Fails with an error that other waits get too. Captured once, its stack trace does not grow with each of them.</summary>
     public void Fail(ExceptionDispatchInfo error) => Decide(Outcome.Failed, error);
+
+    /// <summary>Gives the wait up for its only consumer, who is a blocked thread. False if it has been decided.</summary>
+    public bool TryGiveUp(Outcome reason, Exception? error)
+    {
+        using (_queue!.Gate.Enter())
+        {
+            var isPending = IsPending;
+            if (isPending)
+            {
+                GiveUp(reason, error);
+            }
+
+            return isPending;
+        }
+    }
 
     public void OnCancelled(CancellationToken token)
     {
