@@ -38,6 +38,19 @@ public sealed class QueueModels
         Plant.StaleRead("ItemSegments", "HasFewerThan"));
 
     [Test]
+    public void A_batch_and_a_take_with_no_gate_get_each_item_once() => Explore(["1 2", "2 3"], () =>
+    {
+        var (queue, batch, single) = (new CondQueue<int>(), default(int[]), 0);
+        queue.Add(1);
+        var wait = queue.TakeBatchAsync(2, Timeout.InfiniteTimeSpan);
+
+        Race(() => batch = Await(wait), () => single = Await(queue.TakeAsync()), () => Array.ForEach([2, 3], queue.Add));
+
+        batch.Append(single).Should().BeEquivalentTo([1, 2, 3]);
+        return batch.Contains(1) ? "1 2" : "2 3";
+    });
+
+    [Test]
     public void A_taker_follows_the_producer_into_a_new_segment() => Explore(
         ["in order"],
         () =>

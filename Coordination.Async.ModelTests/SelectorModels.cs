@@ -30,6 +30,22 @@ public sealed class SelectorModels
     });
 
     [Test]
+    public void A_channels_item_goes_to_the_selector_or_to_another_reader_and_is_never_lost() => Explore(["served", "cancelled, stolen", "cancelled"], () =>
+    {
+        var (channel, cancellation, ending, isStolen) = (new CondQueue<int>().AsChannel(), new CancellationTokenSource(), "", false);
+        var wait = new Selector<int>().OnItem(channel.Reader, item => item).OnItem(new CondQueue<int>(), item => item).WaitAsync(cancellation.Token);
+
+        Race(() => ending = Ending(wait, item => item == 1), () => isStolen = channel.Reader.TryRead(out _), () =>
+        {
+            channel.Writer.TryWrite(1);
+            cancellation.Cancel();
+        });
+
+        ((ending == "served" ? 1 : 0) + (isStolen ? 1 : 0) + channel.Reader.Count).Should().Be(1);
+        return isStolen ? $"{ending}, stolen" : ending;
+    });
+
+    [Test]
     public void Nothing_from_one_round_reaches_the_next() => Explore(["1 2", "2 1"], () =>
     {
         var (left, right, order) = (new CondQueue<int>(), new CondQueue<int>(), "");

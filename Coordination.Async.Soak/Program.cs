@@ -22,7 +22,7 @@ ThreadPool.SetMinThreads(4 * Environment.ProcessorCount, 1);
 CoordinationDiagnostics.CallbackFailed += error => Workload.Fail($"A callback failed: {error}");
 
 var chaos = new Chaos(settings["--seed"]);
-Workload[] workloads = [new LockLoad(), new QueueLoad(), new SignalLoad(), new RelayLoad(), new LifetimeLoad()];
+Workload[] workloads = [new LockLoad(), new QueueLoad(), new SignalLoad(), new RelayLoad(), new LifetimeLoad(), new TopicLoad(), new BatchLoad(), new KeySetLoad(), new SharedWorkLoad()];
 var running = Task.WhenAll(workloads.Select(workload => workload.RunAsync(chaos)));
 var memory = new List<long>();
 while (memory.Count < Samples)

@@ -49,5 +49,9 @@ internal static class Catalog
         new FanOut(),
         new WatchValue(),
         new WatchBroadcast(),
+        new TopicInStep(),
+        new TopicFullSpeed(),
+        new Batches(),
+        new SharedFlight(),
     ];
 }

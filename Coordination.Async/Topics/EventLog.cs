@@ -37,7 +37,7 @@ internal sealed class EventLog<T>(Gate gate)
         var index = (int)position & (slots.Length - 1);
         item = (uint)index < (uint)slots.Length ? slots[index].Item1 : default;
         Volatile.ReadBarrier();
-        if (position >= Volatile.Read(ref _oldest))
+        if (IsKept(position))
         {
 #pragma warning disable CS8762 // An event that is kept has a slot.
             return true;
@@ -102,6 +102,8 @@ internal sealed class EventLog<T>(Gate gate)
 
         return size;
     }
+
+    private bool IsKept(long position) => position >= Volatile.Read(ref _oldest);
 
     /// <summary>A reader may still be using the old ring, which stays as it is.</summary>
     private void Resize(int size)

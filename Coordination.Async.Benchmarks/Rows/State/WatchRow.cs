@@ -28,7 +28,7 @@ internal abstract class WatchRow(string title, double target) : Row(title, targe
     private static Channel<int> Latest() =>
         Channel.CreateBounded<int>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropOldest, SingleReader = true, SingleWriter = true });
 
-    private static async Task DrainAsync(Crowd crowd, int member, ChannelReader<int> reader, CancellationToken token)
+    protected static async Task DrainAsync(Crowd crowd, int member, ChannelReader<int> reader, CancellationToken token)
     {
         while (await reader.WaitToReadAsync(token))
         {
@@ -39,7 +39,7 @@ internal abstract class WatchRow(string title, double target) : Row(title, targe
         }
     }
 
-    private static Contender Channels(string name, Func<Channel<int>> create, Func<Crowd, int, ChannelReader<int>, CancellationToken, Task> read)
+    protected static Contender Channels(string name, Func<Channel<int>> create, Func<Crowd, int, ChannelReader<int>, CancellationToken, Task> read)
     {
         var channels = Enumerable.Range(0, Crowd.Size).Select(_ => create()).ToArray();
         Publish(0);
