@@ -75,6 +75,54 @@ public sealed class FailureReportTests
             .Which.CancellationToken.Should().Be(Cancelled);
 
     [Test]
+    public void An_exception_that_has_a_cause_is_reported_whole()
+    {
+        var error = new IOException("outer", new PlantedException());
+
+        Reported(work => work.SetException(error), hasEnded: true).Should().Equal(error);
+    }
+
+    [Test]
+    public void An_async_method_that_is_cancelled_is_reported_with_its_own_exception()
+    {
+        using var failures = new Failures();
+        var error = new OperationCanceledException("The flush was cut short.");
+
+        CoordinationDiagnostics.ReportIfFails(FlushAsync());
+
+        failures.Seen.Should().Equal(error);
+
+        async Task FlushAsync() => await Task.FromException(error);
+    }
+
+    [Test]
+    public void An_extension_runs_no_subscriber_under_its_lock_even_if_a_tokens_callback_has_already_failed()
+    {
+        var (line, ranUnderLock) = (new object(), new TaskCompletionSource<bool>());
+        Action<Exception> subscriber = _ => ranUnderLock.TrySetResult(Monitor.IsEntered(line));
+        using var lost = new CancellationTokenSource();
+        lost.Token.Register(() => throw new PlantedException());
+        CoordinationDiagnostics.CallbackFailed += subscriber;
+        try
+        {
+            lock (line)
+            {
+                var callbacks = lost.CancelAsync();
+                Until(() => callbacks.IsCompleted);
+                OnPool.ReportIfFails(callbacks);
+            }
+
+            Until(() => ranUnderLock.Task.IsCompleted);
+        }
+        finally
+        {
+            CoordinationDiagnostics.CallbackFailed -= subscriber;
+        }
+
+        ranUnderLock.Task.Result.Should().BeFalse();
+    }
+
+    [Test]
     public void A_task_that_succeeds_is_not_reported([Values] bool hasEnded) => Reported(work => work.SetResult(), hasEnded).Should().BeEmpty();
 
     /// <summary>What has been reported once a task has been both handed over and ended, in either order.</summary>

@@ -55,6 +55,7 @@ public static class CoordinationDiagnostics
     }
 
     /// <summary>Raises <see cref="CallbackFailed"/> if a task that nobody awaits fails or is cancelled, on the thread that ends it.</summary>
+    /// <remarks>If the task has already ended, subscribers run inside this call, so hold no lock that they might need.</remarks>
     /// <param name="work">The task. Its exception counts as observed.</param>
     public static void ReportIfFails(Task work)
     {
@@ -62,7 +63,7 @@ public static class CoordinationDiagnostics
         if (work.Status != TaskStatus.RanToCompletion)
         {
             _ = work.ContinueWith(
-                static ended => ReportFailure(ended.Exception?.GetBaseException() ?? new TaskCanceledException(ended)),
+                ReportEnded,
                 CancellationToken.None,
                 TaskContinuationOptions.NotOnRanToCompletion | TaskContinuationOptions.ExecuteSynchronously,
                 TaskScheduler.Default);
@@ -79,6 +80,19 @@ public static class CoordinationDiagnostics
         catch (Exception error)
         {
             ReportFailure(error);
+        }
+    }
+
+    private static void ReportEnded(Task work)
+    {
+        if (work.Exception is { } failure)
+        {
+            ReportFailure(failure.GetBaseException());
+        }
+        else
+        {
+            // Only this gives the exception that cancelled the task, with its message and stack trace.
+            RunAndReport(work.GetAwaiter().GetResult);
         }
     }
 
