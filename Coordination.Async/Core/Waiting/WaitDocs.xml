@@ -44,6 +44,6 @@
     <param name="cancellationToken">Ends the enumeration with <see cref="T:System.OperationCanceledException"/>. That changes nothing for the source or for other readers.</param>
   </watch>
   <read>
-    <param name="cancellationToken">Ends the enumeration with <see cref="T:System.OperationCanceledException"/>. A cancelled step has taken nothing, so no item is lost.</param>
+    <param name="cancellationToken">Ends the enumeration with <see cref="T:System.OperationCanceledException"/>, even while items are stored. A cancelled step has taken nothing, so no item is lost.</param>
   </read>
 </waits>
