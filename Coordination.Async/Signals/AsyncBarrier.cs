@@ -20,6 +20,7 @@ public sealed class AsyncBarrier
     private readonly WaitQueue _arrived;
 
     /// <summary>Creates a barrier that opens each time <paramref name="participants"/> callers have arrived.</summary>
+    /// <exception cref="ArgumentOutOfRangeException"><paramref name="participants"/> is less than 1.</exception>
     public AsyncBarrier(int participants, PrimitiveOptions? options = null)
     {
         _participants = Argument.InRange(participants, 1);
@@ -49,6 +50,7 @@ public sealed class AsyncBarrier
     {
         using (_arrived.Gate.Enter())
         {
+            // The last to arrive does not queue behind the others: it releases them.
             if (!limit.IsCancelled && _arrived.WaiterCount == _participants - 1)
             {
                 _arrived.WakeAll();
@@ -57,10 +59,12 @@ public sealed class AsyncBarrier
 
             if (!limit.NeedsClock)
             {
+                // This also ends a wait that is already cancelled, or has a timeout of zero.
                 return _arrived.Park(limit);
             }
         }
 
+        // The clock may be a user's code, so it is read outside the gate. The state may change meanwhile, so look again.
         return Arrive(limit.Start(_arrived.Clock));
     }
 }
