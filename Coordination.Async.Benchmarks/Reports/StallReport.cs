@@ -9,6 +9,7 @@ internal static class StallReport
     public const string Title = "Stalls";
 
     // Preemption stalls both sides, and by more in one turn than in another.
+    private const int WarmUpRounds = 4;
     private const double Tolerance = 0.01;
 
     private static readonly long StallTicks = Stopwatch.Frequency / 2_000;
@@ -19,7 +20,7 @@ internal static class StallReport
         var channel = Channel.CreateUnbounded<int>();
         var turn = TimeSpan.FromMilliseconds(10) + (effort.Turn * 3);
         var (ourShares, theirShares) = (new List<double>(), new List<double>());
-        for (var round = -effort.FewestPasses; round < effort.Rounds; round++)
+        for (var round = effort == Effort.Smoke ? 0 : -WarmUpRounds; round < effort.Rounds; round++)
         {
             var ourShare = Share(() => queue.Add(1), () => queue.TryTake(out _), turn);
             var theirShare = Share(() => channel.Writer.TryWrite(1), () => channel.Reader.TryRead(out _), turn);

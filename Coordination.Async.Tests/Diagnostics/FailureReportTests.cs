@@ -52,6 +52,7 @@ public sealed class FailureReportTests
         try
         {
             (viaTask ? () => CoordinationDiagnostics.ReportIfFails(Task.FromException(error)) : (Action)(() => CoordinationDiagnostics.ReportFailure(error)))();
+            Until(() => !next.Seen.IsEmpty);
         }
         finally
         {
@@ -90,13 +91,14 @@ public sealed class FailureReportTests
 
         CoordinationDiagnostics.ReportIfFails(FlushAsync());
 
+        Until(() => !failures.Seen.IsEmpty);
         failures.Seen.Should().Equal(error);
 
         async Task FlushAsync() => await Task.FromException(error);
     }
 
     [Test]
-    public void An_extension_runs_no_subscriber_under_its_lock_even_if_a_tokens_callback_has_already_failed()
+    public void No_subscriber_runs_under_the_callers_lock_even_if_a_tokens_callback_has_already_failed()
     {
         var (line, ranUnderLock) = (new object(), new TaskCompletionSource<bool>());
         Action<Exception> subscriber = _ => ranUnderLock.TrySetResult(Monitor.IsEntered(line));
@@ -109,7 +111,7 @@ public sealed class FailureReportTests
             {
                 var callbacks = lost.CancelAsync();
                 Until(() => callbacks.IsCompleted);
-                OnPool.ReportIfFails(callbacks);
+                CoordinationDiagnostics.ReportIfFails(callbacks);
             }
 
             Until(() => ranUnderLock.Task.IsCompleted);
@@ -142,6 +144,7 @@ public sealed class FailureReportTests
             end(work);
         }
 
+        Until(() => !hasEnded || work.Task.IsCompletedSuccessfully || !failures.Seen.IsEmpty);
         return [.. failures.Seen];
     }
 }

@@ -16,7 +16,9 @@ namespace Coordination.Async;
 /// void Log(Exception error) => Console.WriteLine(error.Message);
 /// CoordinationDiagnostics.CallbackFailed += Log;
 /// CoordinationDiagnostics.ReportFailure(new IOException("flush failed")); // prints flush failed
-/// CoordinationDiagnostics.ReportIfFails(Task.FromException(new IOException("upload failed"))); // prints upload failed
+/// var upload = new TaskCompletionSource();
+/// CoordinationDiagnostics.ReportIfFails(upload.Task);
+/// upload.SetException(new IOException("upload failed")); // prints upload failed
 /// CoordinationDiagnostics.CallbackFailed -= Log;
 /// </code></example>
 public static class CoordinationDiagnostics
@@ -55,18 +57,14 @@ public static class CoordinationDiagnostics
     }
 
     /// <summary>Raises <see cref="CallbackFailed"/> if a task that nobody awaits fails or is cancelled, on the thread that ends it.</summary>
-    /// <remarks>If the task has already ended, subscribers run inside this call, so hold no lock that they might need.</remarks>
+    /// <remarks>Subscribers never run inside this call, so it is safe under a lock. For a task that has already ended, they run on the thread pool.</remarks>
     /// <param name="work">The task. Its exception counts as observed.</param>
     public static void ReportIfFails(Task work)
     {
         ArgumentNullException.ThrowIfNull(work);
         if (work.Status != TaskStatus.RanToCompletion)
         {
-            _ = work.ContinueWith(
-                ReportEnded,
-                CancellationToken.None,
-                TaskContinuationOptions.NotOnRanToCompletion | TaskContinuationOptions.ExecuteSynchronously,
-                TaskScheduler.Default);
+            ReportWhenEnded(work);
         }
     }
 
@@ -81,6 +79,28 @@ public static class CoordinationDiagnostics
         {
             ReportFailure(error);
         }
+    }
+
+    private static void ReportWhenEnded(Task work)
+    {
+        // The task may end at any moment up to ContinueWith, which then runs the continuation inline. This variable shows that case.
+        var callingThread = Environment.CurrentManagedThreadId;
+        _ = work.ContinueWith(
+            ended =>
+            {
+                if (callingThread == Environment.CurrentManagedThreadId)
+                {
+                    _ = Task.Run(() => ReportEnded(ended));
+                }
+                else
+                {
+                    ReportEnded(ended);
+                }
+            },
+            CancellationToken.None,
+            TaskContinuationOptions.NotOnRanToCompletion | TaskContinuationOptions.ExecuteSynchronously,
+            TaskScheduler.Default);
+        callingThread = 0;
     }
 
     private static void ReportEnded(Task work)

@@ -40,7 +40,7 @@ internal sealed class HostedRoutines<TKey, TValue> : IHostedLifecycleService, IA
         _services = services;
         _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
         _limit = services.GetRequiredService<ShutdownLimit>();
-        _limit.Begun.Token.UnsafeRegister(_ => OnPool.ReportIfFails(_stopping.CancelAsync()), null);
+        _limit.Begun.Token.UnsafeRegister(_ => CoordinationDiagnostics.ReportIfFails(_stopping.CancelAsync()), null);
         _limitLink = _limit.Passed.Token.UnsafeRegister(static outOfTime => ((CancellationTokenSource)outOfTime!).Cancel(), _outOfTime);
         options.AbandonOn.Register(_outOfTime.Cancel);
         options.AbandonOn = _outOfTime.Token;

@@ -44,7 +44,7 @@ internal sealed partial class FaultLog(ILogger logger)
 
     public void OnOptionsIgnored() => Post(() => OptionsIgnored(logger));
 
-    private static void Post(Action write) => OnPool.ReportIfFails(Task.Run(write));
+    private static void Post(Action write) => CoordinationDiagnostics.ReportIfFails(Task.Run(write));
 
     [LoggerMessage(1, LogLevel.Warning, "A call to Redis failed with an error that may pass. Waits go on, and renewals are tried again")]
     private static partial void Passing(ILogger logger, Exception error);

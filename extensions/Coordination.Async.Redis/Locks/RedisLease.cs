@@ -36,7 +36,7 @@ internal sealed class RedisLease : SharedLockLease
     public void Lose()
     {
         var isNews = !_lost.IsCancellationRequested;
-        OnPool.ReportIfFails(_lost.CancelAsync());
+        CoordinationDiagnostics.ReportIfFails(_lost.CancelAsync());
         if (isNews)
         {
             _ticket.Line.LogLoss(FencingToken);

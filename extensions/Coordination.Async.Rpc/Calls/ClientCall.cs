@@ -225,7 +225,7 @@ internal abstract class ClientCall
         _ended?.Set();
         if (wire is null)
         {
-            OnPool.ReportIfFails(_abandoned.CancelAsync());
+            CoordinationDiagnostics.ReportIfFails(_abandoned.CancelAsync());
         }
         else
         {

@@ -82,7 +82,7 @@ internal sealed class ServerCall
             _wire.StopReading();
             _taken.Set();
             await reading.ConfigureAwait(false);
-            OnPool.ReportIfFails(_cancellation.CancelAsync());
+            CoordinationDiagnostics.ReportIfFails(_cancellation.CancelAsync());
             EndHandOver();
             _requests.Complete();
             while (_requests.TryTake(out var unread))
@@ -186,7 +186,7 @@ internal sealed class ServerCall
         catch (RpcException error)
         {
             _refusal = error;
-            OnPool.ReportIfFails(_cancellation.CancelAsync());
+            CoordinationDiagnostics.ReportIfFails(_cancellation.CancelAsync());
             if (_wire.HasPeerClosed)
             {
                 _wire.Break();

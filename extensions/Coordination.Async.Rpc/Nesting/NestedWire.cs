@@ -16,7 +16,7 @@ internal sealed class NestedWire(Tunnel tunnel, RpcOptions options, Wire? outer 
         return data is null ? null : Packet.Parser.ParseFrom(data);
     }
 
-    protected override void InterruptRead() => OnPool.ReportIfFails(_stopReading.CancelAsync());
+    protected override void InterruptRead() => CoordinationDiagnostics.ReportIfFails(_stopReading.CancelAsync());
 
     protected override async ValueTask WriteCoreAsync(Packet packet, int size) => await tunnel.WriteAsync(packet.ToByteString(), Broken).ConfigureAwait(false);
 

@@ -78,7 +78,7 @@ internal abstract class Wire(RpcOptions options)
     public void Break(Exception? cause = null)
     {
         Interlocked.CompareExchange(ref _cause, cause, null);
-        OnPool.ReportIfFails(_broken.CancelAsync());
+        CoordinationDiagnostics.ReportIfFails(_broken.CancelAsync());
         CancelDependant();
     }
 
@@ -88,7 +88,7 @@ internal abstract class Wire(RpcOptions options)
         Interlocked.Exchange(ref _dependant, dependant);
         if (_broken.IsCancellationRequested || _hasPeerClosed)
         {
-            OnPool.ReportIfFails(dependant.CancelAsync());
+            CoordinationDiagnostics.ReportIfFails(dependant.CancelAsync());
         }
     }
 
@@ -174,7 +174,7 @@ internal abstract class Wire(RpcOptions options)
     {
         if (Volatile.Read(ref _dependant) is { } dependant)
         {
-            OnPool.ReportIfFails(dependant.CancelAsync());
+            CoordinationDiagnostics.ReportIfFails(dependant.CancelAsync());
         }
     }
 }
