@@ -37,7 +37,7 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
         {
             Record(task, failure);
             EndJob();
-        }).Execute();
+        }).Resume();
         return _completion.Task;
     }
 
