@@ -6,7 +6,7 @@ namespace Coordination.Async;
 /// <summary>How far one subscription has read, and the fast path on which it takes an event with no gate.</summary>
 /// <remarks>
 /// A take copies the next event from the <see cref="EventLog{T}"/>, and moves the cursor on with one compare-and-swap. A publisher that has
-/// to wait sets a flag on the slowest cursor, and then reads that cursor again. The take reads the flag after it has moved. Each does so across
+/// to wait sets a flag on a cursor that leaves no room, and then reads that cursor again. The take reads the flag after it has moved. Each does so across
 /// a full fence, so either the publisher sees the room, or the take sees the flag and admits the publisher.
 /// </remarks>
 internal sealed class TopicCursor<T>(TopicQueue<T> queue, long after) : Node

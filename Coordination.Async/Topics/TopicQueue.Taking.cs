@@ -35,6 +35,7 @@ internal sealed partial class TopicQueue<T>
         }
 
         cursor.Close();
+        _blocker = _blocker == cursor ? _cursors.Before(cursor) : _blocker;
         _cursors.Remove(cursor);
         if (--_subscriberCount == 0)
         {

@@ -22,6 +22,9 @@ internal sealed partial class TopicQueue<T> : WaitQueue
     // No cursor is behind this position. It is brought up to date only when that could make room.
     private long _slowest;
 
+    // The cursor that last left a publisher no room, or null.
+    private TopicCursor<T>? _blocker;
+
     // The number of kept events at which those that everyone has taken are dropped next.
     private long _trimAt = FewestToTrim;
 
@@ -165,20 +168,32 @@ internal sealed partial class TopicQueue<T> : WaitQueue
         Readers.NotifyAll();
     }
 
-    /// <summary>After false, the slowest cursor will call <see cref="OnBlockerMoved"/> when it moves.</summary>
+    /// <summary>After false, a cursor that leaves no room will call <see cref="OnBlockerMoved"/> when it moves.</summary>
     private bool HasRoom()
     {
         Gate.AssertHeld();
-        while (_policy == LagPolicy.Wait && IsFullAt(_slowest) && FindSlowest() is { } slowest && IsFullAt(_slowest))
+        while (_policy == LagPolicy.Wait && IsFullAt(_slowest) && FindBlocker() is { } blocker)
         {
-            slowest.SetBlocking(true);
-            if (IsFullAt(PlaceOf(slowest)))
+            blocker.SetBlocking(true);
+            if (IsFullAt(PlaceOf(blocker)))
             {
                 return false;
             }
         }
 
         return true;
+    }
+
+    /// <summary>A cursor that leaves no room. The search goes on from the last one found, so that each cursor's move does not cost a visit to all.</summary>
+    private TopicCursor<T>? FindBlocker()
+    {
+        Gate.AssertHeld();
+        while (_blocker is not null && !IsFullAt(PlaceOf(_blocker)))
+        {
+            _blocker = _cursors.Before(_blocker);
+        }
+
+        return _blocker ??= FindSlowest() is { } slowest && IsFullAt(_slowest) ? slowest : null;
     }
 
     private bool IsFullAt(long position) => Log.Newest - position >= _capacity;

@@ -14,6 +14,9 @@ internal struct Ring<T>
     /// <summary>The node that follows <paramref name="node"/>, or null at the end.</summary>
     public readonly T? After(T node) => node.Next == First ? null : Unsafe.As<T>(node.Next);
 
+    /// <summary>The node that precedes <paramref name="node"/>, or null at the start.</summary>
+    public readonly T? Before(T node) => node == First ? null : Unsafe.As<T>(node.Previous);
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(T node)
     {
