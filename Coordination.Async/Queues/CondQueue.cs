@@ -37,6 +37,9 @@ public sealed partial class CondQueue<T>
 {
     private readonly MatchingQueue<T> _queue;
 
+    // Made on first use. There is only one, as selectors leave a wait on each reader that they have been given.
+    private QueueChannel<T>? _channel;
+
     /// <summary>Creates an empty queue.</summary>
     public CondQueue(QueueOptions<T>? options = null) => _queue = new MatchingQueue<T>(options);
 
@@ -163,7 +166,15 @@ public sealed partial class CondQueue<T>
     /// The view and the queue share their items, and completing either completes both. The view throws what a channel throws, such as
     /// <see cref="ChannelClosedException"/>. Its <c>ReadAsync</c> and <c>WriteAsync</c> allocate when they have to wait.
     /// </remarks>
-    public Channel<T> AsChannel() => new QueueChannel<T>(this);
+    public Channel<T> AsChannel()
+    {
+        if (Volatile.Read(ref _channel) is null)
+        {
+            Interlocked.CompareExchange(ref _channel, new QueueChannel<T>(this), null);
+        }
+
+        return _channel!;
+    }
 
     /// <summary>Drops the stored items, through <see cref="QueueOptions{T}.OnDropped"/>. Takers go on waiting, and adds that waited for room are admitted.</summary>
     /// <returns>The number of items dropped.</returns>

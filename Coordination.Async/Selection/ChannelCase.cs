@@ -34,9 +34,9 @@ internal sealed class ChannelCase<T, TResult>(Selection owner, ChannelReader<T> 
                 wait.GetResult();
             }
         }
-        else if (reader.TryRead(out var item))
+        else if (Uninterrupted.Get(reader, static reader => reader.TryRead(out var item) ? new Maybe<T>(item) : default) is { HasValue: true } read)
         {
-            _item = new Maybe<T>(item);
+            _item = read;
             TryClaim();
         }
     }

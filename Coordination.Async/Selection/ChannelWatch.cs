@@ -8,6 +8,7 @@ namespace Coordination.Async;
 /// <remarks>
 /// A <c>WaitToReadAsync</c> that is cancelled may stay in the channel's list until the next write. So all selectors share one watch for
 /// each channel. It makes at most one such call at a time, never cancels it, and refers to no selector that is not waiting.
+/// It remembers no answer: a completed channel says so again, and one call that failed must not end the channel for later selectors.
 /// </remarks>
 internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
 {
@@ -19,8 +20,6 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
     // Guarded by the gate. While _isAsking is true, _answer belongs to the thread that set it, and then to the continuation.
     private bool _isAsking;
     private ValueTask<bool> _answer;
-    private bool _isCompleted;
-    private ExceptionDispatchInfo? _error;
 
     private ChannelWatch(ChannelReader<T> reader)
         : base(nameof(ChannelReader<>), options: null) => (_reader, _onAnswered) = (reader, () => Dispatcher.Post(this));
@@ -34,11 +33,6 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
         bool mustAsk;
         using (Gate.Enter())
         {
-            if (_isCompleted)
-            {
-                return StartedWait.Failed(Completed());
-            }
-
             (wait, mustAsk, _isAsking) = (Park(limit), !_isAsking, true);
         }
 
@@ -50,8 +44,9 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
         return wait;
     }
 
-    /// <summary>Passes the channel's answer on to the waiters.</summary>
-    public void Execute()
+    public void Execute() => PassOnAnswer(hasWaited: true);
+
+    private void PassOnAnswer(bool hasWaited)
     {
         var (answer, isOpen, error) = (_answer, false, default(ExceptionDispatchInfo));
         _answer = default;
@@ -59,23 +54,30 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
         {
             isOpen = answer.Result;
         }
+        catch (OperationCanceledException) when (hasWaited && !_reader.Completion.IsCompleted)
+        {
+            // A single-reader channel cancels a waiting call when its user makes another, and is then still open.
+            isOpen = true;
+        }
+        catch (ChannelClosedException) when (_reader.Completion.Status == TaskStatus.RanToCompletion)
+        {
+            // A single-reader channel reports a clean end like this if its user's ReadAsync was waiting too.
+        }
         catch (Exception failure)
         {
-            // A single-reader channel cancels this call when its user makes another, and is then still open.
-            isOpen = failure is OperationCanceledException && !_reader.Completion.IsCompleted;
-            error = isOpen ? null : ExceptionDispatchInfo.Capture(failure);
+            error = ExceptionDispatchInfo.Capture(failure);
         }
 
         using (Gate.Enter())
         {
-            (_isAsking, _isCompleted, _error) = (false, !isOpen, error);
+            _isAsking = false;
             if (isOpen)
             {
                 WakeAll();
             }
             else
             {
-                FailAll(Completed);
+                FailAllAsCompleted(error);
             }
         }
     }
@@ -84,8 +86,8 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
     {
         try
         {
-#pragma warning disable CA2012 // Execute consumes it, once.
-            _answer = _reader.WaitToReadAsync();
+#pragma warning disable CA2012 // PassOnAnswer consumes it, once.
+            _answer = Uninterrupted.Get(_reader, static reader => reader.WaitToReadAsync());
 #pragma warning restore CA2012
         }
         catch (Exception error)
@@ -95,7 +97,7 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
 
         if (_answer.IsCompleted)
         {
-            Execute();
+            PassOnAnswer(hasWaited: false);
         }
         else
         {
@@ -103,5 +105,5 @@ internal sealed class ChannelWatch<T> : WaitQueue, IThreadPoolWorkItem
         }
     }
 
-    private SourceCompletedException Completed() => new("The channel has been completed.", _error, Gate);
+    private void FailAllAsCompleted(ExceptionDispatchInfo? error) => FailAll(() => new SourceCompletedException("The channel has been completed.", error, Gate));
 }

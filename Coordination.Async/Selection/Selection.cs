@@ -38,6 +38,9 @@ internal sealed class Selection : WaitQueue
         Withdrawing,
         Withdrawn,
 
+        /// <summary>A restart has been posted. No case is parked, so the selector's own wait may take the claim.</summary>
+        RestartDue,
+
         /// <summary>As Enlisting, but the selector's own wait is parked. It must not take the claim until the cases have been enlisted.</summary>
         Restarting,
 
@@ -162,6 +165,11 @@ internal sealed class Selection : WaitQueue
 
     private void Restart()
     {
+        using (Gate.Enter())
+        {
+            _stage = Stage.Restarting;
+        }
+
         var parked = EnlistAll();
         using (Gate.Enter())
         {
@@ -211,7 +219,7 @@ internal sealed class Selection : WaitQueue
         {
             if (reason == Outcome.Pending)
             {
-                _stage = Stage.Restarting;
+                _stage = Stage.RestartDue;
                 Gate.Defer(_restart ??= new RoundRestart(this));
                 return;
             }
