@@ -6,7 +6,6 @@ namespace Coordination.Async;
 internal sealed class ChannelSignals(WaitQueue queue)
 {
     private readonly DeferredTask<bool> _completion = new();
-    private bool _isDrained;
 
     /// <summary>The calls of <c>WaitToReadAsync</c>.</summary>
     public WaitQueue Readers { get; } = new(queue, sharesGate: true);
@@ -32,13 +31,13 @@ internal sealed class ChannelSignals(WaitQueue queue)
     }
 
     /// <summary>The queue has been completed, and its last item has gone.</summary>
+    /// <remarks>Each call ends <see cref="Completion"/> if need be, as a reader that the first call woke may ask for it before that call has.</remarks>
     public void OnDrained(ExceptionDispatchInfo? error)
     {
         queue.Gate.AssertHeld();
-        if (!_isDrained)
+        Answer(Readers, answer: false, error);
+        if (!Completion.IsCompleted)
         {
-            _isDrained = true;
-            Answer(Readers, answer: false, error);
             queue.Gate.Defer(new Ending(_completion, error?.SourceException));
         }
     }

@@ -54,7 +54,7 @@ internal sealed partial class MatchingQueue<T>
 
             if (IsCompleted)
             {
-                return Error is null ? new StartedWait<bool>(false) : StartedWait<bool>.Failed(Error.SourceException);
+                return Error is null ? new StartedWait<bool>(false) : StartedWait<bool>.Failed(Error);
             }
 
             var signals = GetSignals();

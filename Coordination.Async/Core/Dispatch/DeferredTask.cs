@@ -1,7 +1,7 @@
 namespace Coordination.Async;
 
 /// <summary>A task that the library completes. Its awaiters never run on the stack that completes it, and stay inside a simulation.</summary>
-/// <remarks>Complete it once, outside every gate.</remarks>
+/// <remarks>Complete it outside every gate. The first outcome stands.</remarks>
 internal sealed class DeferredTask<T>
 {
     private readonly SimulationScheduler? _simulation = SimulationScheduler.Current;
@@ -9,7 +9,7 @@ internal sealed class DeferredTask<T>
 
     public Task<T> Task => _source.Task;
 
-    public void Succeed(T result) => End(() => _source.SetResult(result));
+    public void Succeed(T result) => End(() => _source.TrySetResult(result));
 
     public void Cancel(CancellationToken token) => End(() => _source.TrySetCanceled(token));
 
@@ -17,7 +17,7 @@ internal sealed class DeferredTask<T>
     /// <param name="isObserved">Whether the errors reach the user in another way too, so that the task may be dropped.</param>
     public void Fail(IEnumerable<Exception> errors, bool isObserved) => End(() =>
     {
-        _source.SetException(errors);
+        _source.TrySetException(errors);
         _ = isObserved ? Task.Exception : null;
     });
 

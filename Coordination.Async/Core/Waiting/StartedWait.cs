@@ -1,3 +1,4 @@
+using System.Runtime.ExceptionServices;
 using System.Threading.Tasks.Sources;
 
 namespace Coordination.Async;
@@ -42,6 +43,9 @@ internal readonly struct StartedWait<T>
 
     public static StartedWait<T> Failed(Exception error) => EndedAtOnce(Outcome.Failed, error);
 
+    /// <inheritdoc cref="Waiter.Fail(ExceptionDispatchInfo)"/>
+    public static StartedWait<T> Failed(ExceptionDispatchInfo error) => EndedAtOnce(Outcome.Failed, error);
+
     public static StartedWait<T> Cancelled(in WaitLimit limit) => EndedAtOnce(Outcome.Cancelled, new OperationCanceledException(limit.Token));
 
     public ValueTask<T> AsValueTask() => _source is null ? new(_result) : new(_source, _version);
@@ -70,7 +74,7 @@ internal readonly struct StartedWait<T>
     /// <summary>The result of a wait that succeeded at once.</summary>
     public T Result => _result;
 
-    private static StartedWait<T> EndedAtOnce(Outcome outcome, Exception error)
+    private static StartedWait<T> EndedAtOnce(Outcome outcome, object error)
     {
         var waiter = Pool<Waiter<T>>.Rent();
         waiter.EndAtOnce(outcome, error);
