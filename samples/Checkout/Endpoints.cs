@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Text.Json;
 using Coordination.Async;
+using Coordination.Async.AspNetCore;
 
 namespace Checkout;
 
@@ -13,21 +14,24 @@ internal static class Endpoints
     public static void MapCheckout(this WebApplication app)
     {
         app.MapGet("/", () => Results.Stream(typeof(Endpoints).Assembly.GetManifestResourceStream("index.html")!, "text/html; charset=utf-8"));
-        app.MapGet("/ready", WaitUntilReady);
-        app.MapGet("/payments/{id?}", WaitForPayment);
-        app.MapPost("/payments/{id?}", AcceptPayment);
-        app.MapMethods("/payments/{**rest}", ["GET", "POST"], () => BadRequest("Write a slash in an id as %2F, or use /payments?id=."));
-        app.MapGet("/reviews/next", WaitForReview);
-        app.MapPost("/worker/pause", (Worker worker, CancellationToken token) => worker.SetPausedAsync(true, token));
-        app.MapPost("/worker/resume", (Worker worker, CancellationToken token) => worker.SetPausedAsync(false, token));
-        app.MapGet("/status", (StatusBoard board, CancellationToken token) => TypedResults.ServerSentEvents(board.WatchAsync(token)));
-        app.MapGet("/waiters", ListWaiters);
+
+        // Otherwise the host would sit out every long poll when it stops.
+        var routes = app.MapGroup("").EndWaitsOnShutdown();
+        routes.MapGet("/ready", WaitUntilReady);
+        routes.MapGet("/payments/{id?}", WaitForPayment);
+        routes.MapPost("/payments/{id?}", AcceptPayment);
+        routes.MapMethods("/payments/{**rest}", ["GET", "POST"], () => BadRequest("Write a slash in an id as %2F, or use /payments?id=."));
+        routes.MapGet("/reviews/next", WaitForReview);
+        routes.MapPost("/worker/pause", (Worker worker, CancellationToken token) => worker.SetPausedAsync(true, token));
+        routes.MapPost("/worker/resume", (Worker worker, CancellationToken token) => worker.SetPausedAsync(false, token));
+        routes.MapGet("/status", (StatusBoard board, CancellationToken token) => TypedResults.ServerSentEvents(board.WatchAsync(token)));
+        routes.MapGet("/waiters", ListWaiters);
 
         // The page waits on these, which leave the browser's few HTTP connections free.
-        app.MapGet("/sockets/status", (HttpContext context, StatusBoard board) => PageSockets.StreamAsync(context, board.WatchAsync));
-        app.MapGet("/sockets/payments", (HttpContext context, string? timeout, PaymentDesk desk) =>
+        routes.MapGet("/sockets/status", (HttpContext context, StatusBoard board) => PageSockets.StreamAsync(context, board.WatchAsync));
+        routes.MapGet("/sockets/payments", (HttpContext context, string? timeout, PaymentDesk desk) =>
             PageSockets.AnswerAsync(context, token => WaitForPayment(context.Request, timeout, desk, token)));
-        app.MapGet("/sockets/reviews/next", (HttpContext context, string? min, string? timeout, PaymentDesk desk) =>
+        routes.MapGet("/sockets/reviews/next", (HttpContext context, string? min, string? timeout, PaymentDesk desk) =>
             PageSockets.AnswerAsync(context, token => WaitForReview(min, timeout, desk, token)));
     }
 

@@ -25,7 +25,6 @@ try
 
     // Reading the options now reports a wrong setting before the app listens.
     _ = app.Services.GetRequiredService<IOptions<CheckoutOptions>>().Value;
-    app.UseMiddleware<EndWaitsOnShutdown>();
     app.UseWebSockets();
     app.MapCheckout();
     if (demo)
