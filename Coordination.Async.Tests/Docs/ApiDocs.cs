@@ -2,6 +2,7 @@ using System.Reflection;
 using System.Text.RegularExpressions;
 using System.Xml.Linq;
 using System.Xml.XPath;
+using Coordination.Async.AspNetCore;
 using Coordination.Async.Hosting;
 using Coordination.Async.Redis;
 using Coordination.Async.Rpc;
@@ -14,7 +15,7 @@ namespace Coordination.Async.Tests;
 /// <summary>The public API of every package, with the XML docs that ship beside it.</summary>
 public static partial class ApiDocs
 {
-    private static readonly Assembly[] Packages = [.. new[] { typeof(Trigger), typeof(Simulation), typeof(Coordinator), typeof(RedisCoordinator), typeof(RpcServer) }.Select(type => type.Assembly)];
+    private static readonly Assembly[] Packages = [.. new[] { typeof(Trigger), typeof(Simulation), typeof(Coordinator), typeof(RedisCoordinator), typeof(RpcServer), typeof(ShutdownExtensions) }.Select(type => type.Assembly)];
 
     private static readonly Dictionary<string, XElement> Members = Packages
         .SelectMany(package => XDocument.Load(Path.ChangeExtension(package.Location, ".xml"), LoadOptions.PreserveWhitespace).Descendants("member"))

@@ -9,6 +9,7 @@ public abstract class ApiExample : IAsyncDisposable
 {
     public const string Usings = """
         global using Coordination.Async;
+        global using Coordination.Async.AspNetCore;
         global using Coordination.Async.Hosting;
         global using Coordination.Async.Redis;
         global using Coordination.Async.Rpc;

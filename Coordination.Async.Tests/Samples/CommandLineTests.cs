@@ -13,6 +13,7 @@ public sealed class CommandLineTests
     [TestCase("Checkout", "--Logging:LogLevel:Default=Loud", "must be one of Trace")]
     [TestCase("Checkout", "-polls=5", "--polls=5")]
     [TestCase("Checkout", "--urls http://127.0.0.1:99999", "--urls takes addresses")]
+    [TestCase("Jobs", "--urls 127.0.0.1", "--urls takes addresses")]
     [TestCase("Rpc", "--urls 127.0.0.1", "--urls takes addresses")]
     [TestCase("Rpc", "--grpc-port abc", "--grpc-port must be a port")]
     [TestCase("Rpc", "--call 127.0.0.1", "--call takes one address")]
@@ -20,7 +21,7 @@ public sealed class CommandLineTests
     public async Task A_wrong_flag_is_explained(string sample, string arguments, string message) => (await FailAsync(sample, arguments)).Should().Contain(message);
 
     [Test]
-    public async Task A_port_in_use_is_explained([Values("Checkout", "Rpc")] string sample)
+    public async Task A_port_in_use_is_explained([Values("Checkout", "Jobs", "Rpc")] string sample)
     {
         using var taken = new TcpListener(IPAddress.Loopback, 0);
         taken.Start();
