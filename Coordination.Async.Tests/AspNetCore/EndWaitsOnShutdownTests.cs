@@ -94,6 +94,20 @@ public sealed class EndWaitsOnShutdownTests(HttpProtocols protocol)
     }
 
     [Test]
+    public async Task A_handler_that_answers_long_after_stopping_began_sends_all_of_it()
+    {
+        App.MapGet("/", () =>
+        {
+            App.Lifetime.StopApplication();
+            _site.Clock.Advance(TimeSpan.FromSeconds(20));
+            return WaitingController.Numbers;
+        }).EndWaitsOnShutdown();
+        await _site.StartAsync();
+
+        (await _site.Http.GetFromJsonAsync<int[]>("/").Soon()).Should().Equal(WaitingController.Numbers);
+    }
+
+    [Test]
     public async Task A_file_or_bytes_are_sent_whole([Values("/file", "/bytes")] string path)
     {
         var file = typeof(Trigger).Assembly.Location;
@@ -225,12 +239,12 @@ public sealed class EndWaitsOnShutdownTests(HttpProtocols protocol)
     }
 
     [Test]
-    public async Task A_client_that_never_reads_holds_up_shutdown_for_five_seconds()
+    public async Task A_client_that_never_reads_holds_up_shutdown_for_five_seconds([Values] bool hasToken)
     {
         App.MapGet("/", async context =>
         {
             await context.Response.Body.FlushAsync();
-            var write = context.Response.Body.WriteAsync(new byte[16 << 20], context.RequestAborted);
+            var write = context.Response.Body.WriteAsync(new byte[16 << 20], hasToken ? context.RequestAborted : default);
             _entered.Set();
             await write;
         }).EndWaitsOnShutdown();

@@ -78,7 +78,7 @@ internal sealed class EventStream
     public ValueTask FlushAsync()
     {
         Writer.Commit();
-        var flush = _body.FlushAsync(_tokens.Writes);
+        var flush = _body.FlushAsync(_tokens.ForWrite(Ending));
         if (!flush.IsCompletedSuccessfully)
         {
             return WaitForClientAsync(flush);

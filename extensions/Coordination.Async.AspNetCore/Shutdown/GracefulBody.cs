@@ -20,7 +20,7 @@ internal sealed class GracefulBody(IHttpResponseBodyFeature inner, RequestTokens
 
     // With no token, the server's own implementation would use the request token.
     public Task SendFileAsync(string path, long offset, long? count, CancellationToken cancellationToken = default) =>
-        inner.SendFileAsync(path, offset, count, cancellationToken.CanBeCanceled ? tokens.ForWrite(cancellationToken) : tokens.Writes);
+        inner.SendFileAsync(path, offset, count, tokens.ForWrite(cancellationToken.CanBeCanceled ? cancellationToken : tokens.Waits));
 
     public Task CompleteAsync() => inner.CompleteAsync();
 

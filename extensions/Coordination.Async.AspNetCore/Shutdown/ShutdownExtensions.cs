@@ -27,8 +27,8 @@ public static class ShutdownExtensions
     /// that ends cleanly. A request that arrives after stopping began runs with a token that is already cancelled.
     /// </para>
     /// <para>
-    /// Writes to the response get five seconds more, so a handler that has its answer still sends it. A client that blocks a write for
-    /// longer is disconnected. Applying this twice is the same as once.
+    /// Writing the response gets five seconds more, counted from the first write if that is later, so a handler that has its answer still
+    /// sends it. A client that blocks a write for longer is disconnected. Applying this twice is the same as once.
     /// </para>
     /// </remarks>
     /// <typeparam name="TBuilder">The type of the builder.</typeparam>
