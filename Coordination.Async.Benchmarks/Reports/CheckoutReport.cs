@@ -56,7 +56,6 @@ internal static class CheckoutReport
         builder.Services.AddSingleton(TimeProvider.System).AddSingleton<StatusBoard>().AddSingleton<Worker>().AddSingleton(new Trigger());
         builder.Services.AddSingleton(typeof(PaymentDesk), desk == Desks[0] ? typeof(PaymentDesk) : typeof(DictionaryDesk));
         await using var app = builder.Build();
-        app.UseMiddleware<EndWaitsOnShutdown>();
         app.MapCheckout();
         app.MapGet("/allocated", () => GC.GetTotalAllocatedBytes(precise: true));
         await app.StartAsync();
