@@ -42,6 +42,7 @@ public static partial class Scenes
         },
         ["Upgrade"] = Upgrading,
         ["KeyedLock"] = KeyLocking,
+        ["LockAll"] = LockingAll,
         ["SemaphoreLock"] = clock => Borrowing(clock, 1, semaphore => accept => Forms(semaphore.LockAsync, semaphore.LockAsync, semaphore.TryLockAsync, accept)),
         ["SemaphoreLockMany"] = clock => Borrowing(clock, 3, semaphore => accept => Forms(
             token => semaphore.LockManyAsync(3, token),
@@ -86,6 +87,27 @@ public static partial class Scenes
             {
                 holder = handle;
                 return !locks.TryLock("a", out _);
+            }),
+            Serve = () => holder.Dispose(),
+            WaiterCount = () => locks.WaiterCount,
+            UserCode = code,
+        };
+    }
+
+    private static Scene LockingAll(TimeProvider clock)
+    {
+        KeyedLock<string> locks = null;
+        var code = new UserCode(UserCodeKind.Comparer, () => locks.TryLock("d", out _));
+        locks = new(Comparer<string>(clock, code), Options(clock));
+        string[] keys = ["a", "b", "a", "c"];
+        var holder = locks.LockAllAsync(["c", "b"]).Now();
+        return new()
+        {
+            Primitive = locks,
+            Prepare = Forms<LockHandle>(token => locks.LockAllAsync(keys, token), (timeout, token) => locks.LockAllAsync(keys, timeout, token), (timeout, token) => locks.TryLockAllAsync(keys, timeout, token), handle =>
+            {
+                holder = handle;
+                return !locks.TryLock("a", out _) && !locks.TryLock("b", out _) && !locks.TryLock("c", out _);
             }),
             Serve = () => holder.Dispose(),
             WaiterCount = () => locks.WaiterCount,

@@ -21,6 +21,25 @@ public static partial class Scenes
             (timeout, token) => queue.AwaitMatchingItemAsync(isMatch, static (item, state) => state(item), timeout, token),
             (timeout, token) => queue.TryAwaitMatchingItemAsync(isMatch, static (item, state) => state(item), timeout, token),
             IsSeven)),
+        ["TakeBatch"] = clock =>
+        {
+            var (queue, linger) = (new CondQueue<int>(QueueOptions(clock)), Timeout.InfiniteTimeSpan);
+            return new()
+            {
+                Primitive = queue,
+                Prepare = Forms(
+                    token => queue.TakeBatchAsync(2, linger, token),
+                    (timeout, token) => queue.TakeBatchAsync(2, linger, timeout, token),
+                    (timeout, token) => queue.TryTakeBatchAsync(2, linger, timeout, token),
+                    batch => batch is [7, 8]),
+                Serve = () =>
+                {
+                    queue.Add(7);
+                    queue.Add(8);
+                },
+                WaiterCount = () => queue.WaiterCount,
+            };
+        },
         ["Add"] = clock =>
         {
             var queue = new CondQueue<int>(QueueOptions(clock, capacity: 1));

@@ -1,3 +1,4 @@
+using System.Threading.Channels;
 using static Coordination.Async.Tests.Scene;
 
 namespace Coordination.Async.Tests;
@@ -23,6 +24,23 @@ public static partial class Scenes
             var code = new UserCode(UserCodeKind.Comparer, () => queue.Add(1, 7));
             queue = new(Comparer<int>(clock, code), QueueOptions(clock));
             return Selecting(clock, queue, selector => selector.OnItem(queue, 1, IsSeven), () => queue.Add(1, 7), () => queue.WaiterCount, code: code);
+        },
+        ["SelectSubscription"] = clock =>
+        {
+            var topic = new Topic<int>();
+            return Selecting(clock, topic, selector => selector.OnItem(topic.Subscribe(), IsSeven), () => topic.Publish(7), () => topic.WaiterCount, isEdge: true);
+        },
+        ["SelectChannel"] = clock =>
+        {
+            // Selectors on one channel are not served in order, so each gets its own. No rule has more than eight waits at once.
+            var (channels, made) = (new Channel<int>[8], 0);
+            return Selecting(
+                clock,
+                channels,
+                selector => selector.OnItem((channels[made++ % channels.Length] = Channel.CreateUnbounded<int>()).Reader, IsSeven),
+                () => Array.ForEach(channels, static channel => channel?.Writer.TryWrite(7)),
+                () => 0,
+                isEdge: true);
         },
         ["SelectEvent"] = clock =>
         {

@@ -42,11 +42,30 @@ public static partial class Scenes
                 Remembers = false,
             };
         },
-        ["Lazy"] = Creating,
+        ["Lazy"] = clock => Creating(Options(clock)),
+        ["LazyWithLifetime"] = clock => Creating(new LazyOptions<int> { Name = clock is null ? null : Name, TimeProvider = clock, Lifetime = _ => Minute }),
+        ["SingleFlight"] = Flying,
     };
 
+    /// <summary>A run ends some time after its work does, so each offer moves on to a new key, which is the source of that run's result.</summary>
+    private static Scene Flying(TimeProvider clock)
+    {
+        var (flights, key, code) = (new SingleFlight<TaskCompletionSource<int>, int>(null, Options(clock)), new TaskCompletionSource<int>(), new UserCode(UserCodeKind.Creator));
+        Func<TaskCompletionSource<int>, CancellationToken, Task<int>> work = (source, _) => code.Run() ? source.Task : null;
+        return new()
+        {
+            Primitive = flights,
+            Prepare = Forms(token => flights.RunAsync(key, work, token), (timeout, token) => flights.RunAsync(key, work, timeout, token), (timeout, token) => flights.TryRunAsync(key, work, timeout, token), IsSeven),
+            Serve = () => Interlocked.Exchange(ref key, new()).SetResult(7),
+            WaiterCount = () => flights.WaiterCount,
+            UserCode = code,
+            ServesAll = true,
+            Remembers = false,
+        };
+    }
+
     /// <summary>A value is created only once, so each offer leaves a new lazy behind.</summary>
-    private static Scene Creating(TimeProvider clock)
+    private static Scene Creating(PrimitiveOptions options)
     {
         var code = new UserCode(UserCodeKind.Creator);
         var (lazy, value) = Next();
@@ -69,7 +88,7 @@ public static partial class Scenes
         (AsyncLazy<int>, TaskCompletionSource<int>) Next()
         {
             var source = new TaskCompletionSource<int>();
-            return (new AsyncLazy<int>(_ => code.Run() ? source.Task : null, Options(clock)), source);
+            return (new AsyncLazy<int>(_ => code.Run() ? source.Task : null, options), source);
         }
     }
 }

@@ -10,12 +10,11 @@ public static partial class Scenes
     private static readonly Func<int, bool> IsSeven = item => item == 7;
 
     private static readonly Dictionary<string, Func<TimeProvider, Scene>> All =
-        new[] { OfLocks(), OfConditions(), OfSignals(), OfQueues(), OfState(), OfSelection(), OfLifetimes() }.SelectMany(family => family).ToDictionary();
+        new[] { OfLocks(), OfConditions(), OfSignals(), OfQueues(), OfTopics(), OfState(), OfSelection(), OfLifetimes() }.SelectMany(family => family).ToDictionary();
 
     public static IEnumerable<TestFixtureData> EachInEveryForm => In(Form.Plain, Form.Timed, Form.Try);
 
-    /// <summary>A lease is a class, and resolving or creating runs tasks.</summary>
-    public static IEnumerable<TestFixtureData> EachWithNoClassResult => EachInEveryForm.Where(data => data.Arguments[0] is not ("RefCount" or "Lazy"));
+    public static IEnumerable<TestFixtureData> EachWithNoClassResult => EachInEveryForm.Where(data => !Allocates((string)data.Arguments[0]));
 
     public static IEnumerable<TestFixtureData> EachWithATimeout => In(Form.Timed, Form.Try);
 
@@ -34,11 +33,14 @@ public static partial class Scenes
     /// <summary>With no options, a primitive makes its queue late, borrows it, or spreads it over stripes.</summary>
     public static IEnumerable<TestFixtureData> EachWithNoOptions => All.Keys.Select(name => new TestFixtureData(name + NoOptions, Form.Try));
 
-    public static IEnumerable<TestFixtureData> EachWithNoOptionsOrClassResult => EachWithNoOptions.Where(data => data.Arguments[0] is not ("RefCount" + NoOptions or "Lazy" + NoOptions));
+    public static IEnumerable<TestFixtureData> EachWithNoOptionsOrClassResult => EachWithNoOptions.Where(data => !Allocates(((string)data.Arguments[0])[..^NoOptions.Length]));
 
     public static bool HasOptions(string name) => !name.EndsWith(NoOptions, StringComparison.Ordinal);
 
     public static Scene Make(string name, TimeProvider clock) => HasOptions(name) ? All[name](clock) : All[name[..^NoOptions.Length]](null);
+
+    /// <summary>A lease is a class and a batch is an array, and resolving, creating or starting a flight runs tasks.</summary>
+    private static bool Allocates(string name) => name is "RefCount" or "Lazy" or "LazyWithLifetime" or "SingleFlight" or "TakeBatch";
 
     private static IEnumerable<TestFixtureData> In(params Form[] forms) => from name in All.Keys from form in forms select new TestFixtureData(name, form);
 
