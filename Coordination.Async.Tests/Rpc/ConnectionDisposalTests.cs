@@ -1,5 +1,4 @@
 using Coordination.Async.Rpc;
-using Coordination.Async.Tests.Distributed;
 using Grpc.Core;
 using Microsoft.Extensions.DependencyInjection;
 using RpcSample;

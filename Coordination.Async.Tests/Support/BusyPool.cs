@@ -1,4 +1,4 @@
-namespace Coordination.Async.Tests.Distributed;
+namespace Coordination.Async.Tests;
 
 /// <summary>Keeps every thread of the pool busy until it is disposed, so that nothing queued meanwhile can run.</summary>
 public sealed class BusyPool : IDisposable
