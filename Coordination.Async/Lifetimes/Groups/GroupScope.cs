@@ -16,15 +16,9 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
     private HashSet<Exception>? _known;
     private int _jobs = 1;
     private int _running;
-    private Cause _cancelledBy;
+    private bool _isCancelled;
+    private bool _hasCallerCancelled;
     private TokenLink _callerLink;
-
-    private enum Cause : byte
-    {
-        None,
-        Caller,
-        Group,
-    }
 
     public CancellationToken Token => _cancellation.Token;
 
@@ -62,7 +56,7 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
         using (_gate.Enter())
         {
             NoticeCallerToken();
-            CancelFor(Cause.Group);
+            CancelChildren();
         }
     }
 
@@ -81,7 +75,7 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
         {
             _completion.Fail(_failures, isObserved: false);
         }
-        else if (_cancelledBy == Cause.Caller)
+        else if (_hasCallerCancelled)
         {
             _completion.Cancel(callerToken);
         }
@@ -94,18 +88,20 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
     /// <summary>The caller's token may have other callbacks that run before this group's, and that already end the body or a child.</summary>
     private void NoticeCallerToken()
     {
-        if (callerToken.IsCancellationRequested)
+        if (_jobs > 0 && callerToken.IsCancellationRequested)
         {
-            CancelFor(Cause.Caller);
+            // Even if the group has cancelled itself first, or the caller would go on as if its token had not fired.
+            _hasCallerCancelled = true;
+            CancelChildren();
         }
     }
 
-    private void CancelFor(Cause cause)
+    private void CancelChildren()
     {
         _gate.AssertHeld();
-        if (_cancelledBy == Cause.None && _jobs > 0)
+        if (!_isCancelled && _jobs > 0)
         {
-            _cancelledBy = cause;
+            _isCancelled = true;
             Spawn(Job.Cancelling(_cancellation));
             Advance();
         }
@@ -115,7 +111,7 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
     private void Advance()
     {
         _gate.AssertHeld();
-        if (_cancelledBy != Cause.None && _queued.Count > 0)
+        if (_isCancelled && _queued.Count > 0)
         {
             Skip([.. _queued]);
             _queued.Clear();
@@ -172,11 +168,11 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
         using (_gate.Enter())
         {
             NoticeCallerToken();
-            errors.RemoveAll(error => error is OperationCanceledException && _cancelledBy != Cause.None);
+            errors.RemoveAll(error => error is OperationCanceledException && _isCancelled);
 
             // Whoever awaits a child that failed throws the same exception again.
             _failures.AddRange(errors.Where((_known ??= new HashSet<Exception>(SameObject.Comparer)).Add));
-            CancelFor(Cause.Group);
+            CancelChildren();
             return errors.Count == 0 ? null : errors;
         }
     }

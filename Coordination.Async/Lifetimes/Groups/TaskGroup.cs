@@ -72,6 +72,6 @@ public sealed class TaskGroup
         return child.Result;
     }
 
-    /// <summary>Cancels the children. <c>RunAsync</c> then ends normally, unless something fails. After the group has ended, it does nothing.</summary>
+    /// <summary>Cancels the children. <c>RunAsync</c> then ends normally, unless something fails or its own token is cancelled. After the group has ended, it does nothing.</summary>
     public void Cancel() => _scope.Cancel();
 }
