@@ -311,7 +311,7 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
 
         await ExpectAsync(response, "data: {\"petName\":\"b\"}\n\nid: end\n\n");
         (await _site.GetAsync(lastId: "end")).StatusCode.Should().Be(HttpStatusCode.NoContent);
-        (await TextAsync(await _site.GetAsync())).Should().Be("data: {\"petName\":\"b\"}\n\nid: end\n\n");
+        (await TextAsync(await _site.GetAsync())).Should().Be("id: end\ndata: {\"petName\":\"b\"}\n\n", "some browsers ignore an id that comes with no data");
     }
 
     [Test]
@@ -337,7 +337,7 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
 
         await _site.App.StopAsync().Soon();
 
-        (await TextAsync(response)).Should().Be("id: \n\ndata: 1\n\n");
+        (await TextAsync(response)).Should().Be("id: \ndata: 1\n\n");
         status.WaiterCount.Should().Be(0);
     }
 

@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Globalization;
+using System.Text;
 
 namespace Coordination.Async.AspNetCore;
 
@@ -26,6 +27,9 @@ internal sealed class EventWriter(IBufferWriter<byte> output)
 
     /// <inheritdoc cref="WriteId(ReadOnlySpan{byte})"/>
     public void WriteId(long id) => WriteId(Format(id, stackalloc byte[20]));
+
+    /// <param name="id">One of this package's own ids, which have no line break.</param>
+    public void WriteIdOfNextEvent(string id) => Write(Encoding.UTF8.GetBytes($"id: {id}\n"));
 
     /// <param name="count">The number of events missed, or null if that is not known.</param>
     /// <param name="id">The position after which the stream goes on.</param>

@@ -65,8 +65,15 @@ internal sealed class TopicResult<T>(Topic<T> topic) : IResult
                     WriteOpening();
                 }
 
-                WriteReady();
-                await stream.FlushAsync().ConfigureAwait(false);
+                try
+                {
+                    WriteReady();
+                }
+                finally
+                {
+                    // An event that cannot be serialized must not take the ones before it along.
+                    await stream.FlushAsync().ConfigureAwait(false);
+                }
             }
 
             try

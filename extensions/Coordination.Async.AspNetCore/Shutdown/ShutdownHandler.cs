@@ -13,7 +13,8 @@ internal sealed class ShutdownHandler(RequestDelegate next)
     private static void Answer(HttpContext context, KeyValuePair<string, StringValues>[] outerHeaders)
     {
         var response = context.Response;
-        if (!response.HasStarted)
+        var hasUnsentBody = !response.HasStarted && response.BodyWriter is { CanGetUnflushedBytes: true, UnflushedBytes: > 0 };
+        if (!response.HasStarted && !hasUnsentBody)
         {
             // The handler's headers describe an answer that it never gave. Those of the middleware around it still hold.
             response.Clear();
@@ -25,9 +26,9 @@ internal sealed class ShutdownHandler(RequestDelegate next)
             response.StatusCode = StatusCodes.Status503ServiceUnavailable;
             response.Headers.RetryAfter = RetryAfterSeconds;
         }
-        else if (response.ContentLength > 0)
+        else if (hasUnsentBody || response.ContentLength > 0)
         {
-            // A body that is shorter than it promised has no clean end, and the server would log that as an error.
+            // Bytes that have been written cannot be taken back. Nor has a body that is shorter than it promised a clean end.
             context.Abort();
         }
     }
