@@ -9,24 +9,19 @@ namespace Coordination.Async.Tests.AspNetCore;
 public sealed class InterruptedWriteTests
 {
     [Test]
-    public async Task The_events_before_one_that_cannot_be_serialized_are_sent()
+    public async Task An_event_that_cannot_be_serialized_is_logged_and_missed_and_the_others_are_sent()
     {
         await using var site = new Site();
         var topic = new Topic<double>(new() { Replay = 10 });
-        Array.ForEach([1, 2, double.NaN], topic.Publish);
+        Array.ForEach([1, double.NaN, 3], topic.Publish);
+        topic.Complete();
         site.App.MapGet("/", () => topic.ToServerSentEvents());
         await site.StartAsync();
 
         using var response = await site.GetAsync();
-        using var lines = new StreamReader(await response.Content.ReadAsStreamAsync());
-        var seen = new List<string>();
-        while (seen is not [.., "id: 2"])
-        {
-            seen.Add(await lines.ReadLineAsync().Soon() ?? throw new EndOfStreamException());
-        }
 
-        seen.Should().ContainInOrder("data: 1", "data: 2");
-        await site.TakeErrorAsync();
+        (await response.Content.ReadAsStringAsync().Soon()).Should().Be("id: 0\n\ndata: 1\nid: 1\n\nevent: missed\ndata: 1\nid: 2\n\ndata: 3\nid: 3\n\n");
+        (await site.TakeErrorAsync()).ToString().Should().Contain("Event 2");
     }
 
     [Test]

@@ -238,17 +238,17 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     }
 
     [Test]
-    public async Task An_event_that_cannot_be_serialized_fails_the_request()
+    public async Task A_value_that_cannot_be_serialized_fails_the_request()
     {
-        var topic = new Topic<double>();
-        await ServeAsync(topic.ToServerSentEvents());
+        var status = new Watched<double>(1);
+        await ServeAsync(status.ToServerSentEvents());
         using var response = await _site.GetAsync();
 
-        topic.Publish(double.NaN);
+        status.Set(double.NaN);
 
         await Throws<HttpRequestException>(response.Content.ReadAsStringAsync());
         await _site.TakeErrorAsync();
-        topic.SubscriberCount.Should().Be(0);
+        status.WaiterCount.Should().Be(0);
     }
 
     [Test]

@@ -31,7 +31,7 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
     /// <summary>Whether the gate of its last wait is running a predicate or comparer.</summary>
     public bool IsBehindUserCode => _gate is { IsRunningUserCode: true };
 
-    /// <summary>Whether another case on the same source has already thrown that source's completion error, which is thrown only once.</summary>
+    /// <summary>Whether a case on the same source has already thrown that source's completion error, which is thrown only once.</summary>
     public bool SourceErrorWasThrown { get; set; }
 
     /// <summary>Whether each round must first try every case without parking.</summary>
@@ -39,6 +39,9 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
 
     /// <summary>Whether its winning the claim means only that the round should start again.</summary>
     public virtual bool RestartsRound => false;
+
+    /// <summary>Whether its source has been disposed, so that the failure it has just met would come in every round.</summary>
+    protected virtual bool IsSourceGone => false;
 
     protected Selection Owner => owner;
 
@@ -117,7 +120,8 @@ internal abstract class SelectCase(Selection owner, WaitQueue? source) : WaitObs
         }
         else if (TryClaim())
         {
-            (_failure, HasDroppedOut) = (completion?.Cause ?? ExceptionDispatchInfo.Capture(error), completion is not null);
+            (_failure, HasDroppedOut) = (completion?.Cause ?? ExceptionDispatchInfo.Capture(error), completion is not null || IsSourceGone);
+            SourceErrorWasThrown |= completion is not null;
         }
     }
 }

@@ -255,7 +255,7 @@ internal sealed class Selection : WaitQueue
         for (var i = _cases.Count - 1; i >= 0; i--)
         {
             _first = _cases[i] == winner ? i + 1 : _first;
-            _cases[i].SourceErrorWasThrown |= hasFailed && winner is { HasDroppedOut: true, Source: not null } && winner.Source == _cases[i].Source;
+            _cases[i].SourceErrorWasThrown |= hasFailed && winner is { HasDroppedOut: true, SourceErrorWasThrown: true } && winner.Source == _cases[i].Source;
             if (_cases[i].HasDroppedOut)
             {
                 _cases.RemoveAt(i);

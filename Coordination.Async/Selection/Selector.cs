@@ -64,13 +64,16 @@ public sealed class Selector<TResult>
     }
 
     /// <summary>Adds a case that takes the next event of <paramref name="subscription"/>.</summary>
-    /// <remarks>If events were missed, the selector's wait throws <see cref="LaggedException"/> as a take would, and the case stays.</remarks>
+    /// <remarks>
+    /// If events were missed, the selector's wait throws <see cref="LaggedException"/> as a take would, and the case stays. Once the subscription
+    /// is disposed, one wait throws <see cref="ObjectDisposedException"/>, and the case drops out.
+    /// </remarks>
     [OverloadResolutionPriority(-1)]
     public Selector<TResult> OnItem<T>(Subscription<T> subscription, Func<T, TResult> handle)
     {
         ArgumentNullException.ThrowIfNull(subscription);
         var cursor = subscription.Cursor;
-        return On(cursor.Queue, (in limit) => cursor.Queue.BeginTake(cursor, limit), handle);
+        return On(cursor.Queue, (in limit) => cursor.Queue.BeginTake(cursor, limit), handle, () => cursor.IsClosed);
     }
 
     /// <summary>Adds a case that reads an item from a channel. It reads only when it wins, even if others read the same channel.</summary>
@@ -183,10 +186,10 @@ public sealed class Selector<TResult>
         return new StartedWait<TResult>(waiter, waiter.Version);
     }
 
-    private Selector<TResult> On<T>(WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
+    private Selector<TResult> On<T>(WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle, Func<bool>? isSourceGone = null)
     {
         ArgumentNullException.ThrowIfNull(handle);
-        _selection.Add(new ValueCase<T, TResult>(_selection, source, begin, handle));
+        _selection.Add(new ValueCase<T, TResult>(_selection, source, begin, handle, isSourceGone));
         return this;
     }
 

@@ -3,10 +3,12 @@ using System.Threading.Tasks.Sources;
 namespace Coordination.Async;
 
 /// <summary>A case that wins a value, and keeps it until its handler runs.</summary>
-internal sealed class ValueCase<T, TResult>(Selection owner, WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle)
+internal sealed class ValueCase<T, TResult>(Selection owner, WaitQueue source, BeginWait<T> begin, Func<T, TResult> handle, Func<bool>? isSourceGone = null)
     : SelectCase(owner, source), IHandler<TResult>
 {
     private T _value = default!;
+
+    protected override bool IsSourceGone => isSourceGone?.Invoke() ?? false;
 
     public TResult Handle()
     {

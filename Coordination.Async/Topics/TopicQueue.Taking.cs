@@ -133,7 +133,7 @@ internal sealed partial class TopicQueue<T>
         return BeginTake(cursor, limit.Start(Clock));
     }
 
-    private ObjectDisposedException Disposed() => new($"A subscription to {Description}");
+    private ObjectDisposedException Disposed() => new($"A subscription to {Description}", "The subscription was disposed, by Dispose or by leaving its ReadAllAsync loop.");
 
     private InvalidOperationException InUse() =>
         new($"A subscription to {Description} has one take at a time, and another is waiting. Give each consumer a subscription of its own.");
@@ -149,7 +149,7 @@ internal sealed partial class TopicQueue<T>
         }
 
         return missed == 0 || _policy == LagPolicy.Skip ? null : new LaggedException(
-            $"A subscriber of {Description} has missed {missed} events, which are no longer kept. Take again to go on, or raise Capacity or Replay.", missed);
+            $"A subscriber of {Description} has missed {missed} of its events. Take again to go on, or raise Capacity or Replay.", missed);
     }
 
     /// <summary>The cursor must have no gap, and must have been seen behind the last event.</summary>

@@ -65,15 +65,8 @@ internal sealed class TopicResult<T>(Topic<T> topic) : IResult
                     WriteOpening();
                 }
 
-                try
-                {
-                    WriteReady();
-                }
-                finally
-                {
-                    // An event that cannot be serialized must not take the ones before it along.
-                    await stream.FlushAsync().ConfigureAwait(false);
-                }
+                WriteReady();
+                await stream.FlushAsync().ConfigureAwait(false);
             }
 
             try
@@ -124,9 +117,10 @@ internal sealed class TopicResult<T>(Topic<T> topic) : IResult
                     writer.WriteMissed(gap, position);
                 }
 
-                if (next.TryGetValue(out var item))
+                if (next.TryGetValue(out var item) && !encoder.TryWrite(writer, item, ++position))
                 {
-                    encoder.Write(writer, item, ++position);
+                    // Ending the stream would not help: the client would come back for the same event.
+                    writer.WriteMissed(count: 1, position);
                 }
 
                 next = writer.Pending < BatchBytes ? TakeReady(subscription) : default;
