@@ -53,5 +53,6 @@ internal static class Catalog
         new TopicFullSpeed(),
         new Batches(),
         new SharedFlight(),
+        new FlightFromOneTask(),
     ];
 }

@@ -2,53 +2,34 @@ using System.Collections.Concurrent;
 
 namespace Coordination.Async.Benchmarks;
 
-/// <summary>One of 16 callers of a key gets the result of their shared run. The run ends when all of them have joined it.</summary>
-internal sealed class SharedFlight() : Row("Single flight, 16 callers", target: 1.5, byteBudget: 64)
+/// <summary>One of 16 tasks that ask for the same key gets the result of their shared run. The run ends when all of them have joined it.</summary>
+internal sealed class SharedFlight() : Row("Single flight, 16 callers", target: 1.5, tasks: 16, byteBudget: 64)
 {
-    private const int Callers = 16;
-
-    private readonly CancellationToken[] _tokens = [.. Enumerable.Range(0, Callers).Select(_ => Workers.NewToken())];
-    private TaskCompletionSource<int> _answer = new();
-
     public override IEnumerable<Contender> Contenders()
     {
-        Func<int, CancellationToken, Task<int>> work = (_, _) => _answer.Task;
-        var (ours, ourWaits) = (new SingleFlight<int, int>(), new ValueTask<int>[Callers]);
-        yield return Split(Ours, async (_, count, _) =>
+        var (ours, ourBackEnd) = (new SingleFlight<int, int>(), new BackEnd(Tasks));
+        Func<int, CancellationToken, Task<int>> work = ourBackEnd.FetchAsync;
+        yield return Split(Ours, async (_, count, token) =>
         {
-            for (var key = 0; key < count / Callers; key++)
+            for (var i = 0; i < count; i++)
             {
-                _answer = new(TaskCreationOptions.RunContinuationsAsynchronously);
-                for (var caller = 0; caller < Callers; caller++)
-                {
-                    ourWaits[caller] = ours.RunAsync(key, work, _tokens[caller]);
-                }
-
-                _answer.SetResult(key);
-                foreach (var wait in ourWaits)
-                {
-                    Expect(key, await wait);
-                }
+                var key = ourBackEnd.Key;
+                var wait = ours.RunAsync(key, work, token);
+                ourBackEnd.OnJoined();
+                Expect(key, await wait);
             }
         });
 
-        var (runs, theirWaits) = (new ConcurrentDictionary<int, Lazy<Task<int>>>(), new Task<int>[Callers]);
+        var (runs, theirBackEnd) = (new ConcurrentDictionary<int, Lazy<Task<int>>>(), new BackEnd(Tasks));
         Func<int, Lazy<Task<int>>> newRun = key => new(() => RunAndRemoveAsync(key));
-        yield return Split("Dictionary of Lazy", async (_, count, _) =>
+        yield return Split("Dictionary of Lazy", async (_, count, token) =>
         {
-            for (var key = 0; key < count / Callers; key++)
+            for (var i = 0; i < count; i++)
             {
-                _answer = new(TaskCreationOptions.RunContinuationsAsynchronously);
-                for (var caller = 0; caller < Callers; caller++)
-                {
-                    theirWaits[caller] = runs.GetOrAdd(key, newRun).Value.WaitAsync(_tokens[caller]);
-                }
-
-                _answer.SetResult(key);
-                foreach (var wait in theirWaits)
-                {
-                    Expect(key, await wait);
-                }
+                var key = theirBackEnd.Key;
+                var wait = runs.GetOrAdd(key, newRun).Value.WaitAsync(token);
+                theirBackEnd.OnJoined();
+                Expect(key, await wait);
             }
         });
 
@@ -56,12 +37,36 @@ internal sealed class SharedFlight() : Row("Single flight, 16 callers", target: 
         {
             try
             {
-                return await work(key, CancellationToken.None);
+                return await theirBackEnd.FetchAsync(key, CancellationToken.None);
             }
             finally
             {
                 runs.TryRemove(key, out _);
             }
         }
+    }
+
+    /// <summary>Answers for a key when all its callers have joined, and then moves on to the next key.</summary>
+    private sealed class BackEnd(int callers)
+    {
+        // For the present key and the one before, whose run may not have asked yet.
+        private readonly TaskCompletionSource<int>[] _answers = [NewAnswer(), NewAnswer()];
+        private int _joined;
+
+        public int Key { get; private set; }
+
+        public Task<int> FetchAsync(int key, CancellationToken token) => _answers[key & 1].Task;
+
+        public void OnJoined()
+        {
+            if (Interlocked.Increment(ref _joined) == callers)
+            {
+                var key = Key++;
+                (_joined, _answers[Key & 1]) = (0, NewAnswer());
+                _answers[key & 1].SetResult(key);
+            }
+        }
+
+        private static TaskCompletionSource<int> NewAnswer() => new(TaskCreationOptions.RunContinuationsAsynchronously);
     }
 }
