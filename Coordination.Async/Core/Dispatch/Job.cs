@@ -5,7 +5,7 @@ namespace Coordination.Async;
 /// <param name="work">The code.</param>
 /// <param name="settle">Gets the work's failure or null, outside the gate, and must not throw.</param>
 /// <param name="flow">The execution context to call it in, if any.</param>
-internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle, ExecutionContext? flow = null) : Resumable
+internal sealed class Job(string owner, Func<Task> work, Action<Exception?> settle, ExecutionContext? flow = null) : Node, IThreadPoolWorkItem
 {
     private Task? _task;
 
@@ -24,10 +24,9 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
         }
     }
 
-    public override void AfterGate() => Dispatcher.Wake(this);
+    public override void AfterGate() => Dispatcher.Post(this);
 
-    /// <summary>Calls the work, and runs again once its task has ended.</summary>
-    public override void Resume()
+    public void Execute()
     {
         Exception? failure = null;
         try
@@ -35,7 +34,7 @@ internal sealed class Job(string owner, Func<Task> work, Action<Exception?> sett
             _task ??= Call() ?? throw new InvalidOperationException($"A callback of {owner} returned null. Return a task.");
             if (!_task.IsCompleted)
             {
-                _task.ConfigureAwait(SimulationScheduler.IsSimulating).GetAwaiter().UnsafeOnCompleted(AfterGate);
+                Dispatcher.PostAfter(_task, Execute);
                 return;
             }
 

@@ -31,7 +31,7 @@ internal sealed class GroupScope(int maxConcurrency, CancellationToken callerTok
         {
             Record(task, failure);
             EndJob();
-        }).Resume();
+        }).Execute();
         return _completion.Task;
     }
 
