@@ -25,11 +25,16 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
     // The reader's group once that holds the lock. Set under the gate while the reader is parked, then used only by the thread that runs it.
     private WatcherGroup? _holdingGroup;
 
+    // The same as _turn.HasBegun. Reading it here spares each step in a group a cache miss.
+    private bool _hasTurn;
+
     public SnapshotWatcher(ChangeQueue changes, Func<T> snapshot, IEqualityComparer<T> comparer)
         : base(changes, pollRunsUserCode: true) =>
         (_changes, _snapshot, _comparer, _watchers, _turn) = (changes, snapshot, comparer, changes.Watchers, new(this, changes.Gate));
 
-    public override bool IsWaitingForChange => IsParked && !_turn.IsQueued;
+    public override bool IsWaitingForChange => IsParked && !IsQueuedAlone;
+
+    private bool IsQueuedAlone => _hasTurn && _turn.IsQueued;
 
     /// <summary>Called after a broadcast, and when a <see cref="WatcherGroup"/> is granted the lock.</summary>
     public override bool OnChange()
@@ -45,7 +50,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
             (_holdingGroup, _waitingGroup) = (_waitingGroup, null);
             Notify(Outcome.Succeeded);
         }
-        else if (_waitingGroup is null && !_turn.IsQueued && _seen != _changes.Broadcasts)
+        else if (_waitingGroup is null && !IsQueuedAlone && _seen != _changes.Broadcasts)
         {
             _waitingGroup = _changes.JoinGroup();
         }
@@ -63,13 +68,14 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
         while (true)
         {
             var held = default(LockHandle);
-            if (_turn.HasBegun)
+            if (_hasTurn)
             {
                 if (!_turn.TryEnd(withdraws: IsStopped, out var turn))
                 {
                     return Polled.Nothing;
                 }
 
+                _hasTurn = false;
                 if (turn.Result is not { } granted)
                 {
                     return Stopped();
@@ -83,7 +89,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
             }
             else if (_seen == _changes.Broadcasts || !_changes.Lock.Permits.TryAcquireFast(weight: 1, out held))
             {
-                _turn.Begin(_changes.LockAfter(_seen, _turn.Limit).OrNull());
+                BeginTurn(_changes.LockAfter(_seen, _turn.Limit).OrNull());
                 continue;
             }
 
@@ -121,7 +127,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
         _holdingGroup = null;
         if (!group.TryBeginSnapshot())
         {
-            _turn.Begin(_changes.LockNext(_turn.Limit).OrNull());
+            BeginTurn(_changes.LockNext(_turn.Limit).OrNull());
             group.Finish();
             return false;
         }
@@ -149,7 +155,7 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
             _isAheadOfSleepers = _changes.WaiterCount == 0;
             if (!_isAheadOfSleepers)
             {
-                _turn.Begin(_changes.LockAfter(_seen, _turn.Limit).OrNull());
+                BeginTurn(_changes.LockAfter(_seen, _turn.Limit).OrNull());
             }
 
             return false;
@@ -157,5 +163,11 @@ internal sealed class SnapshotWatcher<T> : StreamEnumerator<T>
 
         (Current, _isAheadOfSleepers) = (next, false);
         return true;
+    }
+
+    private void BeginTurn(ValueTask<LockHandle?> wait)
+    {
+        _turn.Begin(wait);
+        _hasTurn = true;
     }
 }

@@ -9,6 +9,9 @@ internal sealed partial class MatchingQueue<T>(QueueOptions<T>? options) : ItemQ
     /// <summary>Runs a plain predicate that is passed as the state.</summary>
     public static readonly Func<T, Func<T, bool>, bool> CallPredicate = static (item, isMatch) => isMatch(item);
 
+    // The next object in memory is the gate, which a producer writes for each item while a consumer reads _items.
+    public CacheLinePadding Padding { get; }
+
     // Created under the gate when the first item is stored. If items expire, the fast path is never opened, and _expiries holds each item's
     // deadline under the same number.
     private volatile ItemSegments<T>? _items;

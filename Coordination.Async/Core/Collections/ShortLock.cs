@@ -112,6 +112,9 @@ internal abstract class ShortLockBase
 /// <summary>The plain form of <see cref="ShortLockBase"/>, for a collection that threads share. Run no user's code under it.</summary>
 internal sealed class ShortLock : ShortLockBase
 {
+    // Each visit writes the lock's state, which would slow other threads that read the next object.
+    public CacheLinePadding Padding { get; }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Scope Enter()
     {
