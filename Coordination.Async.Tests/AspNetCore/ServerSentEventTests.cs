@@ -178,10 +178,11 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
         await BlockAsync(topic);
         Publish(topic, [.. Enumerable.Repeat(new string('y', 1_000), 100), "bye"]);
 
-        var stopping = _site.App.StopAsync();
+        // Kestrel is stopped only afterwards. It closes an HTTP/2 connection as soon as it has written any last response, which can reset a client that is still reading.
+        _site.App.Lifetime.StopApplication();
 
         Parse(await TextAsync(response))[^1].Should().Be("102 message bye");
-        await stopping.Soon();
+        await _site.App.StopAsync().Soon();
     }
 
     [Test]

@@ -25,7 +25,7 @@ public sealed class AspNetCoreExamples
         orders.Complete();
         status.Complete();
         (await site.Http.GetStringAsync("/orders").Soon()).Should().Contain("data: {\"number\":17}\nid: 1\n");
-        (await site.Http.GetStringAsync("/status").Soon()).Should().StartWith("data: open\n");
+        (await site.Http.GetStringAsync("/status").Soon()).Should().Be("id: end\ndata: open\n\n");
     }
 
     [Test]
