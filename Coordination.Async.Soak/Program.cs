@@ -18,7 +18,10 @@ foreach (var pair in args.Chunk(2))
 }
 
 // More threads than cores, so that they are preempted in the middle of an operation.
-ThreadPool.SetMinThreads(4 * Environment.ProcessorCount, 1);
+// Each thread has pools of its own, so their number is fixed, or threads that a busy machine adds would pass for a leak.
+var threads = Math.Max(12, 4 * Environment.ProcessorCount);
+ThreadPool.SetMinThreads(threads, 1);
+ThreadPool.SetMaxThreads(threads, 1);
 CoordinationDiagnostics.CallbackFailed += error => Workload.Fail($"A callback failed: {error}");
 
 var chaos = new Chaos(settings["--seed"]);
@@ -29,7 +32,7 @@ while (memory.Count < Samples)
 {
     await Task.Delay(TimeSpan.FromSeconds(settings["--seconds"]) / Samples);
     memory.Add(GC.GetTotalMemory(forceFullCollection: true));
-    Console.WriteLine($"{memory[^1] / 1024,6} KB  {string.Join("  ", workloads.Select(workload => $"{workload.GetType().Name} {workload.Steps:N0}"))}");
+    Console.WriteLine($"{memory[^1] / 1024,6} KB  {ThreadPool.ThreadCount} threads  {string.Join("  ", workloads.Select(workload => $"{workload.GetType().Name} {workload.Steps:N0}"))}");
 }
 
 chaos.Stop();
