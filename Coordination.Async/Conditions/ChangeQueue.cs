@@ -25,7 +25,7 @@ internal sealed class ChangeQueue(Broadcast owner, LockQueue lockQueue, Primitiv
     /// <summary>Whether a broadcast may have anyone to wake. Reliable only while the caller holds the lock.</summary>
     public bool HasListeners => WaiterCount > 0 || _ready.IsPending || Volatile.Read(ref _watchers) is not null;
 
-    public SubscriberList Watchers => Volatile.Read(ref _watchers) ?? Interlocked.CompareExchange(ref _watchers, new SubscriberList(Gate), null) ?? _watchers;
+    public SubscriberList Watchers => Volatile.Read(ref _watchers) ?? Interlocked.CompareExchange(ref _watchers, new SubscriberList(Gate, maySweep: false), null) ?? _watchers;
 
     /// <summary>The waits that are parked, for the lock or for a broadcast.</summary>
     public int CountWaits()

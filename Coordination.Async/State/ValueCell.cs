@@ -107,7 +107,7 @@ internal sealed class ValueCell<T>(T initial, IEqualityComparer<T>? comparer, st
     }
 
     /// <summary>Created on first use. Use it only under the gate.</summary>
-    public SubscriberList Watchers => _watchers ??= new SubscriberList(Gate);
+    public SubscriberList Watchers => _watchers ??= new SubscriberList(Gate, maySweep: Probe is null);
 
     /// <summary>Stores a new version, and ends the waits that it satisfies.</summary>
     public void Publish(T value)

@@ -6,6 +6,10 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : StreamEnumerator<T>(c
     // The last version that was looked at, or -1 before the first step. Current has the last value that was given.
     private long _seen = -1;
 
+    public override bool IsSweepable => true;
+
+    protected override bool HasNews => Volatile.Read(ref _seen) != cell.Current.Version || cell.IsCompleted(out _);
+
     protected override Polled Poll()
     {
         // A value that woke the reader before the token fired is still delivered.
@@ -17,7 +21,7 @@ internal sealed class ValueWatcher<T>(ValueCell<T> cell) : StreamEnumerator<T>(c
         WasWokenByChange = false;
         var isLast = cell.IsCompleted(out var error);
         var (current, seen) = (cell.Current, _seen);
-        _seen = current.Version;
+        Volatile.Write(ref _seen, current.Version);
         if (seen < 0 || (current.Version != seen && !cell.Comparer.Equals(Current, current.Value)))
         {
             Current = current.Value;

@@ -6,7 +6,7 @@ namespace Coordination.Async;
 /// <remarks>This file publishes, and decides which events to keep. TopicQueue.Taking.cs has the subscribers' side.</remarks>
 internal sealed partial class TopicQueue<T> : WaitQueue
 {
-    // Finding the slowest subscriber means visiting all of them, so it is not done to drop fewer events than this.
+    // Finding the slowest subscriber means visiting all of them, so it is not done to drop fewer events than this, or than a quarter of their number.
     private const int FewestToTrim = 16;
 
     private readonly int _capacity;
@@ -36,7 +36,7 @@ internal sealed partial class TopicQueue<T> : WaitQueue
         Require(_capacity >= 1, nameof(options.Capacity), _capacity, "at least 1");
         Require(_replay >= 0 && _replay <= _capacity, nameof(options.Replay), _replay, $"from 0 to its Capacity of {_capacity}");
         Require(_policy is >= LagPolicy.Fail and <= LagPolicy.Wait, nameof(options.WhenLagging), _policy, "Fail, Skip or Wait");
-        (Log, Readers, _publishers) = (new EventLog<T>(Gate), new SubscriberList(Gate), new WaitQueue(this, sharesGate: true));
+        (Log, Readers, _publishers) = (new EventLog<T>(Gate), new SubscriberList(Gate, maySweep: Probe is null), new WaitQueue(this, sharesGate: true));
         Probe?.Depth = () => Log.Count;
 
         void Require(bool isValid, string setting, object value, string rule)
@@ -160,7 +160,7 @@ internal sealed partial class TopicQueue<T> : WaitQueue
         {
             FindSlowest();
             Log.DropThrough(Math.Min(_slowest, Log.Newest - _replay));
-            _trimAt = Math.Max(FewestToTrim, Log.Count * 2L);
+            _trimAt = Math.Max(Math.Max(FewestToTrim, _subscriberCount / 4), Log.Count * 2L);
         }
 
         Log.Append(item, most: _subscriberCount == 0 ? _replay : _capacity);

@@ -3,6 +3,10 @@ namespace Coordination.Async;
 /// <summary>The enumerator of <see cref="Subscription{T}.ReadAllAsync"/>. While it keeps up with the publisher, it takes no gate.</summary>
 internal sealed class TopicReader<T>(TopicCursor<T> cursor) : StreamEnumerator<T>(cursor.Queue, pollRunsUserCode: false)
 {
+    public override bool IsSweepable => true;
+
+    protected override bool HasNews => cursor.Passed < cursor.Queue.Log.Newest || cursor.Queue.IsCompleted;
+
     protected override bool TryAdvance()
     {
         var hasItem = cursor.TryTakeFast(out var item);

@@ -8,7 +8,7 @@ internal abstract class Node
     public Node? Previous;
 
     // In the deadline heap or a SubscriberList: its position, from 1. In a pool: its depth. In a PermitCount: the high part
-    // of the generation. Otherwise 0.
+    // of the generation. In a decided waiter: whether it has been resumed. Otherwise 0.
     public int Slot;
 
     /// <summary>Whether this is a <see cref="Resumable"/> whose <see cref="AfterGate"/> would only post it to the thread pool.</summary>

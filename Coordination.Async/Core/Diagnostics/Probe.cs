@@ -9,22 +9,23 @@ internal interface ITimedWait
     long? Started { get; }
 
     bool HasEnded { get; }
+
+    /// <summary>Whether its start or its end has been recorded, but not both. Only the probe uses it, under its lock.</summary>
+    bool IsHalfRecorded { get; set; }
 }
 
 /// <summary>The metrics of one named primitive. A primitive with no name has no probe.</summary>
 /// <remarks>It has a lock of its own, so a snapshot can be taken while the primitive is stuck in a predicate.</remarks>
 internal sealed class Probe
 {
-    private const int MostSpares = 4;
-
     private readonly ShortLock _lock = new();
 
     // Guarded by _lock. Nearly oldest first: a record joins just after its clock was read.
     private Ring<Node> _waits;
 
-    // A record often ends on a different thread from the one that rented it, and would sit unused in that thread's pool. So a few stay here.
-    private Ring<Node> _spares;
-    private int _spareCount;
+    // A record often ends on a different thread from the one that rented it, and would sit unused in that thread's pool. So one stays here. A race
+    // to store it only leaves a record to the garbage collector.
+    private Node? _spare;
 
     // Changed atomically, as a keyed primitive has several gates.
     private int _waiterCount;
@@ -69,44 +70,38 @@ internal sealed class Probe
     }
 
     /// <summary>A record that has ended and can be used again, or null.</summary>
-    public Node? TakeSpare()
+    public Node? TakeSpare() => Volatile.Read(ref _spare) is null ? null : Interlocked.Exchange(ref _spare, null);
+
+    /// <summary>False if there is a spare already, so the caller must recycle the record.</summary>
+    public bool TryStoreSpare(Node record)
     {
-        using (_lock.Enter())
+        var hasRoom = Volatile.Read(ref _spare) is null;
+        if (hasRoom)
         {
-            if (_spares.First is { } spare)
-            {
-                _spares.Remove(spare);
-                _spareCount--;
-                return spare;
-            }
+            Volatile.Write(ref _spare, record);
         }
 
-        return null;
+        return hasRoom;
     }
 
-    /// <summary>Adds the record of a parked wait, which must be an <see cref="ITimedWait"/>.</summary>
-    public void Add(Node record)
+    /// <summary>Records the start or the end of a parked wait, which may come in either order. True for the second of the two.</summary>
+    public bool Record<TWait>(TWait wait, bool isStart)
+        where TWait : Node, ITimedWait
     {
         using (_lock.Enter())
         {
-            _waits.Add(record);
-        }
-    }
-
-    /// <summary>Removes a record that has ended, and keeps it as a spare. False if there are enough spares, so the caller must recycle it.</summary>
-    public bool RemoveToSpares(Node record)
-    {
-        using (_lock.Enter())
-        {
-            _waits.Remove(record);
-            if (_spareCount == MostSpares)
+            var isSecond = wait.IsHalfRecorded;
+            wait.IsHalfRecorded = !isSecond;
+            if (isStart && !isSecond)
             {
-                return false;
+                _waits.Add(wait);
+            }
+            else if (!isStart && isSecond)
+            {
+                _waits.Remove(wait);
             }
 
-            _spares.Add(record);
-            _spareCount++;
-            return true;
+            return isSecond;
         }
     }
 

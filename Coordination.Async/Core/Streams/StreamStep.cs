@@ -5,8 +5,8 @@ namespace Coordination.Async;
 
 /// <summary>What a reader's <c>MoveNextAsync</c> returns when it has to wait. An awaiter with no context of its own is resumed inline.</summary>
 /// <remarks>
-/// The first awaiter sets <c>Reserved</c>, stores its continuation, and sets <c>Published</c>, each flag by compare-and-swap. Whichever of
-/// <see cref="OnCompleted"/> and <see cref="End"/> finishes second resumes it. A step is not a <see cref="Waiter"/>, which needs a gate for this. It
+/// The first awaiter sets <c>Reserved</c> by compare-and-swap, stores its continuation, and sets <c>Published</c>. <see cref="End"/> either wins that
+/// compare-and-swap, or waits those few instructions and resumes the awaiter. A step is not a <see cref="Waiter"/>, which needs a gate for this. It
 /// has no base class, because a <see cref="ValueTask"/> searches its source's base classes for <see cref="Task"/> three times in each await.
 /// </remarks>
 /// <param name="reader">The reader, which is disposed if the result is read too early.</param>
@@ -40,14 +40,16 @@ internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IV
     {
         (_hasItem, _failure) = (hasItem, failure);
         var word = Volatile.Read(ref _word);
-        while ((word & Published) == 0)
+        for (var backoff = default(SpinBackoff); (word & Published) == 0; word = Volatile.Read(ref _word))
         {
-            if (TryAdd(word, Ended))
+            if ((word & Reserved) != 0)
+            {
+                backoff.Pause();
+            }
+            else if (TryAdd(word, Ended))
             {
                 return;
             }
-
-            word = Volatile.Read(ref _word);
         }
 
         var awaiter = _continuation;
@@ -97,15 +99,12 @@ internal sealed class StreamStep(IAsyncDisposable reader, WaitQueue source) : IV
         if (TryAdd(fresh, Reserved))
         {
             _continuation = awaiter;
-            if (TryAdd(fresh | Reserved, Published))
-            {
-                return;
-            }
-
-            _continuation = default;
+            Volatile.Write(ref _word, fresh | Reserved | Published);
         }
-
-        PostedAwaiter.Resume(awaiter);
+        else
+        {
+            PostedAwaiter.Resume(awaiter);
+        }
     }
 
     private bool IsSpent(int word, short token) => word >> VersionShift != token || _isConsumed;

@@ -16,12 +16,17 @@ namespace Coordination.Async;
 /// So a change between a poll and parking is never missed. A source may also unsubscribe any reader that is not parked, and drop it from its list. A
 /// slow reader therefore costs the writer nothing, and one that is never disposed does not leak.
 /// </para>
+/// <para>
+/// A <see cref="SubscriberSweep"/> does the waking a little after the change, and with no gate. A reader that allows this parks as
+/// <c>ParkedForSweep</c>, which the sweep and the gate's holder each leave by compare-and-swap, so only one of them wakes it.
+/// </para>
 /// </remarks>
 internal abstract class Subscriber(WaitQueue source) : Resumable
 {
     private const int Unsubscribed = 0;
     private const int Subscribed = 1;
     private const int Parked = 2;
+    private const int ParkedForSweep = 3;
 
     private int _state;
 
@@ -29,7 +34,10 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
     private WaitObserver? _observer;
 
     /// <summary>Whether it counts as one of the source's waiters. Needs no gate.</summary>
-    public virtual bool IsWaitingForChange => IsParked;
+    public virtual bool IsWaitingForChange => !HasNews && IsParked;
+
+    /// <summary>Whether a change only has to wake it, so that a sweep may do so. It must then override <see cref="HasNews"/>.</summary>
+    public virtual bool IsSweepable => false;
 
     public sealed override bool GoesToPool => true;
 
@@ -38,8 +46,11 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
     /// <summary>Whether the reader was last woken by a change, and not by a token or disposal. The thread that runs the reader may clear it.</summary>
     protected bool WasWokenByChange { get; set; }
 
-    /// <summary>Can be read without the gate. Only the gate's holder changes it from true to false.</summary>
-    protected bool IsParked => Volatile.Read(ref _state) == Parked;
+    /// <summary>Can be read without the gate. Only the gate's holder, or a sweep, changes it from true to false.</summary>
+    protected bool IsParked => Volatile.Read(ref _state) >= Parked;
+
+    /// <summary>Whether the source has changed since the last poll. A parked reader with news is one that a sweep has yet to reach.</summary>
+    protected virtual bool HasNews => false;
 
     public sealed override void AfterGate() => Dispatcher.Wake(this);
 
@@ -50,23 +61,37 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
     public bool TryUnsubscribe()
     {
         source.Gate.AssertHeld();
-        return !IsParked && Interlocked.CompareExchange(ref _state, Unsubscribed, Subscribed) != Parked;
+        return !IsParked && Interlocked.CompareExchange(ref _state, Unsubscribed, Subscribed) < Parked;
     }
 
     /// <summary>Makes the reader poll again: wakes it if it is parked, and otherwise unsubscribes it. True if it was parked.</summary>
     public bool Notify(Outcome reason)
     {
         source.Gate.AssertHeld();
-        if (TryUnsubscribe())
+        while (!TryUnpark())
         {
-            return false;
+            if (TryUnsubscribe())
+            {
+                return false;
+            }
         }
 
         _observer?.OnDecided(reason, source.Gate);
         _observer = null;
-        WasWokenByChange = reason == Outcome.Succeeded;
-        Volatile.Write(ref _state, Subscribed);
+        WasWokenByChange = reason == Outcome.Succeeded || HasNews;
         source.Gate.Defer(this);
+        return true;
+    }
+
+    /// <summary>After true, the caller must run the reader, or have it run.</summary>
+    public bool TryUnparkWithNoGate()
+    {
+        if (Interlocked.CompareExchange(ref _state, Subscribed, ParkedForSweep) != ParkedForSweep)
+        {
+            return false;
+        }
+
+        WasWokenByChange = true;
         return true;
     }
 
@@ -74,12 +99,24 @@ internal abstract class Subscriber(WaitQueue source) : Resumable
     protected bool TryPark()
     {
         var isObserved = source.Probe is not null || SimulationScheduler.IsSimulating;
-        return (!isObserved && Interlocked.CompareExchange(ref _state, Parked, Subscribed) == Subscribed) || TryParkUnderGate();
+        return (!isObserved && Interlocked.CompareExchange(ref _state, IsSweepable ? ParkedForSweep : Parked, Subscribed) == Subscribed) || TryParkUnderGate();
     }
 
     /// <summary>Called under the gate when the reader subscribes, so that it can add itself to the source's list.</summary>
     protected virtual void OnSubscribing()
     {
+    }
+
+    private bool TryUnpark()
+    {
+        source.Gate.AssertHeld();
+        var state = Volatile.Read(ref _state);
+        if (state == Parked)
+        {
+            Volatile.Write(ref _state, Subscribed);
+        }
+
+        return state == Parked || (state == ParkedForSweep && TryUnparkWithNoGate());
     }
 
     private bool TryParkUnderGate()

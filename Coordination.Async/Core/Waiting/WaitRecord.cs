@@ -12,7 +12,6 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
     private Probe _probe = null!;
     private WaitObserver? _inner;
     private volatile Outcome _outcome;
-    private int _notes;
 
     public WaitRecord() => _ending = new Ending(this);
 
@@ -20,12 +19,14 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
 
     public bool HasEnded => _outcome != Outcome.Pending;
 
+    public bool IsHalfRecorded { get; set; }
+
     /// <param name="probe">The primitive's metrics.</param>
     /// <param name="inner">The wait's own observer, if any. A selector's case counts as a waiter, but only the selector's wait is timed.</param>
     public static WaitRecord Rent(Probe probe, WaitObserver? inner)
     {
         var record = (WaitRecord?)probe.TakeSpare() ?? Pool<WaitRecord>.Rent();
-        (record._probe, record._inner, record._outcome, record._notes) = (probe, inner, Outcome.Pending, 0);
+        (record._probe, record._inner, record._outcome) = (probe, inner, Outcome.Pending);
         return record;
     }
 
@@ -58,8 +59,7 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
             CoordinationDiagnostics.ReportFailure(error);
         }
 
-        _probe.Add(this);
-        Note();
+        Note(isStart: true);
     }
 
     private static string TagOf(Outcome outcome) => outcome switch
@@ -70,16 +70,16 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
         _ => "failed",
     };
 
-    private void Note()
+    private void Note(bool isStart)
     {
-        if (Interlocked.Increment(ref _notes) < 2)
+        if (!_probe.Record(this, isStart))
         {
             return;
         }
 
         var (probe, started, outcome) = (_probe, _inner is { IsTimedByOwner: true } ? null : Started, _outcome);
         (_probe, _inner) = (null!, null);
-        if (!probe.RemoveToSpares(this))
+        if (!probe.TryStoreSpare(this))
         {
             Pool<WaitRecord>.Return(this);
         }
@@ -99,6 +99,6 @@ internal sealed class WaitRecord : WaitObserver, ITimedWait
 
     private sealed class Ending(WaitRecord record) : Node
     {
-        public override void AfterGate() => record.Note();
+        public override void AfterGate() => record.Note(isStart: false);
     }
 }

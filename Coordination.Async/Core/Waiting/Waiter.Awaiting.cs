@@ -7,6 +7,10 @@ namespace Coordination.Async;
 // The IValueTaskSource half of Waiter: it resumes one awaiter, gives the result to one consumer, and then recycles the waiter.
 internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
 {
+    // In Slot, which a decided wait has no other use for: the thread that resumes the awaiter has finished with the waiter. A flag in the status
+    // word would cost an atomic operation. The pool clears it.
+    private const int Resumed = -1;
+
     // Written by the awaiter that sets WaiterStatus.Awaited, and cleared by the thread that resumes it.
     private Continuation _continuation;
 
@@ -18,7 +22,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
     {
         var continuation = _continuation;
         _continuation = default;
-        Interlocked.Add(ref _word, WaiterStatus.Resumed);
+        Volatile.Write(ref Slot, Resumed);
         continuation.Invoke();
     }
 
@@ -103,7 +107,7 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
     {
         var succeeded = consumed.Outcome == Outcome.Succeeded;
         var error = succeeded ? null : TakeError(consumed);
-        if (consumed.AllowsReuse)
+        if (consumed.AllowsReuse && (!consumed.Has(WaiterStatus.Awaited) || Volatile.Read(ref Slot) == Resumed))
         {
             Volatile.Write(ref _word, consumed.NextWait);
 

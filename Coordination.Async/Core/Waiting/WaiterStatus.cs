@@ -17,9 +17,6 @@ internal readonly struct WaiterStatus(int word)
     /// <summary>The wait was awaited a second time. See <see cref="SecondAwaiter"/>.</summary>
     public const int AwaitedTwice = 1 << 10;
 
-    /// <summary>The thread that resumes the awaiter has finished using the waiter.</summary>
-    public const int Resumed = 1 << 11;
-
     /// <summary>Running out of time gives an empty result, and not an exception.</summary>
     public const int Try = 1 << 12;
 
@@ -41,9 +38,9 @@ internal readonly struct WaiterStatus(int word)
     public Outcome Outcome => (Outcome)(byte)Word;
 
     /// <summary>
-    /// Whether only the consumer can still reach the waiter. False at the last version, so that versions never wrap and make an old token valid.
+    /// False while the token may still call the waiter. Also false at the last version, so that versions never wrap and make an old token valid.
     /// </summary>
-    public bool AllowsReuse => !Has(TokenMayCall) && Has(Awaited) == Has(Resumed) && Version != -1;
+    public bool AllowsReuse => !Has(TokenMayCall) && Version != -1;
 
     /// <summary>The word with which the waiter's next wait starts.</summary>
     public int NextWait => (Version + 1) << VersionShift;
