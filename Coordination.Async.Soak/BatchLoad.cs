@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using System.Threading.Channels;
 
 namespace Coordination.Async.Soak;
@@ -6,15 +5,14 @@ namespace Coordination.Async.Soak;
 /// <summary>Batches, drop policies, channel views and selectors over channels: each item that was added comes out exactly once.</summary>
 internal sealed class BatchLoad : Workload
 {
-    private readonly ConcurrentDictionary<long, bool> _inFlight = new();
+    private readonly ItemLedger _items = new();
     private readonly Channel<long> _channel = Channel.CreateBounded<long>(4);
     private readonly CondQueue<long>[] _queues;
     private readonly Dictionary<CondQueue<long>, ChannelReader<long>> _views;
-    private long _lastItem;
 
     public BatchLoad()
     {
-        _queues = [.. Enum.GetValues<FullPolicy>().Select(policy => new CondQueue<long>(new() { Capacity = 4, WhenFull = policy, OnDropped = item => Remove(item) }))];
+        _queues = [.. Enum.GetValues<FullPolicy>().Select(policy => new CondQueue<long>(new() { Capacity = 4, WhenFull = policy, OnDropped = item => _items.Remove(item) }))];
         _views = _queues.ToDictionary(queue => queue, queue => queue.AsChannel().Reader);
     }
 
@@ -25,18 +23,18 @@ internal sealed class BatchLoad : Workload
         switch (random.Next(16))
         {
             case < 2:
-                await AddAsync(item => _channel.Writer.TryWrite(item) ? default : throw new TimeoutException());
+                await _items.AddAsync(item => _channel.Writer.TryWrite(item) ? default : throw new TimeoutException());
                 break;
             case < 12:
-                await AddAsync(item => queue.AddAsync(item, timeout, token));
+                await _items.AddAsync(item => queue.AddAsync(item, timeout, token));
                 break;
             case < 14:
                 var batch = await queue.TakeBatchAsync(3, TimeSpan.FromMilliseconds(random.Next(2)), timeout, token);
                 Require(batch.Length is >= 1 and <= 3, $"A batch had {batch.Length} items.");
-                Array.ForEach(batch, item => Remove(item));
+                Array.ForEach(batch, item => _items.Remove(item));
                 break;
             default:
-                await new Selector<bool>().OnItem(_channel.Reader, Remove).OnItem(_views[queue], Remove).OnItem(_queues[0], Remove).WaitAsync(timeout, token);
+                await new Selector<bool>().OnItem(_channel.Reader, _items.Remove).OnItem(_views[queue], _items.Remove).OnItem(_queues[0], _items.Remove).WaitAsync(timeout, token);
                 break;
         }
     }
@@ -49,7 +47,7 @@ internal sealed class BatchLoad : Workload
             queue.Complete();
             await foreach (var batch in queue.ReadBatchesAsync(3, Timeout.InfiniteTimeSpan))
             {
-                Array.ForEach(batch, item => Remove(item));
+                Array.ForEach(batch, item => _items.Remove(item));
             }
 
             Require(queue.WaiterCount == 0, "A completed queue still has a waiter.");
@@ -57,30 +55,9 @@ internal sealed class BatchLoad : Workload
 
         while (_channel.Reader.TryRead(out var item))
         {
-            Remove(item);
+            _items.Remove(item);
         }
 
-        Require(_inFlight.IsEmpty, $"{_inFlight.Count} items were lost.");
-    }
-
-    private async Task AddAsync(Func<long, ValueTask> add)
-    {
-        var item = Interlocked.Increment(ref _lastItem);
-        _inFlight[item] = true;
-        try
-        {
-            await add(item);
-        }
-        catch
-        {
-            Remove(item);
-            throw;
-        }
-    }
-
-    private bool Remove(long item)
-    {
-        Require(_inFlight.TryRemove(item, out _), $"Item {item} came out twice, or after its add had failed.");
-        return true;
+        _items.RequireEmpty();
     }
 }

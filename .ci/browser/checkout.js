@@ -4,8 +4,11 @@ import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { deadline, run, shows } from './harness.js'
 
+// The apps inherit this.
+process.env.COORDINATION_TRACK_HOLDERS = '1'
+
 const showsWaiters = (page, name, count) => page.waitForFunction(
-  ([name, count]) => [...document.querySelectorAll('#waiters tr')].some(row => row.cells[0].textContent === name && row.cells[2].textContent === `${count}`),
+  ([name, count]) => [...document.querySelectorAll('#waiters tr')].some(row => row.cells[0].textContent === name && row.cells[3].textContent === `${count}`),
   [name, count])
 
 // Fills in the fields and clicks. It returns a function that waits for the result in the click's line of the log.
@@ -54,6 +57,15 @@ const tests = {
       assert.equal(await answer(page, 'pay', { amount: `${100 + i}` }), '202')
       assert.deepEqual([await wait(), await review()], Array(2).fill(paid('order-1', 100 + i)))
     }
+  },
+
+  async 'a slow job shows as the holder of the lock, with its line, and the worker as a waiter'({ open }) {
+    const page = await open()
+    const job = await click(page, 'slow')
+    await page.locator('#holders', { hasText: /held since .* at Worker\.RunSlowJobAsync in .*Worker\.cs:line \d+[^]*wanted since .* at Worker\.ExecuteAsync/ }).waitFor()
+    await page.locator('#waiters tr', { hasText: /^workerAsyncLock11/ }).waitFor()
+    assert.equal(await job(), '200')
+    await shows(page, 'holders', 'No lock has been waited for longer than a second.')
   },
 
   async 'a closed tab takes nothing'({ open }) {

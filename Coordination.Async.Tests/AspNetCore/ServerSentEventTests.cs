@@ -12,26 +12,17 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace Coordination.Async.Tests.AspNetCore;
 
+/// <summary>A topic's stream: resuming, slow clients and its end.</summary>
 [TestFixture(HttpProtocols.Http1)]
 [TestFixture(HttpProtocols.Http2)]
-public sealed class ServerSentEventTests(HttpProtocols protocol)
+public sealed class ServerSentEventTests(HttpProtocols protocol) : ServerSentEventFixture(protocol)
 {
-    private static readonly TimeSpan StallLimit = TimeSpan.FromSeconds(30);
-
-    // More than a connection's buffers hold.
-    private static readonly string Huge = new('x', 16 << 20);
-
-    private Site _site;
-
-    [TearDown]
-    public async Task DisposeSite() => await _site.DisposeAsync();
-
     [Test]
     public async Task The_headers_come_at_once_and_the_subscription_is_in_effect_by_then()
     {
         var topic = await ServeAsync();
 
-        using var response = await _site.GetAsync();
+        using var response = await Site.GetAsync();
         Publish(topic, "a", "b");
         topic.Complete();
 
@@ -71,7 +62,7 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
             topic.Complete();
         }
 
-        using var response = await _site.GetAsync(lastId: "1");
+        using var response = await Site.GetAsync(lastId: "1");
 
         await ExpectAsync(response, "id: 1\n\nevent: missed\ndata: 2\nid: 3\n\n");
     }
@@ -80,10 +71,10 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     public async Task A_slow_client_delays_nobody_and_is_told_what_it_missed([Values(LagPolicy.Fail, LagPolicy.Skip)] LagPolicy policy)
     {
         var topic = await ServeAsync(new() { Capacity = 2, WhenLagging = policy });
-        using var slow = await _site.GetAsync();
+        using var slow = await Site.GetAsync();
         await BlockAsync(topic);
 
-        using var quick = await _site.GetAsync();
+        using var quick = await Site.GetAsync();
         await ExpectAsync(quick, "id: 1\n\n");
         for (var id = 2; id <= 6; id++)
         {
@@ -100,7 +91,7 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     {
         const int Count = 20_000;
         var topic = await ServeAsync(new() { Capacity = 8, WhenLagging = policy });
-        using var response = await _site.GetAsync();
+        using var response = await Site.GetAsync();
         var text = TextAsync(response);
         for (var i = 1; i <= Count; i++)
         {
@@ -123,14 +114,14 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     public async Task Under_Wait_a_client_that_never_reads_holds_up_publishers_until_it_is_dropped()
     {
         var topic = await ServeAsync(new() { Capacity = 1, WhenLagging = LagPolicy.Wait });
-        using var deaf = await _site.GetAsync();
+        using var deaf = await Site.GetAsync();
         await BlockAsync(topic);
         topic.Publish("fits");
         var publish = topic.PublishAsync("waits").AsTask();
 
-        _site.Clock.Advance(StallLimit - Tick);
+        Site.Clock.Advance(StallLimit - Tick);
         publish.IsCompleted.Should().BeFalse();
-        _site.Clock.Advance(Tick);
+        Site.Clock.Advance(Tick);
 
         await publish.Soon();
         topic.SubscriberCount.Should().Be(0);
@@ -141,12 +132,12 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     public async Task An_idle_stream_gets_comments()
     {
         var topic = await ServeAsync();
-        using var response = await _site.GetAsync();
+        using var response = await Site.GetAsync();
         await ExpectAsync(response, "id: 0\n\n");
 
         for (var i = 0; i < 3; i++)
         {
-            _site.Clock.Advance(TimeSpan.FromSeconds(15));
+            Site.Clock.Advance(TimeSpan.FromSeconds(15));
             await ExpectAsync(response, ":\n\n");
         }
 
@@ -158,7 +149,7 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     public async Task A_client_that_hangs_up_is_unsubscribed([Values] bool isBlocked)
     {
         var topic = await ServeAsync();
-        var response = await _site.GetAsync();
+        var response = await Site.GetAsync();
         if (isBlocked)
         {
             await BlockAsync(topic);
@@ -174,28 +165,28 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     {
         var topic = new Topic<string>();
         await ServeAsync(topic.ToServerSentEvents(), isMarked);
-        using var response = await _site.GetAsync();
+        using var response = await Site.GetAsync();
         await BlockAsync(topic);
         Publish(topic, [.. Enumerable.Repeat(new string('y', 1_000), 100), "bye"]);
 
         // Kestrel is stopped only afterwards. It closes an HTTP/2 connection as soon as it has written any last response, which can reset a client that is still reading.
-        _site.App.Lifetime.StopApplication();
+        Site.App.Lifetime.StopApplication();
 
         Parse(await TextAsync(response))[^1].Should().Be("102 message bye");
-        await _site.App.StopAsync().Soon();
+        await Site.App.StopAsync().Soon();
     }
 
     [Test]
     public async Task Shutdown_drops_a_client_that_never_reads()
     {
         var topic = await ServeAsync();
-        using var deaf = await _site.GetAsync();
+        using var deaf = await Site.GetAsync();
         await BlockAsync(topic);
 
-        _site.App.Lifetime.StopApplication();
-        _site.Clock.Advance(TimeSpan.FromSeconds(5));
+        Site.App.Lifetime.StopApplication();
+        Site.Clock.Advance(TimeSpan.FromSeconds(5));
 
-        await _site.App.StopAsync().Soon();
+        await Site.App.StopAsync().Soon();
         topic.SubscriberCount.Should().Be(0);
     }
 
@@ -203,9 +194,9 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     public async Task A_client_that_comes_during_shutdown_gets_200_so_that_a_browser_tries_again([Values] bool isMarked)
     {
         await ServeAsync(new Topic<string>().ToServerSentEvents(), isMarked);
-        _site.App.Lifetime.StopApplication();
+        Site.App.Lifetime.StopApplication();
 
-        using var response = await _site.GetAsync();
+        using var response = await Site.GetAsync();
 
         (response.StatusCode, await TextAsync(response)).Should().Be((HttpStatusCode.OK, "id: 0\n\n"));
     }
@@ -217,8 +208,8 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
         topic.Publish("a");
         topic.Complete();
 
-        (await _site.GetAsync(lastId: "1")).StatusCode.Should().Be(HttpStatusCode.NoContent);
-        (await _site.GetAsync()).StatusCode.Should().Be(HttpStatusCode.NoContent);
+        (await Site.GetAsync(lastId: "1")).StatusCode.Should().Be(HttpStatusCode.NoContent);
+        (await Site.GetAsync()).StatusCode.Should().Be(HttpStatusCode.NoContent);
         (await EventsAsync("7")).Should().Equal("1 missed null");
         topic.SubscriberCount.Should().Be(0);
     }
@@ -227,183 +218,25 @@ public sealed class ServerSentEventTests(HttpProtocols protocol)
     public async Task A_topic_that_failed_fails_the_stream_and_then_gives_500()
     {
         var topic = await ServeAsync();
-        using var response = await _site.GetAsync();
+        using var response = await Site.GetAsync();
 
         topic.Complete(new PlantedException());
 
         await Throws<HttpRequestException>(response.Content.ReadAsStringAsync());
-        (await _site.TakeErrorAsync()).Exception.InnerException.Should().BeOfType<PlantedException>();
-        (await _site.GetAsync(lastId: "0")).StatusCode.Should().Be(HttpStatusCode.InternalServerError);
-        await _site.TakeErrorAsync();
+        (await Site.TakeErrorAsync()).Exception.InnerException.Should().BeOfType<PlantedException>();
+        (await Site.GetAsync(lastId: "0")).StatusCode.Should().Be(HttpStatusCode.InternalServerError);
+        await Site.TakeErrorAsync();
         topic.SubscriberCount.Should().Be(0);
-    }
-
-    [Test]
-    public async Task A_value_that_cannot_be_serialized_fails_the_request()
-    {
-        var status = new Watched<double>(1);
-        await ServeAsync(status.ToServerSentEvents());
-        using var response = await _site.GetAsync();
-
-        status.Set(double.NaN);
-
-        await Throws<HttpRequestException>(response.Content.ReadAsStringAsync());
-        await _site.TakeErrorAsync();
-        status.WaiterCount.Should().Be(0);
-    }
-
-    [Test]
-    public async Task Text_cannot_forge_an_event()
-    {
-        string[] texts = ["", " a ", "a\n\ndata: b", "a\r\revent: missed\rid: 9", "a\r\n\r\n", "\n", ": comment", "é😀", new('é', 100_000)];
-        var topic = await ServeAsync(new() { Replay = 100 });
-        Publish(topic, texts);
-        topic.Complete();
-
-        (await EventsAsync(null)).Should().Equal(texts.Select((text, i) => $"{i + 1} message {text.ReplaceLineEndings("\n")}"));
-    }
-
-    [Test]
-    public async Task Data_is_what_the_frameworks_own_result_writes([Values] bool isCustom)
-    {
-        _site = new Site(protocol, services => services.ConfigureHttpJsonOptions(json =>
-        {
-            if (isCustom)
-            {
-                var options = json.SerializerOptions;
-                (options.WriteIndented, options.IndentSize, options.NewLine) = (true, 3, "\r\n");
-                (options.PropertyNamingPolicy, options.Encoder) = (JsonNamingPolicy.SnakeCaseUpper, JavaScriptEncoder.Default);
-            }
-        }));
-        var paths = new List<string>();
-        Map("a\r\nb", null, "\ud800");
-        Map<object>("a\nb", 1, null, new Dog("é<\n", 3), "raw\ntext"u8.ToArray());
-        Map(new Animal("a"), new Dog("b", 1), null);
-        Map<Shape>(new Circle(2));
-        Map<int?>(1, null);
-        await _site.StartAsync();
-
-        foreach (var path in paths)
-        {
-            (await _site.Http.GetStringAsync($"{path}/ours").Soon()).Should().Be("id: 0\n\n" + await _site.Http.GetStringAsync($"{path}/theirs").Soon());
-        }
-
-        void Map<T>(params T[] items)
-        {
-            var topic = new Topic<T>(new() { Replay = 10 });
-            Publish(topic, items);
-            topic.Complete();
-            paths.Add($"/{paths.Count}");
-            _site.App.MapGet($"{paths[^1]}/ours", () => topic.ToServerSentEvents());
-            _site.App.MapGet($"{paths[^1]}/theirs", () => TypedResults.ServerSentEvents(items.Select((item, i) => new SseItem<T>(item) { EventId = $"{i + 1}" }).ToAsyncEnumerable()));
-        }
-    }
-
-    [Test]
-    public async Task A_value_is_sent_now_and_when_it_changes_until_it_is_completed()
-    {
-        var status = new Watched<Animal>(new("a"));
-        await ServeAsync(status.ToServerSentEvents());
-        using var response = await _site.GetAsync(lastId: "garbage");
-        await ExpectAsync(response, "data: {\"petName\":\"a\"}\n\n");
-
-        status.Set(new("b"));
-        status.Complete();
-
-        await ExpectAsync(response, "data: {\"petName\":\"b\"}\n\nid: end\n\n");
-        (await _site.GetAsync(lastId: "end")).StatusCode.Should().Be(HttpStatusCode.NoContent);
-        (await TextAsync(await _site.GetAsync())).Should().Be("id: end\ndata: {\"petName\":\"b\"}\n\n", "some browsers ignore an id that comes with no data");
-    }
-
-    [Test]
-    public async Task A_slow_client_skips_to_the_latest_value()
-    {
-        var status = new Watched<string>(Huge);
-        await ServeAsync(status.ToServerSentEvents());
-        using var response = await _site.GetAsync();
-
-        status.Set("skipped");
-        status.Set("latest");
-        status.Complete();
-
-        Parse(await TextAsync(response)).Skip(1).Should().Equal(" message latest");
-    }
-
-    [Test]
-    public async Task A_live_value_clears_the_end_of_an_earlier_one_and_ends_at_shutdown()
-    {
-        var status = new Watched<int>(1);
-        await ServeAsync(status.ToServerSentEvents());
-        using var response = await _site.GetAsync(lastId: "end");
-
-        await _site.App.StopAsync().Soon();
-
-        (await TextAsync(response)).Should().Be("id: \ndata: 1\n\n");
-        status.WaiterCount.Should().Be(0);
     }
 
     [Test]
     public async Task A_HEAD_request_ends_after_the_headers()
     {
         var topic = await ServeAsync();
-        using var request = new HttpRequestMessage(HttpMethod.Head, "/") { Version = _site.Http.DefaultRequestVersion, VersionPolicy = _site.Http.DefaultVersionPolicy };
+        using var request = new HttpRequestMessage(HttpMethod.Head, "/") { Version = Site.Http.DefaultRequestVersion, VersionPolicy = Site.Http.DefaultVersionPolicy };
 
-        (await _site.Http.SendAsync(request).Soon()).StatusCode.Should().Be(HttpStatusCode.OK);
+        (await Site.Http.SendAsync(request).Soon()).StatusCode.Should().Be(HttpStatusCode.OK);
 
         topic.SubscriberCount.Should().Be(0);
     }
-
-    private static void Publish<T>(Topic<T> topic, params T[] items) => Array.ForEach(items, topic.Publish);
-
-    private static Task<string> TextAsync(HttpResponseMessage response) => response.Content.ReadAsStringAsync().Soon();
-
-    private static List<string> Parse(string text) =>
-        [.. SseParser.Create(new MemoryStream(Encoding.UTF8.GetBytes(text))).Enumerate().Select(item => $"{item.EventId} {item.EventType} {item.Data}")];
-
-    private static async Task ExpectAsync(HttpResponseMessage response, string expected)
-    {
-        var bytes = new byte[expected.Length];
-        await (await response.Content.ReadAsStreamAsync()).ReadExactlyAsync(bytes).Soon();
-        Encoding.UTF8.GetString(bytes).Should().Be(expected);
-    }
-
-    private async Task<List<string>> EventsAsync(string lastId) => Parse(await TextAsync(await _site.GetAsync(lastId: lastId)));
-
-    /// <summary>Publishes an event that blocks the only client's stream until that client reads.</summary>
-    private async Task BlockAsync(Topic<string> topic)
-    {
-        // Over HTTP/2 the opening flush may have waited too, and set a timer.
-        Until(() => topic.WaiterCount == 1);
-        _site.Clock.ForgetTimers();
-        topic.Publish(Huge);
-        await _site.Clock.TimerSetAsync(StallLimit);
-    }
-
-    private async Task<Topic<string>> ServeAsync(TopicOptions options = null)
-    {
-        var topic = new Topic<string>(options);
-        await ServeAsync(topic.ToServerSentEvents());
-        return topic;
-    }
-
-    private Task ServeAsync(IResult result, bool isMarked = false)
-    {
-        _site = new Site(protocol);
-        var route = _site.App.Map("/", () => result);
-        if (isMarked)
-        {
-            route.EndWaitsOnShutdown();
-        }
-
-        return _site.StartAsync();
-    }
-
-    private record Animal(string PetName);
-
-    private sealed record Dog(string PetName, int Age) : Animal(PetName);
-
-    [JsonDerivedType(typeof(Circle), "circle")]
-    private abstract record Shape;
-
-    private sealed record Circle(int Radius) : Shape;
 }

@@ -12,6 +12,7 @@ public sealed class LayoutTests
     [
         "Core/Compatibility/",
         "Core/Collections/",
+        "Core/Tracking/",
         "Core/Diagnostics/",
         "Core/Time/",
         "Core/Dispatch/",

@@ -68,9 +68,23 @@ public sealed class SimulationFailureTests
             await Task.WhenAll(sim.Spawn(() => TakeBoth(mutex, mutex)), sim.Spawn(async () => await queue.ReadAllAsync().ToListAsync()));
         }).Should().BeOfType<DeadlockException>().Which.Message;
 
-        message.Split('\n').Where(line => line.StartsWith("  ", StringComparison.Ordinal)).Select(line => line.Split(',')[0].Trim())
+        message.Split("Who holds")[0].Split('\n').Where(line => line.StartsWith("  ", StringComparison.Ordinal)).Select(line => line.Split(',')[0].Trim())
             .Should().BeEquivalentTo("Trigger 'made outside'", "Broadcast", "AsyncLock 'a'", "CondQueue");
         message.Should().MatchRegex(@"AsyncLock 'a', at SimulationFailureTests\.TakeBoth in .*SimulationFailureTests\.cs:line \d+");
+    }
+
+    [Test]
+    public void A_deadlock_says_where_each_lock_was_taken_and_only_inside_its_simulation()
+    {
+        var message = Failure(async sim =>
+        {
+            var (a, b) = (new AsyncLock(new() { Name = "first of two" }), new AsyncLock());
+            await Task.WhenAll(sim.Spawn(() => TakeBoth(a, b)), sim.Spawn(() => TakeBoth(b, a)));
+        }, seed: Enumerable.Range(0, 20).First(seed => Failure(Planted["lock order"], seed) != null)).Message;
+
+        message.Should().Contain("Cycle: the holders of 2 locks wait for each other.")
+            .And.MatchRegex(@"AsyncLock 'first of two' was taken at SimulationFailureTests\.TakeBoth in .*SimulationFailureTests\.cs:line \d+");
+        (CoordinationDiagnostics.TrackHolders, CoordinationDiagnostics.DescribeHangs(TimeSpan.Zero).Contains("first of two", StringComparison.Ordinal)).Should().Be((false, false));
     }
 
     [Test]

@@ -115,11 +115,16 @@ public sealed partial class Broadcast
     private StartedWait<BroadcastGuard> BeginLockUnderGate(in WaitLimit limit)
     {
         var lockQueue = _lock.Queue;
+        if (lockQueue.NeedsTracking(limit))
+        {
+            return BeginLockUnderGate(lockQueue.Track(1, limit));
+        }
+
         using (lockQueue.Gate.Enter())
         {
             if (!limit.IsCancelled && lockQueue.CanTake(1))
             {
-                return new StartedWait<BroadcastGuard>(new BroadcastGuard(this, lockQueue.Take(1).NewHandle()));
+                return new StartedWait<BroadcastGuard>(new BroadcastGuard(this, lockQueue.TakeHandle(1, limit.Tracked())));
             }
 
             if (!limit.NeedsClock)

@@ -6,15 +6,18 @@ internal sealed class CallbackWaiter : ConditionWaiter
     // A Func<BroadcastGuard, bool> to check until it is true, or an Action<BroadcastGuard> to run once.
     private Delegate? _callback;
 
+    protected override LockCallState StateAtEnd => LockCallState.Ended;
+
     /// <summary>Begins a wait after the lock's fast path failed. If the lock is free after all, the callback runs on this stack.</summary>
     public static StartedWait BeginWithoutLock(ChangeQueue queue, Delegate callback, in WaitLimit limit)
     {
         var (started, waiter) = (limit.Start(queue.Clock), Pool<CallbackWaiter>.Rent());
+        var tracked = queue.Lock.Tracker?.Begin(manner: "", inner: null);
         bool isFree;
         using (queue.Gate.Enter())
         {
             isFree = !limit.IsCancelled && queue.Lock.CanTake(1);
-            waiter.Start(queue, callback, isFree ? queue.Lock.Take(1) : null, started);
+            waiter.Start(queue, callback, isFree ? queue.Lock.Take(1) : null, tracked, started);
         }
 
         if (isFree)
@@ -35,7 +38,7 @@ internal sealed class CallbackWaiter : ConditionWaiter
         using (queue.Gate.Enter())
         {
             queue.Lock.CloseFastRelease(held);
-            waiter.Start(queue, condition, held.Hold, started);
+            waiter.Start(queue, condition, held.Hold, tracked: null, started);
             waiter.OnChecked(isMet: false, failure: null);
         }
 
@@ -106,10 +109,10 @@ internal sealed class CallbackWaiter : ConditionWaiter
     protected override void Recycle() => Pool<CallbackWaiter>.Return(this);
 
     /// <summary>With a hold, the wait begins with a check. With none, it begins in the lock's queue.</summary>
-    private void Start(ChangeQueue queue, Delegate callback, Hold? hold, in WaitLimit limit)
+    private void Start(ChangeQueue queue, Delegate callback, Hold? hold, TrackedCall? tracked, in WaitLimit limit)
     {
         queue.Gate.AssertHeld();
-        Prepare(queue, weight: 1, hasPredicate: true);
+        Prepare(queue, weight: 1, hasPredicate: true, tracked);
         (_callback, CurrentStage) = (callback, hold is null ? Stage.Queued : Stage.Checking);
         if (hold is null)
         {

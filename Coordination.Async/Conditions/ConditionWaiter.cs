@@ -48,7 +48,21 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
 
     public sealed override bool GoesToPool => HasLock || base.GoesToPool;
 
-    protected Stage CurrentStage { get; set; }
+    protected Stage CurrentStage
+    {
+        get;
+        set
+        {
+            field = value;
+            if (_rare?.Tracked is { } tracked)
+            {
+                ReportStage(tracked);
+            }
+        }
+    }
+
+    /// <summary>What a tracked call becomes when this wait ends.</summary>
+    protected abstract LockCallState StateAtEnd { get; }
 
     /// <summary>False for a wait that begins with a check. It is counted only if it goes on to sleep.</summary>
     protected sealed override bool IsCounted => CurrentStage != Stage.Checking;
@@ -118,9 +132,10 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
 
     protected abstract void OnChecked(bool isMet, Exception? failure);
 
-    protected void Prepare(ConditionQueue condition, int weight, bool hasPredicate)
+    protected void Prepare(ConditionQueue condition, int weight, bool hasPredicate, TrackedCall? tracked)
     {
         condition.Gate.AssertHeld();
+        (tracked is null ? _rare : _rare ??= new RareState())?.Tracked = tracked;
         (Queue, Weight, GiveUpReason, WokenBy) = (condition, weight, Outcome.Pending, Waking.Nothing);
         _flow = hasPredicate ? ExecutionContext.Capture() : null;
     }
@@ -216,6 +231,7 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         CurrentStage = Stage.Ended;
         _flow = null;
         _rare?.GiveUpError = null;
+        _rare?.Tracked = null;
         Decide(outcome, error);
     }
 
@@ -252,6 +268,10 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
         }
     }
 
+    private void ReportStage(TrackedCall tracked) => tracked.Change(
+        CurrentStage switch { Stage.Asleep => LockCallState.Asleep, Stage.Queued => LockCallState.Waiting, Stage.Checking => LockCallState.Holding, _ => StateAtEnd },
+        Condition.Gate);
+
     private void EndRecordAtLock(Outcome outcome)
     {
         Condition.Gate.AssertHeld();
@@ -266,5 +286,8 @@ internal abstract class ConditionWaiter : LockWaiter, IHoldBorrower
 
         /// <summary>Counts this wait in a named lock's metrics while it is in that lock's queue.</summary>
         public WaitRecord? RecordAtLock { get; set; }
+
+        /// <summary>The call whose hold this wait gives up and takes again, if the lock is tracked.</summary>
+        public TrackedCall? Tracked { get; set; }
     }
 }

@@ -6,6 +6,8 @@ internal sealed class HeldLockWaiter : ConditionWaiter
     // Guarded by the gate.
     private Func<bool>? _condition;
 
+    protected override LockCallState StateAtEnd => LockCallState.Holding;
+
     /// <summary>
     /// Begins the wait. If there is a <paramref name="condition"/>, the caller must leave the gate and then call
     /// <see cref="ConditionWaiter.CheckFirst"/>.
@@ -13,7 +15,7 @@ internal sealed class HeldLockWaiter : ConditionWaiter
     public void Start(ConditionQueue queue, LockHandle held, Func<bool>? condition, in WaitLimit limit)
     {
         queue.Gate.AssertHeld();
-        Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null);
+        Prepare(queue, held.Hold!.Weight, hasPredicate: condition is not null, queue.Lock.Tracker?.HolderOf(held.Hold));
         Borrow(held.Hold);
         _condition = condition;
         if (condition is null)

@@ -26,6 +26,8 @@ internal sealed class KeySet<TKey> : Hold
 
     public KeyTicket<TKey> this[int index] => _tickets[index];
 
+    public IEnumerable<KeyTicket<TKey>> Tickets => _tickets.Take(Count);
+
     public void Add(in HashedKey<TKey> key, LockStripe<TKey> stripe)
     {
         if (Count == _tickets.Count)
@@ -41,7 +43,7 @@ internal sealed class KeySet<TKey> : Hold
     {
         for (var i = 0; i < Count; i++)
         {
-            (_tickets[i].Wanted, _tickets[i].Stripe) = (default, null);
+            (_tickets[i].Wanted, _tickets[i].Stripe, _tickets[i].Tracked) = (default, null, null);
         }
 
         (_tickets, Count, Owner, HasEnded) = (_tickets.Count > MostSpareTickets ? [] : _tickets, 0, null, false);
@@ -69,5 +71,8 @@ internal sealed class KeyTicket<TKey>(KeySet<TKey> set) : Node, IKeyed<TKey>
     public Hold? Granted { get; set; }
 
     /// <summary>It has been granted its key, and the stripe's gate has been left.</summary>
+    /// <summary>Null unless the lock's holders are tracked.</summary>
+    public TrackedCall? Tracked { get; set; }
+
     public override void AfterGate() => set.Owner!.OnKeyGranted(set);
 }

@@ -165,6 +165,9 @@ internal sealed class KeySetQueue<TKey>(PrimitiveOptions? options) : WaitQueue(n
 
         protected override void ClearUserState() => Detach();
 
+        // A ticket that has just been granted may still be named, as its stripe's gate is not held.
+        protected override WantedKeys KeysForTimeout() => new([.. Set!.Tickets.Where(static ticket => ticket.IsQueued).Select(static ticket => (object)ticket.Wanted.Value)]);
+
         protected override void Recycle() => Pool<SetWaiter>.Return(this);
     }
 }

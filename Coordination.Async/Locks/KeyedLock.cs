@@ -23,12 +23,15 @@ public sealed class KeyedLock<TKey>
 {
     private readonly KeySetQueue<TKey> _sets;
     private readonly Stripes<TKey, LockStripe<TKey>> _locks;
+    private readonly HolderTracker? _tracker;
 
     /// <summary>Creates the lock with every key free.</summary>
     public KeyedLock(IEqualityComparer<TKey>? comparer = null, PrimitiveOptions? options = null)
     {
         _sets = new KeySetQueue<TKey>(options);
-        _locks = new(_sets, comparer, static (whole, comparer, bits) => new LockStripe<TKey>(whole, comparer, bits));
+        _tracker = HolderTracker.IsWanted ? new HolderTracker(_sets, isSemaphore: false) : null;
+        _locks = new(_sets, comparer, (whole, comparer, bits) => new LockStripe<TKey>(whole, comparer, bits, _tracker));
+        _sets.Probe?.HolderCount = () => KeyCount;
     }
 
     /// <summary>The number of keys that are held now.</summary>
@@ -90,12 +93,16 @@ public sealed class KeyedLock<TKey>
     public bool TryLock(TKey key, out LockHandle handle)
     {
         var hashed = Hash(key);
-        return _locks[hashed.Hash].TryAcquire(hashed, out handle);
+        return _locks[hashed.Hash].TryAcquire(hashed, _tracker?.BeginForKeys([key])[0], out handle);
     }
 
     private HashedKey<TKey> Hash(TKey key) => _locks.Hash(Equality.NotNull(key));
 
-    private StartedWait<LockHandle> Acquire(in HashedKey<TKey> key, in WaitLimit limit) => _locks[key.Hash].Acquire(key, limit);
+    private StartedWait<LockHandle> Acquire(in HashedKey<TKey> key, in WaitLimit limit) =>
+        _tracker is null ? _locks[key.Hash].Acquire(key, limit) : AcquireTracked(key, limit);
+
+    private StartedWait<LockHandle> AcquireTracked(in HashedKey<TKey> key, in WaitLimit limit) =>
+        _locks[key.Hash].Acquire(key, limit.ObservedBy(_tracker!.BeginForKeys([key.Value])[0]));
 
     private StartedWait<LockHandle> AcquireAll(IEnumerable<TKey> keys, in WaitLimit limit)
     {
@@ -109,6 +116,12 @@ public sealed class KeyedLock<TKey>
             var stripe = _locks[hashed.Hash];
             stripe.Gate.ThrowIfReentered();
             set.Add(hashed, stripe);
+        }
+
+        var tracked = _tracker?.BeginForKeys(set.Tickets.Select(static ticket => (object)ticket.Wanted.Value));
+        for (var i = 0; i < tracked?.Count; i++)
+        {
+            set[i].Tracked = tracked[i];
         }
 
         return _sets.Acquire(set, limit);

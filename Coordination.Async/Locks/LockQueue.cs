@@ -17,11 +17,42 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     /// <summary>The free permits. The oldest waiter, if there is one, needs more.</summary>
     public PermitCount Permits => count;
 
+    /// <summary>Null unless the lock's holders are tracked. The fast path then stays closed.</summary>
+    public HolderTracker? Tracker { get; private set; }
+
     /// <summary>The permits that are free or held. Guarded by the gate, and may be stale while the fast path is open.</summary>
     protected int Total { get; set; } = total;
 
+    /// <summary>Whether a waiter can go on when any one holder releases.</summary>
+    protected virtual bool IsSemaphore => false;
+
+    /// <summary>Has snapshots count the holders, and begins to track them if that is wanted. Call it once, when the lock is made.</summary>
+    public void ReportHolders()
+    {
+        Probe?.HolderCount = CountHolders;
+        if (HolderTracker.IsWanted)
+        {
+            Tracker = new HolderTracker(this, IsSemaphore);
+            using (Gate.Enter())
+            {
+                CloseFastPath();
+            }
+        }
+    }
+
+    /// <summary>The limit of a wait for permits, with a <see cref="TrackedCall"/> as its observer. Hold no gate.</summary>
+    public WaitLimit Track(int weight, in WaitLimit limit) => limit.ObservedBy(Tracker!.Begin(DescribeManner(weight), limit.Observer));
+
+    /// <summary>Whether a wait has to call <see cref="Track"/> before it enters the gate.</summary>
+    public bool NeedsTracking(in WaitLimit limit) => Tracker is not null && limit.Tracked() is null;
+
     public StartedWait<LockHandle> Acquire(int weight, in WaitLimit limit)
     {
+        if (NeedsTracking(limit))
+        {
+            return Acquire(weight, Track(weight, limit));
+        }
+
         if (limit.NeedsClock && (count.Free < weight || limit.IsCancelled))
         {
             // The wait will very likely park, so read the clock first and enter the gate only once.
@@ -32,7 +63,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         {
             if (!limit.IsCancelled && CanTake(weight))
             {
-                return limit.TryClaim() ? new StartedWait<LockHandle>(Take(weight).NewHandle()) : default;
+                return limit.TryClaim() ? new StartedWait<LockHandle>(TakeHandle(weight, limit.Tracked())) : default;
             }
 
             if (!limit.NeedsClock)
@@ -46,10 +77,11 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
 
     public bool TryAcquire(int weight, out LockHandle handle)
     {
+        var tracked = Tracker?.Begin(DescribeManner(weight), inner: null);
         using (Gate.Enter())
         {
             var canTake = CanTake(weight);
-            handle = canTake ? Take(weight).NewHandle() : default;
+            handle = canTake ? TakeHandle(weight, tracked) : default;
             return canTake;
         }
     }
@@ -104,6 +136,14 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         return hold;
     }
 
+    /// <inheritdoc cref="Take"/>
+    public LockHandle TakeHandle(int weight, TrackedCall? tracked)
+    {
+        var hold = Take(weight);
+        tracked?.OnGranted(hold, Gate);
+        return hold.NewHandle();
+    }
+
     /// <summary>Adds free permits, and grants them to waiters in order. This may open the fast path.</summary>
     public void GiveBack(int weight)
     {
@@ -125,6 +165,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         Gate.AssertHeld();
         CloseFastPath();
         hold.InvalidateHandles();
+        Tracker?.OnReleased(hold);
     }
 
     /// <summary>Frees the record of a hold whose handles are invalid, for reuse. It does not give the permits back.</summary>
@@ -159,7 +200,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
         CloseFastPath();
         if (!limit.IsCancelled && count.Free >= weight)
         {
-            return new StartedWait<LockHandle>(Take(weight).NewHandle());
+            return new StartedWait<LockHandle>(TakeHandle(weight, limit.Tracked()));
         }
 
         var waiter = NewWaiter(weight);
@@ -208,6 +249,12 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
             : null;
     }
 
+    /// <summary>How a hold of this weight has the lock, for a report: such as " for reading", or empty.</summary>
+    protected virtual string DescribeManner(int weight) => "";
+
+    /// <summary>Needs no gate.</summary>
+    protected virtual int CountHolders() => count.CountHeld(Total);
+
     protected void CloseFastPath()
     {
         Gate.AssertHeld();
@@ -220,7 +267,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     protected void OpenFastPathIfNobodyWaits()
     {
         Gate.AssertHeld();
-        if (Oldest is null)
+        if (Oldest is null && Tracker is null)
         {
             count.OpenFastPath(mayAdjust: count.Free == Total);
         }

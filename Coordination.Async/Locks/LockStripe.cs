@@ -4,7 +4,7 @@ namespace Coordination.Async;
 
 /// <summary>One stripe of a <see cref="KeyedLock{TKey}"/>: the holds and waiters for some of its keys.</summary>
 /// <remarks>A key is in the table exactly while it is held. Its ring starts with its hold, followed by its waiters and tickets in FIFO order.</remarks>
-internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits) : Stripe<TKey>(whole, comparer, stripeBits)
+internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> comparer, int stripeBits, HolderTracker? tracker) : Stripe<TKey>(whole, comparer, stripeBits)
     where TKey : notnull
 {
     public StartedWait<LockHandle> Acquire(in HashedKey<TKey> key, in WaitLimit limit)
@@ -16,13 +16,14 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
                 return LockWaiter.EndedAtOnce(Outcome.Cancelled, new OperationCanceledException(limit.Token));
             }
 
-            if (Table.Find(key, out var error) is null)
+            if (Table.Find(key, out var error) is not { } hold)
             {
-                return error is null ? new StartedWait<LockHandle>(Take(key.Value).NewHandle()) : LockWaiter.EndedAtOnce(Outcome.Failed, error);
+                return error is null ? new StartedWait<LockHandle>(Take(key.Value, limit.Tracked()).NewHandle()) : LockWaiter.EndedAtOnce(Outcome.Failed, error);
             }
 
             if (!limit.NeedsClock)
             {
+                limit.Tracked()?.QueueBehind((KeyHold)hold);
                 return ParkUnder(key.Value, limit);
             }
         }
@@ -30,12 +31,12 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         return Acquire(key, limit.Start(Clock));
     }
 
-    public bool TryAcquire(in HashedKey<TKey> key, out LockHandle handle)
+    public bool TryAcquire(in HashedKey<TKey> key, TrackedCall? tracked, out LockHandle handle)
     {
         using (Gate.Enter())
         {
             var isFree = Table.Find(key, out var error) is null && error is null;
-            handle = isFree ? Take(key.Value).NewHandle() : default;
+            handle = isFree ? Take(key.Value, tracked).NewHandle() : default;
             if (error is not null)
             {
                 Gate.ThrowOnExit(error);
@@ -59,12 +60,14 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
 
         if (hold is null)
         {
-            ticket.Granted = hold = Take(ticket.Wanted.Value);
+            ticket.Granted = hold = Take(ticket.Wanted.Value, ticket.Tracked);
         }
         else if (hold.LastCall != call)
         {
             Table.AddToFound(ticket.Wanted.Value, ticket);
             ticket.IsQueued = true;
+            ticket.Tracked?.QueueBehind(hold);
+            ticket.Tracked?.Change(LockCallState.Waiting, Gate);
         }
 
         hold.LastCall = call;
@@ -78,6 +81,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         if (ticket.IsQueued)
         {
             Table.Remove(ticket);
+            ticket.Tracked?.End();
         }
         else if (ticket.Granted is KeyHold hold)
         {
@@ -104,6 +108,7 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
     {
         Gate.AssertHeld();
         hold.InvalidateHandles();
+        tracker?.OnReleased(hold);
         if (hold.Next is null)
         {
             Table.Remove(hold);
@@ -120,16 +125,18 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
             var ticket = (KeyTicket<TKey>)hold.Next;
             Table.Remove(ticket);
             (ticket.IsQueued, ticket.Granted) = (false, hold);
+            ticket.Tracked?.OnGranted(hold, Gate);
             Gate.Defer(ticket);
         }
     }
 
-    private KeyHold Take(TKey key)
+    private KeyHold Take(TKey key, TrackedCall? tracked)
     {
         Gate.AssertHeld();
         var hold = Pool<KeyHold>.Rent();
         (hold.Owner, hold.LastCall) = (this, 0);
         Table.AddToFound(key, hold);
+        tracked?.OnGranted(hold, Gate);
         return hold;
     }
 
@@ -161,6 +168,8 @@ internal sealed class LockStripe<TKey>(WaitQueue whole, KeyComparer<TKey> compar
         public TKey Key { get; set; } = default!;
 
         public int Hash { get; set; }
+
+        protected override WantedKeys KeysForTimeout() => new([Key]);
 
         protected override void Recycle() => Pool<KeyWaiter>.Return(this);
     }

@@ -9,7 +9,7 @@ internal class LockWaiter : Waiter, IValueTaskSource<LockHandle>, IValueTaskSour
     public int Weight { get; set; }
 
     /// <summary>The hold that it has been granted. A derived wait that gives no handle must clear it before it ends.</summary>
-    protected Hold? Granted { get; set; }
+    public Hold? Granted { get; protected set; }
 
     /// <summary>
     /// A wait that has already failed or been cancelled. Unlike <c>StartedWait.Failed</c>, it also supports the <c>Try</c> form's nullable result.

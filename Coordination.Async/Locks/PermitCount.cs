@@ -65,14 +65,23 @@ internal abstract class PermitCount : Hold
     public sealed override PermitCount Lock => this;
 
     /// <summary>Call once, when the primitive is made.</summary>
+    /// <param name="options">The user's settings.</param>
+    /// <param name="isLock">False for an event, which has no holders.</param>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Configure(PrimitiveOptions? options)
+    public void Configure(PrimitiveOptions? options, bool isLock = true)
     {
-        if (!WaitQueue.CanBeCreatedLazily(options))
+        if (!WaitQueue.CanBeCreatedLazily(options) || CoordinationDiagnostics.TrackHolders)
         {
-            MakeQueue(options);
+            var queue = MakeQueue(options);
+            if (isLock)
+            {
+                queue.ReportHolders();
+            }
         }
     }
+
+    /// <summary>The permits that handles hold, given the total when the fast path was last closed. It needs no gate, and so may be a moment old.</summary>
+    public int CountHeld(int total) => Volatile.Read(ref Word) is var word && (word & MayAdjust) != 0 ? 0 : Math.Max(0, total - FreeIn(word));
 
     /// <summary>The common case of <see cref="TryAcquireFast"/>, small enough to inline: one attempt to take the inline hold.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -18,6 +18,11 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
 
     public StartedWait<LockHandle> BeginUpgrade(LockHandle upgradeable, in WaitLimit limit)
     {
+        if (NeedsTracking(limit))
+        {
+            return BeginUpgrade(upgradeable, Track(Upgrade, limit));
+        }
+
         using (Gate.Enter())
         {
             CloseFastRelease(upgradeable);
@@ -30,7 +35,8 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
             if (!limit.NeedsClock || Permits.Free >= Upgrade)
             {
                 _upgrading = upgradeable;
-                return AcquireFirst(Upgrade, limit.NeedsClock ? new WaitLimit(limit.Token) : limit);
+                limit.Tracked()?.Record.Upgrades = Tracker!.HolderOf(upgradeable.Hold!)?.Record;
+                return AcquireFirst(Upgrade, limit.NeedsClock ? limit.WithNoTimeout() : limit);
             }
         }
 
@@ -48,6 +54,11 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
         base.Remove(waiter);
         EndIfUpgrade(((LockWaiter)waiter).Weight);
     }
+
+    protected override string DescribeManner(int weight) =>
+        weight switch { Reader => " for reading", Upgradeable => " for upgradeable reading", Upgrade => " as an upgrade", _ => " for writing" };
+
+    protected override int CountHolders() => base.CountHolders() switch { Writer => 1, >= Upgradeable and var held => held - Upgradeable + 1, var readers => readers };
 
     protected override void OnReleased(Hold hold)
     {

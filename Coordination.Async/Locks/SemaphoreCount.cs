@@ -25,6 +25,13 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
 
     private sealed class SemaphoreQueue(PermitCount count, int total, string kind, PrimitiveOptions? options) : LockQueue(count, total, kind, options)
     {
+        private readonly int _initial = total;
+
+        protected override bool IsSemaphore => true;
+
+        /// <summary>A semaphore that starts empty passes signals, and those who take them hold nothing.</summary>
+        private HolderTracker? TrackerOfTakers => _initial > 0 ? Tracker : null;
+
         public bool TryAdd(int permits, int max)
         {
             using (Gate.Enter())
@@ -32,6 +39,7 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
                 CloseFastPath();
                 var fits = permits <= max - Total;
                 Total += fits ? permits : 0;
+                TrackerOfTakers?.OnPermitsAdded(fits ? permits : 0);
                 GiveBack(fits ? permits : 0);
                 return fits;
             }
@@ -39,6 +47,11 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
 
         public StartedWait TakeForGood(in WaitLimit limit)
         {
+            if (TrackerOfTakers is not null && NeedsTracking(limit))
+            {
+                return TakeForGood(Track(1, limit));
+            }
+
             using (Gate.Enter())
             {
                 if (limit.IsCancelled || !CanTake(1))
@@ -51,7 +64,7 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
 
                 if (limit.TryClaim())
                 {
-                    RemoveOnePermit();
+                    RemoveOnePermit(limit.Tracked());
                 }
 
                 return StartedWait.Succeeded;
@@ -60,21 +73,27 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
 
         public bool TryTakeForGood()
         {
+            var tracked = TrackerOfTakers?.Begin(manner: "", inner: null);
             using (Gate.Enter())
             {
                 var canTake = CanTake(1);
                 if (canTake)
                 {
-                    RemoveOnePermit();
+                    RemoveOnePermit(tracked);
                 }
 
                 return canTake;
             }
         }
 
-        private void RemoveOnePermit()
+        protected override string DescribeManner(int weight) => weight == 1 ? "" : FormattableString.Invariant($" for {weight} permits");
+
+        protected override int CountHolders() => Math.Max(base.CountHolders(), _initial - Permits.Free);
+
+        private void RemoveOnePermit(TrackedCall? tracked)
         {
             Gate.AssertHeld();
+            tracked?.OnGranted(hold: null, Gate);
             Total--;
             GiveBack(-1);
         }

@@ -4,10 +4,10 @@ using System.Runtime.ExceptionServices;
 namespace Coordination.Async;
 
 /// <summary>What both queues share: capacity, blocked adds, expiry and completion.</summary>
-/// <remarks>A derived queue stores the items, and matches them with takers.</remarks>
+/// <remarks>A derived queue stores the items, and matches them with takers. ItemQueue.Dropping.cs removes the items that nobody takes.</remarks>
 /// <typeparam name="TKey">The key that an item is added under.</typeparam>
 /// <typeparam name="T">The type of the items.</typeparam>
-internal abstract class ItemQueue<TKey, T> : WaitQueue
+internal abstract partial class ItemQueue<TKey, T> : WaitQueue
 {
     private readonly long _lifetime;
     private readonly Action<T>? _onDropped;
@@ -109,23 +109,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
 
         return BeginAdd(key, item, limit.Start(Clock));
-    }
-
-    public int Clear()
-    {
-        using (Enter(out var now))
-        {
-            CloseFastPath();
-            var cleared = Count;
-            for (var i = 0; i < cleared; i++)
-            {
-                Drop(UnstoreOldest(), mayRecur: false);
-            }
-
-            CountDrops(cleared, "cleared");
-            OnUnstored(now);
-            return cleared;
-        }
     }
 
     /// <summary>False if the queue had been completed already.</summary>
@@ -265,16 +248,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected void DropItemsExpiredBy(long now)
-    {
-        Gate.AssertHeld();
-        if (_alarm is not null && OldestExpiry <= now)
-        {
-            DropExpired(now);
-        }
-    }
-
     protected QueueEntry<T> NewEntry(TKey key, T item)
     {
         Gate.AssertHeld();
@@ -297,13 +270,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         }
 
         return false;
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Gate.Scope WithoutExpired(Gate.Scope visit, long now)
-    {
-        DropItemsExpiredBy(now);
-        return visit;
     }
 
     private InvalidOperationException Full() =>
@@ -332,58 +298,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
         SetAlarm();
         OnChanged();
         return true;
-    }
-
-    /// <summary>Stores or drops an item that found the queue full. Always returns true.</summary>
-    private bool PlaceByDropping(QueueEntry<T> entry, long now)
-    {
-        Gate.AssertHeld();
-
-        // A take on the fast path may have made room since.
-        CloseFastPath();
-        if (!HasRoom)
-        {
-            CountDrops(1, "full");
-            if (WhenFull == FullPolicy.DropWrite || Capacity == 0)
-            {
-                Unindex(entry);
-                Drop(entry, mayRecur: true);
-                return true;
-            }
-
-            Drop(WhenFull == FullPolicy.DropOldest ? UnstoreOldest() : UnstoreNewest(), mayRecur: true);
-        }
-
-        Store(entry, ExpiryFrom(now));
-        SetAlarm();
-        OnChanged();
-        return true;
-    }
-
-    private long ExpiryFrom(long now) => _alarm is null ? Timestamps.Never : Timestamps.Add(now, _lifetime);
-
-    private void Drop(QueueEntry<T> entry, bool mayRecur)
-    {
-        Gate.AssertHeld();
-        if (_onDropped is null)
-        {
-            entry.TakeItem();
-        }
-        else
-        {
-            (entry.OnDropped, entry.MayRecur) = (_onDropped, mayRecur);
-            Gate.DeferCallback(entry);
-        }
-    }
-
-    private void CountDrops(int count, string reason)
-    {
-        Gate.AssertHeld();
-        // Reading Instruments creates the meter, which a primitive with no name must not do.
-        if (Probe is not null)
-        {
-            CountLater(Instruments.DroppedItems, count, Instruments.DropTag(reason));
-        }
     }
 
     private StartedWait Block(QueueEntry<T> entry, long now, in WaitLimit limit)
@@ -423,29 +337,6 @@ internal abstract class ItemQueue<TKey, T> : WaitQueue
             SetAlarm();
             adder.Succeed();
         }
-    }
-
-    private void SetAlarm()
-    {
-        Gate.AssertHeld();
-        if (_alarm is { IsSet: false } && Count > 0)
-        {
-            _alarm.SetAt(OldestExpiry);
-        }
-    }
-
-    private void DropExpired(long now)
-    {
-        Gate.AssertHeld();
-        var expired = 0;
-        for (; OldestExpiry <= now; expired++)
-        {
-            Drop(UnstoreOldest(), mayRecur: true);
-        }
-
-        CountDrops(expired, "expired");
-        OnUnstored(now);
-        SetAlarm();
     }
 
     private sealed class Adder : Waiter

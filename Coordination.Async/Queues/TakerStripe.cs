@@ -63,6 +63,8 @@ internal sealed class TakerStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> co
 
         public int Hash { get; set; }
 
+        protected override WantedKeys KeysForTimeout() => new([Key]);
+
         protected override void Recycle() => Pool<Taker>.Return(this);
     }
 }

@@ -20,7 +20,7 @@ namespace Coordination.Async;
 public sealed class AsyncAutoResetEvent
 {
     /// <summary>Creates an event that is not set.</summary>
-    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Permits.Configure(options);
+    public AsyncAutoResetEvent(PrimitiveOptions? options = null) => Permits.Configure(options, isLock: false);
 
     /// <inheritdoc cref="Trigger.WaiterCount"/>
     public int WaiterCount => Permits.WaiterCount;

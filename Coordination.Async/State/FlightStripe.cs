@@ -183,6 +183,9 @@ internal sealed class FlightStripe<TKey, T>(WaitQueue whole, KeyComparer<TKey> c
 
         protected override void ClearUserState() => (Flight, Call) = (null, null);
 
+        // A flight that has been forgotten has lost its key.
+        protected override WantedKeys? KeysForTimeout() => Flight!.IsUnlisted ? null : new([Flight.Key]);
+
         protected override void Recycle() => Pool<FlightWaiter>.Return(this);
     }
 }

@@ -74,6 +74,22 @@ public static class CoordinationServices
         return services.AddLogging();
     }
 
+    /// <summary>Logs a warning, once, for each lock that has a wait at least this old: who holds it, and who waits.</summary>
+    /// <remarks>
+    /// It turns on <see cref="CoordinationDiagnostics.TrackHolders"/> for the process, which makes every lock that is made afterwards slower. The text
+    /// is that of <see cref="CoordinationDiagnostics.DescribeHangs"/>. It looks on the container's <see cref="TimeProvider"/>, if there is one.
+    /// </remarks>
+    /// <param name="services">The container.</param>
+    /// <param name="olderThan">The age from which a wait counts as a hang.</param>
+    /// <exception cref="ArgumentOutOfRangeException"><paramref name="olderThan"/> is not positive.</exception>
+    public static IServiceCollection AddHangWatchdog(this IServiceCollection services, TimeSpan olderThan)
+    {
+        ArgumentNullException.ThrowIfNull(services);
+        ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(olderThan, TimeSpan.Zero);
+        CoordinationDiagnostics.TrackHolders = true;
+        return services.AddLogging().AddSingleton(new HangWatchdogSettings(olderThan)).AddHostedService<HangWatchdog>();
+    }
+
     /// <summary>Logs each exit, before any <c>OnExit</c> that is set already: errors as errors, the rest as information.</summary>
     public static KeyedOptions<TKey, TValue> LogExits<TKey, TValue>(this KeyedOptions<TKey, TValue> options, ILogger logger)
     {

@@ -27,4 +27,7 @@ internal static partial class Log
 
     [LoggerMessage(7, LogLevel.Warning, "A value or callback of the {Routines} routines did not finish within the shutdown timeout, and was left behind")]
     public static partial void DisposalAbandoned(this ILogger logger, string routines);
+
+    [LoggerMessage(8, LogLevel.Warning, "A lock may be hung. {Hang}")]
+    public static partial void HangFound(this ILogger logger, HangInfo hang);
 }

@@ -70,7 +70,7 @@ internal sealed class EscapeWatch : EventListener
         t_sawEnqueue |= eventData.EventId == PoolEnqueue;
         if (eventData.EventId is PoolEnqueue or TransferSend && SimulationScheduler.Current is EventLoop loop)
         {
-            loop.Escaped($"{(eventData.EventId == PoolEnqueue ? "It was queued to the thread pool" : "A real timer was set")} {new CallSite()}.");
+            loop.Escaped($"{(eventData.EventId == PoolEnqueue ? "It was queued to the thread pool" : "A real timer was set")} {CallSite.Capture()}.");
         }
     }
 }

@@ -29,7 +29,7 @@ internal sealed class EventLoop : SimulationScheduler, IWaitTracker
     /// <summary>Gives the first failure, or null.</summary>
     public SimulationException? Run(Func<Task> scenario)
     {
-        Current = this;
+        (Current, TrackedLock.Simulated) = (this, []);
         SetSynchronizationContext(this);
         EscapeWatch.MarkFlow(this);
         var inside = ExecutionContext.Capture()!;
@@ -48,7 +48,7 @@ internal sealed class EventLoop : SimulationScheduler, IWaitTracker
         }
 
         _hasEnded = true;
-        Current = null;
+        (Current, TrackedLock.Simulated) = (null, null);
         return Volatile.Read(ref _failure);
     }
 
@@ -160,6 +160,9 @@ internal sealed class EventLoop : SimulationScheduler, IWaitTracker
 
     private void FailWith(Exception error) => Fail(new SimulationException(Seed, $"{error.GetType().Name}: {error.Message}", error));
 
+    private string DescribeWaits() =>
+        CoordinationDiagnostics.DescribeHangs(TimeSpan.Zero) is { Length: > 0 } holders ? $"{_waits.Describe()}\nWho holds the locks:\n{holders}" : _waits.Describe();
+
     /// <summary>Null when the run is over.</summary>
     private Action? Next(Task main)
     {
@@ -175,7 +178,7 @@ internal sealed class EventLoop : SimulationScheduler, IWaitTracker
         {
             if (_unfinished > 0)
             {
-                Fail(new DeadlockException(Seed, $"Deadlock: nothing can run, and no timer is due.{leftover}\n{_waits.Describe()}"));
+                Fail(new DeadlockException(Seed, $"Deadlock: nothing can run, and no timer is due.{leftover}\n{DescribeWaits()}"));
             }
 
             return null;
@@ -183,7 +186,7 @@ internal sealed class EventLoop : SimulationScheduler, IWaitTracker
 
         if (++_steps > StepLimit)
         {
-            Fail(new SimulationException(Seed, $"It reached the step limit of 1,000,000 without ending. Look for a loop or a periodic timer that is never stopped.{leftover}\n{_waits.Describe()}"));
+            Fail(new SimulationException(Seed, $"It reached the step limit of 1,000,000 without ending. Look for a loop or a periodic timer that is never stopped.{leftover}\n{DescribeWaits()}"));
             return null;
         }
 

@@ -8,7 +8,7 @@ internal sealed class PendingWaits
 
     public WaitObserver Add(string primitive, WaitObserver? inner)
     {
-        var entry = new Entry(this, primitive, new CallSite(), inner);
+        var entry = new Entry(this, primitive, CallSite.Capture(), inner);
         lock (_entries)
         {
             entry.Place = _entries.AddLast(entry);

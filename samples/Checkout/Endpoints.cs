@@ -24,8 +24,10 @@ internal static class Endpoints
         routes.MapGet("/reviews/next", WaitForReview);
         routes.MapPost("/worker/pause", (Worker worker, CancellationToken token) => worker.SetPausedAsync(true, token));
         routes.MapPost("/worker/resume", (Worker worker, CancellationToken token) => worker.SetPausedAsync(false, token));
+        routes.MapPost("/worker/slow-job", (Worker worker, CancellationToken token) => worker.RunSlowJobAsync(TimeSpan.FromSeconds(5), token));
         routes.MapGet("/status", (StatusBoard board, CancellationToken token) => TypedResults.ServerSentEvents(board.WatchAsync(token)));
         routes.MapGet("/waiters", ListWaiters);
+        routes.MapGet("/holders", DescribeHolders);
 
         // The page waits on these, which leave the browser's few HTTP connections free.
         routes.MapGet("/sockets/status", (HttpContext context, StatusBoard board) => PageSockets.StreamAsync(context, board.WatchAsync));
@@ -36,7 +38,12 @@ internal static class Endpoints
     }
 
     private static IResult ListWaiters() => Results.Ok(CoordinationDiagnostics.Snapshot().Select(
-        primitive => new { primitive.Name, primitive.Kind, primitive.WaiterCount, LongestWaitSeconds = primitive.LongestWait.TotalSeconds }));
+        primitive => new { primitive.Name, primitive.Kind, primitive.HolderCount, primitive.WaiterCount, LongestWaitSeconds = primitive.LongestWait.TotalSeconds }));
+
+    private static string DescribeHolders() =>
+        !CoordinationDiagnostics.TrackHolders ? "To see where each lock was taken, start the app with COORDINATION_TRACK_HOLDERS=1."
+        : CoordinationDiagnostics.DescribeHangs(TimeSpan.FromSeconds(1)) is { Length: > 0 } hangs ? hangs
+        : "No lock has been waited for longer than a second.";
 
     private static async Task<string> WaitUntilReady(Trigger ready, CancellationToken token)
     {

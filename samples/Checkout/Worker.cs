@@ -19,6 +19,13 @@ internal sealed class Worker(StatusBoard board, TimeProvider clock) : Background
         board.Update(status => status with { Paused = paused });
     }
 
+    /// <summary>Keeps the lock for a while, as a slow job would, so that there is a holder to look at.</summary>
+    public async Task RunSlowJobAsync(TimeSpan length, CancellationToken token)
+    {
+        using var held = await _resumed.Locker.LockAsync(token);
+        await Task.Delay(length, clock, token);
+    }
+
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
         using var timer = new PeriodicTimer(TimeSpan.FromMilliseconds(250), clock);

@@ -3,8 +3,8 @@ using System.Diagnostics;
 namespace Coordination.Async;
 
 /// <summary>
-/// Helps to debug hangs and deadlocks by listing who is waiting on each named lock, queue or signal. It also reports background
-/// exceptions that no caller can catch.
+/// Helps to debug hangs and deadlocks by listing who is waiting on each named lock, queue or signal, and who holds each lock. It also
+/// reports background exceptions that no caller can catch.
 /// </summary>
 /// <example><code>
 /// var ready = new Trigger(new() { Name = "cache ready" });
@@ -26,6 +26,29 @@ public static class CoordinationDiagnostics
     /// <summary>Raised with an exception from a callback, such as <c>OnDropped</c>, that no caller can receive.</summary>
     /// <remarks>With no subscriber the exception goes to <see cref="Trace"/>, as does one that a subscriber throws.</remarks>
     public static event Action<Exception>? CallbackFailed;
+
+    /// <summary>Whether locks that are made from now on, named or not, record where each holder and waiter called them.</summary>
+    /// <remarks>
+    /// It is off unless the environment variable <c>COORDINATION_TRACK_HOLDERS</c> is 1. Each call for a tracked lock walks the stack, which takes
+    /// some microseconds and allocates. Tracking only reports: it refuses no wait, and keeps no lock alive.
+    /// </remarks>
+    public static bool TrackHolders { get; set; } = Environment.GetEnvironmentVariable("COORDINATION_TRACK_HOLDERS")?.Trim().ToUpperInvariant() is "1" or "TRUE";
+
+    /// <summary>Describes each tracked lock that has a wait at least this old: its key, where its holders took it, and where its waiters wait.</summary>
+    /// <remarks>
+    /// Holders that wait for each other, or for themselves, are called a cycle. See <see cref="TrackHolders"/>. The text is for people, and its
+    /// wording may change. Inside a simulation it covers that simulation's locks.
+    /// </remarks>
+    /// <param name="olderThan">The age from which a wait counts as a hang. Zero lists every lock that has a waiter.</param>
+    /// <returns>An empty string if there is nothing to tell.</returns>
+    /// <exception cref="ArgumentOutOfRangeException"><paramref name="olderThan"/> is negative.</exception>
+    public static string DescribeHangs(TimeSpan olderThan) => HangReport.Join(FindHangs(olderThan));
+
+    /// <summary>The hangs of <see cref="DescribeHangs"/> one by one, each with an id by which it can be reported once. Cycles come first.</summary>
+    /// <inheritdoc cref="DescribeHangs" path="/param | /exception"/>
+    public static IReadOnlyList<HangInfo> FindHangs(TimeSpan olderThan) => olderThan < TimeSpan.Zero
+        ? throw new ArgumentOutOfRangeException(nameof(olderThan), olderThan, "The age of a hang must be zero or positive.")
+        : HangReport.Find(TrackedLock.Simulated ?? TrackedLock.All.ToList(), olderThan);
 
     /// <summary>Describes every primitive that has a name and has not been collected, oldest first. It keeps none alive.</summary>
     /// <remarks>It takes no primitive's lock, so it works while they are stuck.</remarks>

@@ -2,7 +2,7 @@ using System.Globalization;
 
 namespace Coordination.Async;
 
-/// <summary>The waiter count and longest wait of one named lock, queue or signal, as <see cref="CoordinationDiagnostics.Snapshot"/> found them.</summary>
+/// <summary>The holders, waiters and longest wait of one named lock, queue or signal, as <see cref="CoordinationDiagnostics.Snapshot"/> found them.</summary>
 /// <example><code>
 /// var mutex = new AsyncLock(new() { Name = "ledger" });
 /// using var held = await mutex.LockAsync(token);
@@ -11,14 +11,18 @@ namespace Coordination.Async;
 /// </code></example>
 public sealed class PrimitiveInfo
 {
-    internal PrimitiveInfo(string name, string kind, int waiterCount, TimeSpan longestWait) =>
-        (Name, Kind, WaiterCount, LongestWait) = (name, kind, waiterCount, longestWait);
+    internal PrimitiveInfo(string name, string kind, int holderCount, int waiterCount, TimeSpan longestWait) =>
+        (Name, Kind, HolderCount, WaiterCount, LongestWait) = (name, kind, holderCount, waiterCount, longestWait);
 
     /// <summary>The <see cref="PrimitiveOptions.Name"/> that it was given.</summary>
     public string Name { get; }
 
     /// <summary>The name of its type, without type arguments, such as <c>KeyedQueue</c>.</summary>
     public string Kind { get; }
+
+    /// <summary>How many hold it, whether or not holders are tracked. Zero for anything but a lock, a semaphore or a broadcast.</summary>
+    /// <remarks>For a keyed lock it is the keys that are held. For a semaphore it is the permits that are out, with or without a handle.</remarks>
+    public int HolderCount { get; }
 
     /// <summary>The number of calls that are waiting on it.</summary>
     public int WaiterCount { get; }

@@ -43,6 +43,9 @@ internal sealed class Probe
     /// <summary>Reads a queue's number of stored items. Null for other primitives.</summary>
     public Func<int>? Depth { get; set; }
 
+    /// <summary>Reads a lock's number of holders, with no gate. Null for other primitives.</summary>
+    public Func<int>? HolderCount { get; set; }
+
     public static Probe Create(string name, string kind, TimeProvider clock)
     {
         var probe = new Probe(name, kind, clock);
@@ -66,7 +69,7 @@ internal sealed class Probe
             since = ((ITimedWait?)oldest)?.Started;
         }
 
-        return new PrimitiveInfo(Name, Kind, WaiterCount, since is null ? TimeSpan.Zero : Clock.GetElapsedTime(since.Value));
+        return new PrimitiveInfo(Name, Kind, HolderCount?.Invoke() ?? 0, WaiterCount, since is null ? TimeSpan.Zero : Clock.GetElapsedTime(since.Value));
     }
 
     /// <summary>A record that has ended and can be used again, or null.</summary>

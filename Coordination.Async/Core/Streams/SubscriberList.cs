@@ -29,7 +29,7 @@ internal sealed class SubscriberList(Gate gate, bool maySweep)
 
     private bool IsMostlyBlank => _count * 2 < _length;
 
-    private bool IsSweepUnderWay => _reliesOnSweep && _lastSweep!.IsUnderWay;
+    private bool IsSweepUnderWay => Volatile.Read(ref _reliesOnSweep) && _lastSweep!.IsUnderWay;
 
     /// <summary>Needs no gate, so a predicate may call it.</summary>
     public int CountWaiting()

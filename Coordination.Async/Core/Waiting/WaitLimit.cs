@@ -23,7 +23,8 @@ internal readonly struct WaitLimit
         IsTry = true;
     }
 
-    private WaitLimit(long deadline, bool needsClock, bool isTry, CancellationToken token) => (Deadline, NeedsClock, IsTry, Token) = (deadline, needsClock, isTry, token);
+    private WaitLimit(long deadline, bool needsClock, bool isTry, WaitObserver? observer, CancellationToken token) =>
+        (Deadline, NeedsClock, IsTry, Observer, Token) = (deadline, needsClock, isTry, observer, token);
 
     public CancellationToken Token { get; }
 
@@ -53,7 +54,12 @@ internal readonly struct WaitLimit
     /// <summary>The same limit, with its timeout running from now. A clock may be a user's code, so call this outside the gate.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public WaitLimit Start(TimeProvider clock) =>
-        NeedsClock ? new(Timestamps.Add(clock.GetTimestamp(), clock.Measure(new TimeSpan(Deadline))), needsClock: false, IsTry, Token) : this;
+        NeedsClock ? new(Timestamps.Add(clock.GetTimestamp(), clock.Measure(new TimeSpan(Deadline))), needsClock: false, IsTry, Observer, Token) : this;
+
+    public WaitLimit WithNoTimeout() => new(Timestamps.Never, needsClock: false, IsTry, Observer, Token);
+
+    /// <summary>The same limit with another observer, which must pass everything on to the present one.</summary>
+    public WaitLimit ObservedBy(WaitObserver observer) => new(Deadline, NeedsClock, IsTry, observer, Token);
 
     /// <summary>
     /// Call before giving anything to a wait that need not park. If false, a selector's case has lost: give nothing, and return a default result.
@@ -62,7 +68,7 @@ internal readonly struct WaitLimit
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static WaitLimit Of(TimeSpan timeout, bool isTry, CancellationToken token) =>
-        new(timeout.Ticks > 0 ? timeout.Ticks : DeadlineWithoutClock(timeout), needsClock: timeout.Ticks > 0, isTry, token);
+        new(timeout.Ticks > 0 ? timeout.Ticks : DeadlineWithoutClock(timeout), needsClock: timeout.Ticks > 0, isTry, observer: null, token);
 
     private static long DeadlineWithoutClock(TimeSpan timeout) =>
         timeout == TimeSpan.Zero ? Immediately

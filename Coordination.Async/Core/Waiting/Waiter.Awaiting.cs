@@ -189,6 +189,8 @@ internal partial class Waiter : IValueTaskSource, IValueTaskSource<bool>
     {
         var error = _extra;
         _extra = null;
-        return consumed.Outcome == Outcome.TimedOut && !consumed.Has(WaiterStatus.Try) ? new TimeoutException($"The wait on {_queue!.Description} timed out.") : error;
+        return consumed.Outcome == Outcome.TimedOut && !consumed.Has(WaiterStatus.Try)
+            ? new TimeoutException($"The wait on {_queue!.Description}{error as WantedKeys} timed out.")
+            : error;
     }
 }

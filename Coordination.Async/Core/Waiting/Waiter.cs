@@ -19,8 +19,8 @@ internal partial class Waiter : Resumable, ITokenListener
     private WaitQueue? _queue;
     private TokenLink _tokenLink;
 
-    // Guarded in the same way. While the wait is pending: null or its WaitObserver. After that: null, an Exception, or an ExceptionDispatchInfo that
-    // many waits share. One field for both keeps a parked wait small.
+    // Guarded in the same way. While the wait is pending: null or its WaitObserver. After that: null, an Exception, an ExceptionDispatchInfo that
+    // many waits share, or a timeout's WantedKeys. One field for both keeps a parked wait small.
     private object? _extra;
 
     public short Version => Status.Version;
@@ -174,9 +174,13 @@ internal partial class Waiter : Resumable, ITokenListener
     protected virtual void GiveUp(Outcome reason, Exception? error)
     {
         _queue!.Gate.AssertHeld();
+        var keys = reason == Outcome.TimedOut && !Status.Has(WaiterStatus.Try) ? KeysForTimeout() : null;
         _queue!.Remove(this);
-        Decide(reason, error);
+        Decide(reason, (object?)keys ?? error);
     }
+
+    /// <summary>What a keyed wait's <see cref="TimeoutException"/> is to name. Runs under the gate, while the wait is still queued.</summary>
+    protected virtual WantedKeys? KeysForTimeout() => null;
 
     /// <summary>Publishes the outcome. From that moment another thread may consume the waiter and reuse it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -1,0 +1,83 @@
+namespace Coordination.Async;
+
+/// <summary>A holder or a waiter, as a report found it.</summary>
+internal readonly record struct SeenCall(LockCall Call, LockTarget Target, bool IsHolding, long Number, TimeSpan Age);
+
+/// <summary>The calls that hold one lock or wait for it. It has a lock of its own, so it can be read while the primitive is stuck in a comparer.</summary>
+internal sealed class TrackedLock(TimeProvider clock)
+{
+    /// <summary>Every tracked lock that was made outside a simulation.</summary>
+    public static readonly WeakList<TrackedLock> All = new();
+
+    // A simulation lists its own locks, as only its thread may read its clock. Null on every other thread.
+    [ThreadStatic]
+    private static List<TrackedLock>? t_simulated;
+
+    private readonly ShortLock _lock = new();
+
+    // Guarded by _lock. The calls that wait or hold, in the order in which they came into that state.
+    private Ring<LockCall> _calls;
+    private long _changes;
+
+    /// <summary>The locks that were made in this thread's simulation, if it has one.</summary>
+    public static List<TrackedLock>? Simulated
+    {
+        get => t_simulated;
+        set => t_simulated = value;
+    }
+
+    public TimeProvider Clock => clock;
+
+    /// <summary>Does nothing for a call that has ended. True if the call now needs a <see cref="Stamp"/>.</summary>
+    public bool Change(LockCall call, LockCallState state)
+    {
+        using (_lock.Enter())
+        {
+            var before = call.State;
+            if (before == state || before == LockCallState.Ended)
+            {
+                return false;
+            }
+
+            if (IsListed(before))
+            {
+                _calls.Remove(call);
+            }
+
+            if (IsListed(state))
+            {
+                _calls.Add(call);
+            }
+
+            (call.State, call.Number, call.Since) = (state, ++_changes, before == LockCallState.New ? call.Since : null);
+            return IsListed(state) && before != LockCallState.New;
+        }
+    }
+
+    /// <summary>Records when a call came into its state, unless that is known.</summary>
+    public void Stamp(LockCall call, long? timestamp)
+    {
+        using (_lock.Enter())
+        {
+            call.Since ??= timestamp;
+        }
+    }
+
+    /// <summary>Its holders and waiters, oldest first.</summary>
+    public IEnumerable<SeenCall> Look()
+    {
+        var calls = new List<(SeenCall Seen, long? Since)>();
+        using (_lock.Enter())
+        {
+            for (var call = _calls.First; call is not null; call = _calls.After(call))
+            {
+                calls.Add((new SeenCall(call, call.Target, call.State == LockCallState.Holding, call.Number, TimeSpan.Zero), call.Since));
+            }
+        }
+
+        var now = calls.Count == 0 ? 0 : clock.GetTimestamp();
+        return calls.Select(call => call.Seen with { Age = clock.GetElapsedTime(call.Since ?? now, now) });
+    }
+
+    private static bool IsListed(LockCallState state) => state is LockCallState.Waiting or LockCallState.Holding;
+}
