@@ -20,7 +20,7 @@ public abstract class ServerSentEventFixture(HttpProtocols protocol)
     // More than a connection's buffers hold.
     protected static readonly string Huge = new('x', 16 << 20);
 
-    protected Site Site { get; set; }
+    private protected Site Site { get; set; }
 
     protected HttpProtocols Protocol => protocol;
 
