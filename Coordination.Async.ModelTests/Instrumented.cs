@@ -41,6 +41,8 @@ internal static class Interlocked
 
     public static int Increment(ref int location) => Add(ref location, 1);
 
+    public static long Increment(ref long location) => Real.Interlocked.Increment(ref location);
+
     public static int Decrement(ref int location) => Add(ref location, -1);
 }
 

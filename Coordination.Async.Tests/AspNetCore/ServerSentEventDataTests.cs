@@ -1,6 +1,4 @@
-using System.Net;
 using System.Net.ServerSentEvents;
-using System.Text;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
@@ -77,8 +75,6 @@ public sealed class ServerSentEventDataTests(HttpProtocols protocol) : ServerSen
             Site.App.MapGet($"{paths[^1]}/theirs", () => TypedResults.ServerSentEvents(items.Select((item, i) => new SseItem<T>(item) { EventId = $"{i + 1}" }).ToAsyncEnumerable()));
         }
     }
-
-    private record Animal(string PetName);
 
     private sealed record Dog(string PetName, int Age) : Animal(PetName);
 

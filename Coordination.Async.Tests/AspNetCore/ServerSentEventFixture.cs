@@ -1,14 +1,9 @@
-using System.Net;
 using System.Net.ServerSentEvents;
 using System.Text;
-using System.Text.Encodings.Web;
-using System.Text.Json;
-using System.Text.Json.Serialization;
 using Coordination.Async.AspNetCore;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
-using Microsoft.Extensions.DependencyInjection;
 
 namespace Coordination.Async.Tests.AspNetCore;
 
@@ -71,4 +66,6 @@ public abstract class ServerSentEventFixture(HttpProtocols protocol)
 
         return Site.StartAsync();
     }
+
+    protected record Animal(string PetName);
 }
