@@ -25,6 +25,7 @@ public sealed class SweepModels
 
             Race(() => Array.ForEach([1, 2], value => watched.Set(value)), () => first = FollowToTwo(0), () => FollowToTwo(1));
 
+            watched.WaiterCount.Should().Be(0, "a reader that is run twice parks with no step");
             return $"{first}";
 
             int FollowToTwo(int index)
