@@ -1,0 +1,6 @@
+- name: Home
+  href: ../README.md
+- name: Manual
+  href: obj/docs/
+- name: API
+  href: obj/api/
