@@ -56,7 +56,7 @@ public sealed partial class Broadcast
         where TValueTask : struct, IEquatable<ValueTask> => TryHoldAcross(action, AsValueTask);
 
     /// <summary>Starts <paramref name="action"/> if the lock is free, and holds the lock until its <see cref="ValueTask{TResult}"/> ends.</summary>
-    /// <inheritdoc cref="TryHoldLock{TValueTask}(Func{BroadcastGuard, TValueTask})" path="/remarks|/returns"/>
+    /// <inheritdoc cref="TryHoldLock{TValueTask}(Func{BroadcastGuard, TValueTask})" path="/*[self::remarks or self::returns]"/>
     public bool TryHoldLock<TResult>(Func<BroadcastGuard, ValueTask<TResult>> action) => TryHoldAcross(action, WithoutResult);
 
     /// <summary>Turns an async lambda into a compile error, where it would otherwise become <c>async void</c>.</summary>

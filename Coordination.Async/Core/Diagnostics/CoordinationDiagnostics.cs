@@ -45,7 +45,7 @@ public static class CoordinationDiagnostics
     public static string DescribeHangs(TimeSpan olderThan) => HangReport.Join(FindHangs(olderThan));
 
     /// <summary>The hangs of <see cref="DescribeHangs"/> one by one, each with an id by which it can be reported once. Cycles come first.</summary>
-    /// <inheritdoc cref="DescribeHangs" path="/param | /exception"/>
+    /// <inheritdoc cref="DescribeHangs" path="/*[self::param or self::exception]"/>
     public static IReadOnlyList<HangInfo> FindHangs(TimeSpan olderThan) => olderThan < TimeSpan.Zero
         ? throw new ArgumentOutOfRangeException(nameof(olderThan), olderThan, "The age of a hang must be zero or positive.")
         : HangReport.Find(TrackedLock.Simulated ?? TrackedLock.All.ToList(), olderThan);

@@ -34,7 +34,7 @@ public sealed class TaskGroup
     /// <param name="cancellationToken">Cancels the group. The task still waits for the body and the children, and then ends as cancelled unless one failed.</param>
     public static Task RunAsync(Func<TaskGroup, Task> body, CancellationToken cancellationToken = default) => RunAsync(body, int.MaxValue, cancellationToken);
 
-    /// <inheritdoc cref="RunAsync(Func{TaskGroup, Task}, CancellationToken)"/>
+    /// <inheritdoc cref="RunAsync(Func{TaskGroup, Task}, CancellationToken)" path="/*[not(self::param)]"/>
     /// <param name="body">Starts the children. It begins on the caller's stack, and does not count towards the limit.</param>
     /// <param name="maxConcurrency">The most children that run at once. Children that await children of their own can use up the limit, and deadlock.</param>
     /// <param name="cancellationToken">Cancels the group. The task still waits for the body and the children, and then ends as cancelled unless one failed.</param>

@@ -4,7 +4,7 @@ namespace Coordination.Async;
 /// Runs one supervised background task for each key, such as a tenant, device or partition, with optional retries. Like a
 /// <c>BackgroundService</c> per key, for keys that come and go.
 /// </summary>
-/// <inheritdoc cref="KeyedRoutines{TKey, TValue}" path="/remarks|/typeparam"/>
+/// <inheritdoc cref="KeyedRoutines{TKey, TValue}" path="/*[self::remarks or self::typeparam]"/>
 /// <example><code><![CDATA[
 /// var started = new CondQueue<string>();
 /// await using var pollers = new Keyed<string, Uri>(

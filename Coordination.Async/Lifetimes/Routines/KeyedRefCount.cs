@@ -4,7 +4,7 @@ namespace Coordination.Async;
 /// Runs one supervised background task for each key while someone holds a reference to that key, such as a subscription that
 /// several clients share.
 /// </summary>
-/// <inheritdoc cref="KeyedRoutines{TKey, TValue}" path="/remarks|/typeparam"/>
+/// <inheritdoc cref="KeyedRoutines{TKey, TValue}" path="/*[self::remarks or self::typeparam]"/>
 /// <example><code><![CDATA[
 /// await using var feeds = new KeyedRefCount<string, List<decimal>>(
 ///     create: symbol => [],
