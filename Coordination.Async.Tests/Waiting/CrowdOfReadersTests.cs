@@ -96,6 +96,21 @@ public sealed class CrowdOfReadersTests(string source) : IDisposable
     }
 
     [Test]
+    public void A_waiter_whose_context_blocks_the_writer_holds_up_no_reader()
+    {
+        var (steps, sawThemEnd) = (Task.WhenAll(OpenAll().ConvertAll(reader => reader.MoveNextAsync().AsTask())), false);
+        using var subscription = _topic.Subscribe();
+        var before = SynchronizationContext.Current;
+        SynchronizationContext.SetSynchronizationContext(new ActingContext(() => sawThemEnd = steps.Wait(Deadline)));
+        (source == "topic" ? subscription.TakeAsync() : _watched.WaitAsync(value => value == 1)).GetAwaiter().UnsafeOnCompleted(() => { });
+        SynchronizationContext.SetSynchronizationContext(before);
+
+        Send(1);
+
+        sawThemEnd.Should().BeTrue();
+    }
+
+    [Test]
     [Category("Race")]
     public async Task Each_sees_the_changes_in_order_while_others_come_and_go([Values] bool inStep)
     {

@@ -38,6 +38,12 @@ internal struct Chain
         _last = node;
     }
 
+    public void AddFirst(Node node)
+    {
+        node.Next = _first;
+        (_first, _last) = (node, _last ?? node);
+    }
+
     /// <summary>Moves another chain's nodes to the end of this one.</summary>
     public void TakeAll(ref Chain other)
     {

@@ -117,7 +117,7 @@ internal sealed class SubscriberList(Gate gate, bool maySweep)
 
         (_lastSweep, _earlierSweep, _reliesOnSweep) = (_earlierSweep ?? new SubscriberSweep(this), _lastSweep, true);
         _lastSweep.Begin(_length);
-        gate.Defer(_lastSweep);
+        gate.DeferFirst(_lastSweep);
         return true;
     }
 

@@ -111,6 +111,14 @@ internal sealed class Gate(string owner) : ShortLockBase
         _wakes.Add(node);
     }
 
+    /// <summary>Defers a node that only posts itself, ahead of the awaiters whose contexts run a user's code and so could delay it.</summary>
+    public void DeferFirst(Node node)
+    {
+        AssertHeld();
+        _hasExitWork = true;
+        _wakes.AddFirst(node);
+    }
+
     /// <summary>Undoes the last <see cref="Defer"/>, if it was of this node. The caller then has to run it, once the gate is left.</summary>
     /// <remarks>Fails if leaving the gate would do more than post to the thread pool, since a user's callback or context could then delay the node.</remarks>
     public bool TryTakeOver(Node node)
