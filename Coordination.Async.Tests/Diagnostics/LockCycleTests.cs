@@ -104,6 +104,59 @@ public sealed class LockCycleTests : TrackingFixture
     }
 
     [Test]
+    public void A_semaphore_is_in_no_cycle_while_a_holder_waits_for_a_lock_that_will_be_released()
+    {
+        var (permits, mutex, next) = (new AsyncSemaphore(2, options: Options), new AsyncLock(Named(" beside")), new Trigger());
+        using var running = Elsewhere(mutex.Hold);
+        _ = Elsewhere(() => TakeBothAsync(() => permits.LockAsync(), next, () => permits.LockAsync(Token)));
+        _ = Elsewhere(() => TakeBothAsync(() => permits.LockAsync(), next, () => mutex.LockAsync(Token)));
+
+        next.Set();
+        Until(() => permits.WaiterCount + mutex.WaiterCount == 2);
+
+        Report.Should().Contain("1 waiting").And.NotContain("Cycle:");
+    }
+
+    [Test]
+    public void A_reader_does_not_hold_up_its_own_wait_for_upgradeable_reading([Values] bool writerIsBehind)
+    {
+        var table = new AsyncReaderWriterLock(Options);
+        using var running = Elsewhere(table.UpgradeableReader.Hold);
+        using var reading = table.Reader.Hold();
+
+        _ = table.UpgradeableReader.LockAsync(Token).AsTask();
+        _ = writerIsBehind ? Elsewhere(() => table.Writer.LockAsync(Token).AsTask()) : null;
+
+        Report.Should().Contain("wanted for upgradeable reading").And.NotContain("Cycle:");
+    }
+
+    [Test]
+    public void A_reader_that_reads_again_behind_an_upgrade_is_a_cycle()
+    {
+        var table = new AsyncReaderWriterLock(Options);
+        using var upgradeable = Elsewhere(table.UpgradeableReader.Hold);
+        using var reading = table.Reader.Hold();
+        _ = table.UpgradeableReader.LockAsync(Token).AsTask();
+
+        _ = Elsewhere(() => table.UpgradeAsync(upgradeable, Token).AsTask());
+
+        Report.Should().Contain("Cycle:");
+    }
+
+    [Test]
+    public async Task A_queued_callbacks_hold_is_not_that_of_the_flow_that_queued_it()
+    {
+        var (state, during) = (new Broadcast(Options), "");
+        var guard = Elsewhere(() => state.LockAsync().Now());
+        Task[] callbacks = [state.HoldLockMaybeAsync(_ => { during = Report; }), state.HoldLockMaybeAsync(_ => { })];
+
+        guard.Dispose();
+
+        await Task.WhenAll(callbacks).Soon();
+        during.Should().Contain("1 waiting").And.NotContain("Cycle:");
+    }
+
+    [Test]
     public void A_lock_that_a_flow_has_released_or_failed_to_take_is_not_its_own()
     {
         var mutex = new AsyncLock(Options);

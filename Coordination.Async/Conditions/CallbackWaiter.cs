@@ -25,6 +25,8 @@ internal sealed class CallbackWaiter : ConditionWaiter
             waiter.CheckFirst();
         }
 
+        // Later checks run in the context that was captured above. Their holds end by themselves, so they are not the caller's.
+        tracked?.Record.LeaveFlow();
         return new StartedWait(waiter);
     }
 

@@ -94,23 +94,9 @@ internal sealed class HolderTracker
         }
     }
 
-    /// <summary>Null if the clock fails, since tracking must not fail a wait.</summary>
-    public long? ReadClock()
-    {
-        try
-        {
-            return Uninterrupted.Read(Calls.Clock);
-        }
-        catch (Exception error)
-        {
-            CoordinationDiagnostics.ReportFailure(error);
-            return null;
-        }
-    }
-
     private List<TrackedCall> Begin(IEnumerable<LockTarget> targets, string manner, WaitObserver? inner)
     {
-        var (site, now) = (Uninterrupted.Get(0, static _ => CallSite.Capture()), ReadClock());
+        var (site, now) = (Uninterrupted.Get(0, static _ => CallSite.Capture()), Calls.ReadClock());
         var calls = targets.Select(target => new LockCall(target, manner, site) { Since = now }).ToList();
         LockCall.JoinFlow(calls);
         return calls.ConvertAll(call => new TrackedCall(this, call, inner));

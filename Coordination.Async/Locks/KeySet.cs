@@ -70,9 +70,9 @@ internal sealed class KeyTicket<TKey>(KeySet<TKey> set) : Node, IKeyed<TKey>
     /// <summary>Null unless it holds the key.</summary>
     public Hold? Granted { get; set; }
 
-    /// <summary>It has been granted its key, and the stripe's gate has been left.</summary>
     /// <summary>Null unless the lock's holders are tracked.</summary>
     public TrackedCall? Tracked { get; set; }
 
+    /// <summary>It has been granted its key, and the stripe's gate has been left.</summary>
     public override void AfterGate() => set.Owner!.OnKeyGranted(set);
 }

@@ -56,7 +56,7 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
     }
 
     protected override string DescribeManner(int weight) =>
-        weight switch { Reader => " for reading", Upgradeable => " for upgradeable reading", Upgrade => " as an upgrade", _ => " for writing" };
+        weight switch { Reader => LockCall.ForReading, Upgradeable => LockCall.ForUpgradeableReading, Upgrade => " as an upgrade", _ => " for writing" };
 
     protected override int CountHolders() => base.CountHolders() switch { Writer => 1, >= Upgradeable and var held => held - Upgradeable + 1, var readers => readers };
 

@@ -4,16 +4,19 @@ namespace Coordination.Async;
 /// <remarks>Its methods are called under a gate of the call's lock.</remarks>
 internal sealed class TrackedCall(HolderTracker tracker, LockCall record, WaitObserver? inner) : WaitObserver
 {
+    private WaitObserver? _inner = inner;
     private LockWaiter? _waiter;
 
     public LockCall Record => record;
 
-    public override bool IsTimedByOwner => inner?.IsTimedByOwner ?? false;
+    public override bool IsTimedByOwner { get; } = inner?.IsTimedByOwner ?? false;
 
     /// <param name="hold">Null for a permit that is taken with no handle.</param>
     /// <param name="gate">The gate that this thread holds.</param>
     public void OnGranted(Hold? hold, Gate gate)
     {
+        // The hold may outlast the selector whose case took it, and must not keep that alive.
+        (_waiter, _inner) = (null, null);
         tracker.AddHolder(this, hold);
         Change(LockCallState.Holding, gate);
     }
@@ -36,13 +39,14 @@ internal sealed class TrackedCall(HolderTracker tracker, LockCall record, WaitOb
     {
         _waiter = (LockWaiter)waiter!;
         Change(LockCallState.Waiting, gate);
-        inner?.OnBegun(waiter, gate);
+        _inner?.OnBegun(waiter, gate);
     }
 
-    public override bool TryClaim() => inner?.TryClaim() ?? true;
+    public override bool TryClaim() => _inner?.TryClaim() ?? true;
 
     public override void OnDecided(Outcome outcome, Gate gate)
     {
+        var observer = _inner;
         if (outcome == Outcome.Succeeded)
         {
             OnGranted(_waiter!.Granted, gate);
@@ -52,13 +56,13 @@ internal sealed class TrackedCall(HolderTracker tracker, LockCall record, WaitOb
             End();
         }
 
-        inner?.OnDecided(outcome, gate);
-        (_waiter, inner) = (null, null);
+        observer?.OnDecided(outcome, gate);
+        (_waiter, _inner) = (null, null);
     }
 
     private sealed class ClockReading(HolderTracker tracker, LockCall record) : Node
     {
-        public override void AfterGate() => tracker.Calls.Stamp(record, tracker.ReadClock());
+        public override void AfterGate() => tracker.Calls.Stamp(record, tracker.Calls.ReadClock());
     }
 }
 

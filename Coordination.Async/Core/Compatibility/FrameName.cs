@@ -12,9 +12,16 @@ internal readonly record struct FrameName(string Assembly, string Type, string M
     /// <summary>Null for a method that has no type, such as a dynamic one. It also works under native AOT.</summary>
     public static FrameName? Of(StackFrame frame) =>
         DiagnosticMethodInfo.Create(frame) is { DeclaringAssemblyName: { } assembly, DeclaringTypeName: { } type } method ? new(assembly, type, method.Name) : null;
+
+    /// <summary>Tells overloads apart. Zero for a frame with no IL offset, as under native AOT, which has no line number either.</summary>
+    [System.Diagnostics.CodeAnalysis.UnconditionalSuppressMessage("Trimming", "IL2026", Justification = "It reads only the token of a method that is running.")]
+    public static int TokenOf(StackFrame frame) => frame.GetILOffset() == StackFrame.OFFSET_UNKNOWN ? 0 : frame.GetMethod()?.MetadataToken ?? 0;
 #else
     /// <summary>Null for a method that has no type, such as a dynamic one.</summary>
     public static FrameName? Of(StackFrame frame) =>
         frame.GetMethod() is { DeclaringType: { FullName: { } name } type } method ? new(type.Assembly.FullName, name, method.Name) : null;
+
+    /// <summary>Tells overloads apart. Zero for a frame with no IL offset, which has no line number either.</summary>
+    public static int TokenOf(StackFrame frame) => frame.GetILOffset() == StackFrame.OFFSET_UNKNOWN ? 0 : frame.GetMethod()?.MetadataToken ?? 0;
 #endif
 }

@@ -19,7 +19,7 @@ internal sealed record CallSite(string Line, CallSite? Caller)
     ];
 
     // Reading line numbers takes far longer than walking the stack, so it is done once for each place.
-    private static readonly ConcurrentDictionary<(FrameName Name, int ILOffset, int NativeOffset), string> Lines = new();
+    private static readonly ConcurrentDictionary<(FrameName Name, int Token, int ILOffset, int NativeOffset), string> Lines = new();
 
     public static CallSite Capture()
     {
@@ -40,7 +40,7 @@ internal sealed record CallSite(string Line, CallSite? Caller)
             }
             else if (last is not { } inner || !IsStarterOf(name, inner))
             {
-                var place = (name, frame.GetILOffset(), frame.GetNativeOffset());
+                var place = (name, FrameName.TokenOf(frame), frame.GetILOffset(), frame.GetNativeOffset());
                 if (!Lines.TryGetValue(place, out var line))
                 {
                     withLines ??= new StackTrace(fNeedFileInfo: true);
@@ -76,10 +76,11 @@ internal sealed record CallSite(string Line, CallSite? Caller)
     private static string Describe(FrameName name, StackFrame? frame)
     {
         // Async methods and lambdas are compiled into nested types, with the source's method name in angle brackets.
+        // Other languages allow a plus sign in a name, so a part may be empty.
         var types = name.Type.Split('+');
-        var type = types.LastOrDefault(static type => type[0] != '<') ?? types[0];
-        var madeUp = name.Method[0] == '<' ? name.Method : types[types.Length - 1];
-        var source = madeUp[0] == '<' ? madeUp.TrimStart('<').Split('>')[0] : "";
+        var type = types.LastOrDefault(static type => type is [not '<', ..]) ?? types[0];
+        var madeUp = name.Method is ['<', ..] ? name.Method : types[types.Length - 1];
+        var source = madeUp is ['<', ..] ? madeUp.TrimStart('<').Split('>')[0] : "";
         var line = frame?.GetFileName() is { } file ? $" in {file}:line {frame.GetFileLineNumber()}" : "";
         return $"at {type.Split('.').Last().Split('`')[0]}.{(source.Length > 0 ? source : name.Method)}{line}";
     }

@@ -19,6 +19,9 @@ internal enum LockCallState
 /// </remarks>
 internal sealed class LockCall : Node
 {
+    public const string ForReading = " for reading";
+    public const string ForUpgradeableReading = " for upgradeable reading";
+
     private const int ShortestPruned = 8;
 
     private static readonly AsyncLocal<LockCall?> Newest = new();
@@ -41,6 +44,11 @@ internal sealed class LockCall : Node
     public LockTarget Target { get; set; }
 
     public string Manner { get; }
+
+    public bool IsReader => Manner == ForReading;
+
+    /// <summary>Whether it can hold the lock while readers do.</summary>
+    public bool AdmitsReaders => Manner is ForReading or ForUpgradeableReading;
 
     public CallSite Site { get; }
 
@@ -86,6 +94,15 @@ internal sealed class LockCall : Node
         }
 
         Newest.Value = newest;
+    }
+
+    /// <summary>Takes this call out of the current flow, if it is the newest there that is not over. Contexts that were captured keep it.</summary>
+    public void LeaveFlow()
+    {
+        if (SkipEnded(Newest.Value) == this)
+        {
+            Newest.Value = _earlier;
+        }
     }
 
     private static IEnumerable<LockCall> HeldFrom(LockCall? call)

@@ -26,7 +26,19 @@ internal sealed class TrackedLock(TimeProvider clock)
         set => t_simulated = value;
     }
 
-    public TimeProvider Clock => clock;
+    /// <summary>Null if the clock fails, since that must fail neither a wait nor the report on other locks.</summary>
+    public long? ReadClock()
+    {
+        try
+        {
+            return Uninterrupted.Read(clock);
+        }
+        catch (Exception error)
+        {
+            CoordinationDiagnostics.ReportFailure(error);
+            return null;
+        }
+    }
 
     /// <summary>Does nothing for a call that has ended. True if the call now needs a <see cref="Stamp"/>.</summary>
     public bool Change(LockCall call, LockCallState state)
@@ -75,8 +87,8 @@ internal sealed class TrackedLock(TimeProvider clock)
             }
         }
 
-        var now = calls.Count == 0 ? 0 : clock.GetTimestamp();
-        return calls.Select(call => call.Seen with { Age = clock.GetElapsedTime(call.Since ?? now, now) });
+        var now = calls.Count == 0 ? null : ReadClock();
+        return calls.Select(call => now is { } end && call.Since is { } start ? call.Seen with { Age = clock.GetElapsedTime(start, end) } : call.Seen);
     }
 
     private static bool IsListed(LockCallState state) => state is LockCallState.Waiting or LockCallState.Holding;

@@ -15,7 +15,7 @@ internal static class UserText
         string text;
         try
         {
-            text = Convert.ToString(key, CultureInfo.InvariantCulture) ?? "";
+            text = Uninterrupted.Get(key, static key => Convert.ToString(key, CultureInfo.InvariantCulture)) ?? "";
         }
         catch (Exception error)
         {

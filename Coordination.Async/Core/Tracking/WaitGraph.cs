@@ -62,9 +62,51 @@ internal static class WaitGraph
             where holder != wait.Call.Upgrades && held.ContainsKey(holder)
             select new WaitEdge(held[holder], holder, wanted, wait.Call);
 
+        return KeepStuck(locks, [.. edges]).GroupBy(static edge => edge.Held).ToDictionary(static from => from.Key, static from => new Queue<WaitEdge>(from));
+    }
+
+    /// <summary>Drops the edges whose waits would end if every holder that does not wait went on and released, and so on in turn.</summary>
+    private static IEnumerable<WaitEdge> KeepStuck(List<Contention> locks, List<WaitEdge> edges)
+    {
+        var (byWait, ending) = (edges.ToLookup(static edge => edge.Wait), new HashSet<LockCall>());
+        var waitsLeft = edges.GroupBy(static edge => edge.Holder).ToDictionary(static of => of.Key, static of => of.Count());
+        var blockages = locks.ToDictionary(static each => each, each => new Blockage(each, waitsLeft.ContainsKey));
+        for (var changed = new Stack<Blockage>(blockages.Values); changed.Count > 0;)
+        {
+            foreach (var edge in changed.Pop().TakeUnblocked().Where(ending.Add).SelectMany(wait => byWait[wait]))
+            {
+                if (--waitsLeft[edge.Holder] == 0)
+                {
+                    blockages[edge.Held].Release(edge.Holder);
+                    changed.Push(blockages[edge.Held]);
+                }
+            }
+        }
+
+        return edges.Where(edge => !ending.Contains(edge.Wait));
+    }
+
+    /// <summary>The holders of one lock that may be stuck, and the waits that they hold up.</summary>
+    private sealed class Blockage(Contention contention, Func<LockCall, bool> isWaiting)
+    {
+        // An upgrade goes ahead of every other wait.
+        private readonly Queue<LockCall> _waits = new(contention.Waits.Select(static wait => wait.Call).OrderBy(static wait => wait.Upgrades is null));
+
+        private int _readers = contention.Holders.Count(holder => holder.Call.IsReader && isWaiting(holder.Call));
+        private int _others = contention.Holders.Count(holder => !holder.Call.IsReader && isWaiting(holder.Call));
+
+        public void Release(LockCall holder) => (holder.IsReader ? ref _readers : ref _others)--;
+
+        public IEnumerable<LockCall> TakeUnblocked()
+        {
+            while (_waits.Count > 0 && CanEnd(_waits.Peek()))
+            {
+                yield return _waits.Dequeue();
+            }
+        }
+
         // A semaphore is not stuck while any of its holders can go on.
-        return edges.GroupBy(static edge => edge.Held)
-            .Where(static from => !from.Key.Target.AnyHolderWillDo || from.Select(static edge => edge.Holder).Distinct().Count() == from.Key.Holders.Count)
-            .ToDictionary(static from => from.Key, static from => new Queue<WaitEdge>(from));
+        private bool CanEnd(LockCall wait) =>
+            contention.Target.AnyHolderWillDo ? _others == 0 || _others < contention.Holders.Count : _others == 0 && (_readers == 0 || wait.AdmitsReaders);
     }
 }
