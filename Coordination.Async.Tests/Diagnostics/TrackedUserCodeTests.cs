@@ -20,7 +20,8 @@ public sealed class TrackedUserCodeTests : TrackingFixture
     [Test]
     public void A_caller_whose_type_has_a_name_that_CSharp_forbids_gets_its_lock()
     {
-        var type = AssemblyBuilder.DefineDynamicAssembly(new("Made"), AssemblyBuilderAccess.Run).DefineDynamicModule("Made").DefineType("Ledger+", TypeAttributes.Public);
+        var module = AssemblyBuilder.DefineDynamicAssembly(new("Made"), AssemblyBuilderAccess.Run).DefineDynamicModule("Made");
+        var type = module.DefineType("Ledger+", TypeAttributes.Public);
         var method = type.DefineMethod("Run", MethodAttributes.Public | MethodAttributes.Static, null, [typeof(Action)]);
         method.SetImplementationFlags(MethodImplAttributes.NoOptimization | MethodImplAttributes.NoInlining);
         var code = method.GetILGenerator();
