@@ -77,6 +77,32 @@ public sealed class LockCycleTests : TrackingFixture
     }
 
     [Test]
+    public void A_hang_that_becomes_a_cycle_gets_one_new_id()
+    {
+        var mutex = new AsyncLock(Options);
+        using var held = mutex.Hold();
+        _ = Elsewhere(() => mutex.LockAsync(Token).AsTask());
+        var before = Hangs(TimeSpan.Zero).Single().Id;
+
+        _ = mutex.LockAsync(Token).AsTask();
+
+        Hangs(TimeSpan.Zero).Single().Id.Should().NotBe(before).And.Be(Hangs(TimeSpan.Zero).Single().Id);
+    }
+
+    [Test]
+    public void One_flow_can_want_very_many_keys_at_once()
+    {
+        var keys = new KeyedLock<int>(options: Options);
+        using var held = Elsewhere(() => keys.LockAllAsync(Enumerable.Range(1, 30_000)).Now());
+        using var own = keys.LockAsync(0).Now();
+
+        _ = keys.LockAllAsync(Enumerable.Range(0, 30_001), Token).AsTask();
+
+        var report = CoordinationDiagnostics.DescribeHangs(TimeSpan.Zero);
+        report.Should().Contain($"KeyedLock '{Name}', key '0' was taken").And.MatchRegex(@"and \d{5} more$");
+    }
+
+    [Test]
     public void An_upgrade_does_not_wait_for_the_hold_that_it_upgrades()
     {
         var table = new AsyncReaderWriterLock(Options);

@@ -13,23 +13,17 @@ public sealed class BusyPool : IDisposable
         ThreadPool.GetMinThreads(out var least, out _);
         var threads = Math.Max(least, Environment.ProcessorCount);
         ThreadPool.SetMaxThreads(threads, _ports).Should().BeTrue();
-        var (blocked, spare) = (0, ThreadPool.ThreadCount);
+        var spare = ThreadPool.ThreadCount;
         for (var i = 0; i < threads + spare; i++)
         {
-            ThreadPool.UnsafeQueueUserWorkItem(
-                _ =>
-                {
-                    Interlocked.Increment(ref blocked);
-                    _released.Wait();
-                },
-                null);
+            ThreadPool.UnsafeQueueUserWorkItem(_ => _released.Wait(), null);
         }
 
-        // The test runner may be blocking pool threads of its own.
+        // The test runner may be blocking pool threads of its own, and on one core all of them. A thread that comes free takes a blocker next.
         Until(() =>
         {
             ThreadPool.GetAvailableThreads(out var free, out _);
-            return Volatile.Read(ref blocked) > 0 && free <= 0;
+            return free <= 0;
         });
     }
 

@@ -22,7 +22,7 @@ public sealed class HangInfo
     internal HangInfo(long id, string text) => (Id, _text) = (id, text);
 
     /// <summary>The same each time that this hang is found, so that it can be reported once. No other hang in this process has it.</summary>
-    /// <remarks>A hang is the same one while its oldest holder, or any wait that was there when it was last found, remains.</remarks>
+    /// <remarks>A hang is the same one while its oldest holder, or any wait that was there when it was last found, remains. One that becomes a cycle gets a new id.</remarks>
     public long Id { get; }
 
     /// <summary>Several lines for a log: the lock and its key, its holders, its waiters, and the cycle if there is one.</summary>

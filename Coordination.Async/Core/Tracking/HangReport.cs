@@ -9,7 +9,7 @@ internal static class HangReport
     private const int MostHangs = 50;
     private const int MostPlaces = 10;
 
-    /// <summary>The hangs, longest wait first. The locks of a cycle are one hang.</summary>
+    /// <summary>The hangs: cycles first, and then by their longest wait. The locks of a cycle are one hang.</summary>
     public static List<HangInfo> Find(IEnumerable<TrackedLock> tracked, TimeSpan olderThan)
     {
         var locks = tracked.SelectMany(static each => each.Look()).GroupBy(static call => call.Target)
@@ -28,7 +28,7 @@ internal static class HangReport
                let longest = hang.Locks.Max(static each => each.LongestWait)
                where longest >= olderThan
                orderby hang.Cycle.Count == 0, longest descending
-               select new HangInfo(hang.Locks.Max(Identify), Describe(hang.Locks, hang.Cycle)),
+               select new HangInfo(hang.Locks.Max(each => Identify(each, isCycle: hang.Cycle.Count > 0)), Describe(hang.Locks, hang.Cycle)),
         ];
     }
 
@@ -36,7 +36,8 @@ internal static class HangReport
     public static string Join(IReadOnlyList<HangInfo> hangs) =>
         string.Join("\n\n", hangs.Take(MostHangs)) + (hangs.Count > MostHangs ? Invariant($"\n\nand {hangs.Count - MostHangs} more") : "");
 
-    private static long Identify(Contention each) => each.Target.IdentifyHang(each.Holders.FirstOrDefault().Number, each.Waits[0].Number, each.Waits[each.Waits.Count - 1].Number);
+    private static long Identify(Contention each, bool isCycle) =>
+        each.Target.IdentifyHang(each.Holders.FirstOrDefault().Number, each.Waits[0].Number, each.Waits[each.Waits.Count - 1].Number, isCycle);
 
     private static string Describe(List<Contention> locks, List<WaitEdge> cycle)
     {

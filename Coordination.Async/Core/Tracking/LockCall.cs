@@ -68,13 +68,13 @@ internal sealed class LockCall : Node
     /// <summary>Rises with each change of state on its lock, and so tells one wait or hold from every other.</summary>
     public long Number { get; set; }
 
-    private LockCall LastOfGroup { get; set; }
+    /// <summary>The newest link of the chain in the flow that made this call: itself, or the last of those that were made with it.</summary>
+    public LockCall LastOfGroup { get; private set; }
+
+    public LockCall? Earlier => _earlier;
 
     /// <summary>The calls of the current flow that hold their locks.</summary>
     public static IEnumerable<LockCall> HeldHere => HeldFrom(Newest.Value);
-
-    /// <summary>The calls that hold their locks, in the flow that made this call.</summary>
-    public IEnumerable<LockCall> HeldByItsFlow => HeldFrom(LastOfGroup);
 
     /// <summary>Adds calls that are made together to the current flow. Each of them counts as holding what the others hold.</summary>
     public static void JoinFlow(IReadOnlyList<LockCall> calls)

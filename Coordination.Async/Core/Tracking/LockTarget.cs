@@ -11,6 +11,7 @@ internal sealed class LockTarget(string title, bool anyHolderWillDo)
     private long _oldestHold;
     private long _newestWait;
     private long _hangId;
+    private bool _hasBeenCycle;
 
     public string Title => title;
 
@@ -20,13 +21,14 @@ internal sealed class LockTarget(string title, bool anyHolderWillDo)
     /// <param name="oldestHold">A <see cref="LockCall.Number"/>, or 0 if there is no holder.</param>
     /// <param name="oldestWait">The same for the oldest wait.</param>
     /// <param name="newestWait">The same for the newest.</param>
-    public long IdentifyHang(long oldestHold, long oldestWait, long newestWait)
+    /// <param name="isCycle">A hang that first turns out to be a cycle gets a new id, as that is worth telling again.</param>
+    public long IdentifyHang(long oldestHold, long oldestWait, long newestWait, bool isCycle)
     {
         using (Uninterrupted.Lock(this))
         {
-            if ((oldestHold == 0 || oldestHold != _oldestHold) && oldestWait > _newestWait)
+            if (((oldestHold == 0 || oldestHold != _oldestHold) && oldestWait > _newestWait) || (isCycle && !_hasBeenCycle))
             {
-                _hangId = Interlocked.Increment(ref s_lastHangId);
+                (_hangId, _hasBeenCycle) = (Interlocked.Increment(ref s_lastHangId), isCycle);
             }
 
             (_oldestHold, _newestWait) = (oldestHold, Math.Max(_newestWait, newestWait));

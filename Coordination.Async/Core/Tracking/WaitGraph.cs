@@ -55,11 +55,12 @@ internal static class WaitGraph
     private static Dictionary<Contention, Queue<WaitEdge>> FindEdges(List<Contention> locks)
     {
         var held = locks.SelectMany(static each => each.Holders, static (each, holder) => (each, holder.Call)).ToDictionary(static pair => pair.Call, static pair => pair.each);
+        var flows = new FlowIndex(held.ContainsKey);
         var edges =
             from wanted in locks
             from wait in wanted.Waits
-            from holder in wait.Call.HeldByItsFlow
-            where holder != wait.Call.Upgrades && held.ContainsKey(holder)
+            from holder in flows.HeldBy(wait.Call)
+            where holder != wait.Call.Upgrades
             select new WaitEdge(held[holder], holder, wanted, wait.Call);
 
         return KeepStuck(locks, [.. edges]).GroupBy(static edge => edge.Held).ToDictionary(static from => from.Key, static from => new Queue<WaitEdge>(from));
@@ -84,6 +85,33 @@ internal static class WaitGraph
         }
 
         return edges.Where(edge => !ending.Contains(edge.Wait));
+    }
+
+    /// <summary>Finds the holders in a wait's flow. Thousands of waits may share one chain, so no stretch of it is searched twice.</summary>
+    private sealed class FlowIndex(Func<LockCall, bool> isHolder)
+    {
+        private readonly Dictionary<LockCall, LockCall?> _nearest = [];
+
+        public IEnumerable<LockCall> HeldBy(LockCall wait)
+        {
+            for (var holder = NearestHolder(wait.LastOfGroup); holder is not null; holder = NearestHolder(holder.Earlier))
+            {
+                yield return holder;
+            }
+        }
+
+        private LockCall? NearestHolder(LockCall? call)
+        {
+            var passed = new List<LockCall>();
+            while (call is not null && !isHolder(call))
+            {
+                passed.Add(call);
+                call = _nearest.TryGetValue(call, out var known) ? known : call.Earlier;
+            }
+
+            passed.ForEach(link => _nearest[link] = call);
+            return call;
+        }
     }
 
     /// <summary>The holders of one lock that may be stuck, and the waits that they hold up.</summary>
