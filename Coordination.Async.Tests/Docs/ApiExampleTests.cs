@@ -1,11 +1,14 @@
+using System.Collections.Immutable;
 using System.Reflection;
 using System.Text.RegularExpressions;
+using Coordination.Async.Analyzers;
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp;
+using Microsoft.CodeAnalysis.Diagnostics;
 
 namespace Coordination.Async.Tests;
 
-/// <summary>Compiles and runs each example in the XML docs. It must print what its "// prints" comments say, in their order.</summary>
+/// <summary>Compiles and runs each example in the XML docs. It must print what its "// prints" comments say, in their order, and raise no warning.</summary>
 [NonParallelizable] // An example subscribes to CallbackFailed, which is one event for the whole process.
 public sealed partial class ApiExampleTests
 {
@@ -34,7 +37,14 @@ public sealed partial class ApiExampleTests
         using var image = new MemoryStream();
         var problems = compilation.Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource);
         string.Join("; ", problems).Should().BeEmpty();
+        string.Join("; ", Analyze(compilation)).Should().BeEmpty();
         return Assembly.Load(image.ToArray());
+    }
+
+    private static ImmutableArray<Diagnostic> Analyze(Compilation compilation)
+    {
+        var analyzers = typeof(LibraryAnalyzer).Assembly.GetTypes().Where(type => type.IsSubclassOf(typeof(LibraryAnalyzer))).Select(Activator.CreateInstance);
+        return compilation.WithAnalyzers([.. analyzers.Cast<DiagnosticAnalyzer>()]).GetAnalyzerDiagnosticsAsync().GetAwaiter().GetResult();
     }
 
     /// <summary>An example is statements, which type declarations may follow, as in a program's main file.</summary>

@@ -7,6 +7,7 @@ public sealed partial class DocsTests
 {
     private static IEnumerable<TestCaseData> Blocks =>
         from page in Read(".md")
+        where !page.Name.EndsWith("analyzers.md", StringComparison.Ordinal) // The analyzers' own tests check that page.
         from block in CodeBlock().Matches(page.Text).Index()
         select new TestCaseData(block.Item.Groups[1].Value).SetArgDisplayNames($"{page.Name} {block.Index + 1}");
 

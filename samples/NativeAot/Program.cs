@@ -31,7 +31,7 @@ Check("queue", await even == 2);
 var replies = new KeyedQueue<string, decimal>();
 var reply = replies.TryTakeAsync("a", TimeSpan.FromMinutes(1), token).AsTask();
 replies.Add("a", 12.5m);
-Check("keyed queue", (await reply).Value == 12.5m);
+Check("keyed queue", await reply is { HasValue: true, Value: 12.5m });
 
 var broadcast = new Broadcast();
 var state = 0;

@@ -1,0 +1,46 @@
+namespace Coordination.Async.Analyzers.Tests;
+
+public sealed class LockTakenTwiceTests
+{
+    [TestCase("using (await mutex.LockAsync()) { using (await mutex.LockAsync()) { Use(1); } }")]
+    [TestCase("using var first = await mutex.LockAsync().ConfigureAwait(false); if (ready) { using var second = mutex.Lock(timeout); }")]
+    [TestCase("using LockHandle first = mutex.Lock(), second = mutex.Lock();")]
+    [TestCase("var first = await mutex.LockAsync(); using (await mutex.LockAsync()) { Use(1); } first.Dispose();")]
+    [TestCase("var first = await mutex.LockAsync(); using (first) { using var second = await mutex.LockAsync(); }")]
+    [TestCase("using var reading = await locks.Reader.LockAsync(); using var writing = await locks.Writer.LockAsync();")]
+    [TestCase("using var writing = await locks.Writer.LockAsync(); using var reading = await locks.Reader.LockAsync();")]
+    [TestCase("using var first = locks.UpgradeableReader.Lock(); using var second = locks.UpgradeableReader.Lock();")]
+    [TestCase("using var first = await accounts.LockAsync(\"a\"); using var second = await accounts.LockAsync(\"a\");")]
+    [TestCase("async Task MoveAsync(string id) { using var first = await accounts.LockAllAsync([id, \"b\"]); using var second = await accounts.LockAsync(id); }")]
+    [TestCase("using var first = await accounts.LockAsync(\"b\"); using var second = await accounts.LockAllAsync(new[] { \"a\", \"b\" });")]
+    [TestCase("using var guard = await changes.LockAsync(); await changes.WaitAsync(_ => ready);")]
+    [TestCase("using var guard = await changes.LockAsync(); await changes.HoldLockAsync(inner => inner.Broadcast());")]
+    [TestCase("await changes.HoldLockAsync(async guard => { using var again = await changes.LockAsync(); });")]
+    [TestCase("await using var first = await shared.LockAsync(); await using var second = await shared.LockAsync();")]
+    [TestCase("class C { AsyncLock Gate { get; } = new(); void M() { using (Gate.Lock()) using (this.Gate.Lock()) { } } }")]
+    public Task The_mistake_is_reported(string code) => code.ShouldRaiseAsync("COORD007");
+
+    [TestCase("using (await mutex.LockAsync()) { Use(1); } using (await mutex.LockAsync()) { Use(2); }")]
+    [TestCase("{ using var first = await mutex.LockAsync(); } using var second = await mutex.LockAsync();")]
+    [TestCase("using var first = await mutex.LockAsync(); using var second = await other.LockAsync();")]
+    [TestCase("using var first = await mutex.LockAsync(); first.Dispose(); using var second = await mutex.LockAsync();")]
+    [TestCase("using var first = await mutex.LockAsync(); Release(); using var second = await mutex.LockAsync(); void Release() => first.Dispose();")]
+    [TestCase("var first = await mutex.LockAsync(); using (first) { Use(1); } using var second = await mutex.LockAsync();")]
+    [TestCase("var first = mutex.Lock(); for (var i = 0; i < 2; i++) { if (i > 0) mutex.Lock().Dispose(); first.Dispose(); }")]
+    [TestCase("using var first = await mutex.LockAsync(); _ = Task.Run(async () => { using var second = await mutex.LockAsync(); });")]
+    [TestCase("ValueTask<LockHandle> later; using (await mutex.LockAsync()) { later = mutex.LockAsync(); } using var held = await later;")]
+    [TestCase("using var first = await mutex.LockAsync(); using var second = await mutex.TryLockAsync(timeout); Use(second);")]
+    [TestCase("using var first = await mutex.TryLockAsync(timeout); if (first is null) { using var second = await mutex.LockAsync(); }")]
+    [TestCase("using var first = await semaphore.LockAsync(); using var second = await semaphore.LockAsync();")]
+    [TestCase("using var first = await locks.Reader.LockAsync(); using var second = await locks.Reader.LockAsync();")]
+    [TestCase("using var first = await locker.LockAsync(); using var second = await locker.LockAsync();")]
+    [TestCase("using var reading = await locks.UpgradeableReader.LockAsync(); using var writing = await locks.UpgradeAsync(reading);")]
+    [TestCase("using var first = await accounts.LockAsync(\"a\"); using var second = await accounts.LockAsync(\"b\");")]
+    [TestCase("var id = \"a\"; using var first = await accounts.LockAsync(id); id += \"b\"; using var second = await accounts.LockAsync(id);")]
+    [TestCase("var gate = mutex; using var first = gate.Lock(); gate = other; using var second = gate.Lock();")]
+    [TestCase("class C { AsyncLock _gate = new(); void Move(C to) { using (_gate.Lock()) using (to._gate.Lock()) { } } }")]
+    [TestCase("class C { AsyncLock Next => new(); void M() { using (Next.Lock()) using (Next.Lock()) { } } }")]
+    [TestCase("using var guard = await changes.LockAsync(); _ = changes.HoldLockMaybeAsync(inner => inner.Broadcast());")]
+    [TestCase("await changes.HoldLockAsync(async guard => { guard.Dispose(); using var again = await changes.LockAsync(); });")]
+    public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
+}

@@ -1,0 +1,26 @@
+namespace Coordination.Async.Analyzers;
+
+/// <summary>Finds a wait that is started and never awaited.</summary>
+[DiagnosticAnalyzer(LanguageNames.CSharp)]
+public sealed class DroppedWaitAnalyzer() : LibraryAnalyzer(Descriptors.DroppedWait)
+{
+    private protected override void Analyze(OperationAnalysisContext context, IInvocationOperation call)
+    {
+        var method = call.TargetMethod;
+        if (!method.IsWait())
+        {
+            return;
+        }
+
+        var wait = new PendingWait(call).Value;
+        var takes = method.TakesSomething();
+        var isDropped = wait.IsIgnored()
+            ? !WorkEscapesLockAnalyzer.IsWholeCallback(wait)
+            : takes && (wait.IsDiscarded() || Variable.Storing(wait) is { Reads.Count: 0, Using: null });
+        if (isDropped)
+        {
+            var fixable = wait.IsIgnored() && wait is IInvocationOperation && method.ResultType() is null;
+            Report(context, wait, fixable, method.Name, takes ? "whatever it takes is lost" : "the code after it does not wait, and a failure is lost");
+        }
+    }
+}
