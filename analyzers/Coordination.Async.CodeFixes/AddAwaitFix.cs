@@ -1,8 +1,3 @@
-using System.Composition;
-using Coordination.Async.Analyzers;
-using Microsoft.CodeAnalysis.CodeFixes;
-using Microsoft.CodeAnalysis.CSharp.Syntax;
-
 namespace Coordination.Async.CodeFixes;
 
 /// <summary>Awaits a wait, or a task from a selector, that was dropped.</summary>

@@ -1,10 +1,3 @@
-using System.Composition;
-using Coordination.Async.Analyzers;
-using Microsoft.CodeAnalysis.CodeFixes;
-using Microsoft.CodeAnalysis.CSharp;
-using Microsoft.CodeAnalysis.CSharp.Syntax;
-using static Microsoft.CodeAnalysis.CSharp.SyntaxFactory;
-
 namespace Coordination.Async.CodeFixes;
 
 /// <summary>Holds a lock to the end of its block with a using declaration.</summary>

@@ -1,9 +1,3 @@
-using System.Composition;
-using Coordination.Async.Analyzers;
-using Microsoft.CodeAnalysis.CodeFixes;
-using Microsoft.CodeAnalysis.CSharp;
-using Microsoft.CodeAnalysis.CSharp.Syntax;
-
 namespace Coordination.Async.CodeFixes;
 
 /// <summary>Makes a callback async, so that the lock is held until its work ends.</summary>

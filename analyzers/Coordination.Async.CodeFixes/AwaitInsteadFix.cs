@@ -1,9 +1,3 @@
-using System.Composition;
-using Coordination.Async.Analyzers;
-using Microsoft.CodeAnalysis.CodeFixes;
-using Microsoft.CodeAnalysis.CSharp.Syntax;
-using static Microsoft.CodeAnalysis.CSharp.SyntaxFactory;
-
 namespace Coordination.Async.CodeFixes;
 
 /// <summary>Replaces Result or GetAwaiter().GetResult() with an await.</summary>

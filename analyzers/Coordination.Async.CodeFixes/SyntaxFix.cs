@@ -1,6 +1,4 @@
-using Coordination.Async.Analyzers;
 using Microsoft.CodeAnalysis.CodeActions;
-using Microsoft.CodeAnalysis.CodeFixes;
 
 namespace Coordination.Async.CodeFixes;
 

@@ -1,10 +1,3 @@
-using System.Composition;
-using Coordination.Async.Analyzers;
-using Microsoft.CodeAnalysis.CodeFixes;
-using Microsoft.CodeAnalysis.CSharp;
-using Microsoft.CodeAnalysis.CSharp.Syntax;
-using static Microsoft.CodeAnalysis.CSharp.SyntaxFactory;
-
 namespace Coordination.Async.CodeFixes;
 
 /// <summary>Turns the if around a condition wait into a while.</summary>
