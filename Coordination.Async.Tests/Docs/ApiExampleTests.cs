@@ -1,4 +1,3 @@
-using System.Collections.Immutable;
 using System.Reflection;
 using System.Text.RegularExpressions;
 using Coordination.Async.Analyzers;
@@ -8,7 +7,7 @@ using Microsoft.CodeAnalysis.Diagnostics;
 
 namespace Coordination.Async.Tests;
 
-/// <summary>Compiles and runs each example in the XML docs. It must print what its "// prints" comments say, in their order, and raise no warning.</summary>
+/// <summary>Compiles and runs each example in the XML docs. It must print what its "// prints" comments say, in their order.</summary>
 [NonParallelizable] // An example subscribes to CallbackFailed, which is one event for the whole process.
 public sealed partial class ApiExampleTests
 {
@@ -27,24 +26,28 @@ public sealed partial class ApiExampleTests
         example.Printed.Should().NotBeEmpty().And.Equal(Prints().Matches(code).Select(match => match.Groups[1].Value.Trim()));
     }
 
-    private static Assembly CompileAll()
-    {
-        var compilation = CSharpCompilation.Create(
-            "Examples",
-            [Compiler.ImplicitUsings, Compiler.Parse(ApiExample.Usings, "packages"), .. ApiDocs.Examples().Select((example, index) => Wrap(example.Name, example.Code, index))],
-            Compiler.References,
-            new CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable));
-        using var image = new MemoryStream();
-        var problems = compilation.Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource);
-        string.Join("; ", problems).Should().BeEmpty();
-        string.Join("; ", Analyze(compilation)).Should().BeEmpty();
-        return Assembly.Load(image.ToArray());
-    }
-
-    private static ImmutableArray<Diagnostic> Analyze(Compilation compilation)
+    [Test]
+    public async Task The_analyzers_warn_only_of_the_example_that_shows_a_deadlock()
     {
         var analyzers = typeof(LibraryAnalyzer).Assembly.GetTypes().Where(type => type.IsSubclassOf(typeof(LibraryAnalyzer))).Select(Activator.CreateInstance);
-        return compilation.WithAnalyzers([.. analyzers.Cast<DiagnosticAnalyzer>()]).GetAnalyzerDiagnosticsAsync().GetAwaiter().GetResult();
+
+        var warnings = await AllExamples().WithAnalyzers([.. analyzers.Cast<DiagnosticAnalyzer>()]).GetAnalyzerDiagnosticsAsync();
+
+        warnings.Select(warning => $"{warning.Location.SourceTree?.FilePath}: {warning.Id}").Should().Equal("Testing.DeadlockException 1: COORD007");
+    }
+
+    private static CSharpCompilation AllExamples() => CSharpCompilation.Create(
+        "Examples",
+        [Compiler.ImplicitUsings, Compiler.Parse(ApiExample.Usings, "packages"), .. ApiDocs.Examples().Select((example, index) => Wrap(example.Name, example.Code, index))],
+        Compiler.References,
+        new CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable));
+
+    private static Assembly CompileAll()
+    {
+        using var image = new MemoryStream();
+        var problems = AllExamples().Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource);
+        string.Join("; ", problems).Should().BeEmpty();
+        return Assembly.Load(image.ToArray());
     }
 
     /// <summary>An example is statements, which type declarations may follow, as in a program's main file.</summary>
