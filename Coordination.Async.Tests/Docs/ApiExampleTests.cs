@@ -1,7 +1,9 @@
 using System.Reflection;
 using System.Text.RegularExpressions;
+using Coordination.Async.Analyzers;
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp;
+using Microsoft.CodeAnalysis.Diagnostics;
 
 namespace Coordination.Async.Tests;
 
@@ -24,15 +26,26 @@ public sealed partial class ApiExampleTests
         example.Printed.Should().NotBeEmpty().And.Equal(Prints().Matches(code).Select(match => match.Groups[1].Value.Trim()));
     }
 
+    [Test]
+    public async Task The_analyzers_warn_only_of_the_example_that_shows_a_deadlock()
+    {
+        var analyzers = typeof(LibraryAnalyzer).Assembly.GetTypes().Where(type => type.IsSubclassOf(typeof(LibraryAnalyzer))).Select(Activator.CreateInstance);
+
+        var warnings = await AllExamples().WithAnalyzers([.. analyzers.Cast<DiagnosticAnalyzer>()]).GetAnalyzerDiagnosticsAsync();
+
+        warnings.Select(warning => $"{warning.Location.SourceTree?.FilePath}: {warning.Id}").Should().Equal("Testing.DeadlockException 1: COORD007");
+    }
+
+    private static CSharpCompilation AllExamples() => CSharpCompilation.Create(
+        "Examples",
+        [Compiler.ImplicitUsings, Compiler.Parse(ApiExample.Usings, "packages"), .. ApiDocs.Examples().Select((example, index) => Wrap(example.Name, example.Code, index))],
+        Compiler.References,
+        new CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable));
+
     private static Assembly CompileAll()
     {
-        var compilation = CSharpCompilation.Create(
-            "Examples",
-            [Compiler.ImplicitUsings, Compiler.Parse(ApiExample.Usings, "packages"), .. ApiDocs.Examples().Select((example, index) => Wrap(example.Name, example.Code, index))],
-            Compiler.References,
-            new CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable));
         using var image = new MemoryStream();
-        var problems = compilation.Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource);
+        var problems = AllExamples().Emit(image).Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Location.IsInSource);
         string.Join("; ", problems).Should().BeEmpty();
         return Assembly.Load(image.ToArray());
     }
