@@ -28,11 +28,12 @@ public sealed class TrackedUserCodeTests : TrackingFixture
         code.Emit(OpCodes.Ldarg_0);
         code.Emit(OpCodes.Callvirt, typeof(Action).GetMethod(nameof(Action.Invoke)));
         code.Emit(OpCodes.Ret);
-        var (mutex, isTaken) = (new AsyncLock(Options), false);
+        var (mutex, isTaken, held) = (new AsyncLock(Options), false, default(LockHandle));
 
-        type.CreateType().GetMethod("Run").CreateDelegate<Action<Action>>()(() => isTaken = mutex.TryLock(out _));
+        type.CreateType().GetMethod("Run").CreateDelegate<Action<Action>>()(() => isTaken = mutex.TryLock(out held));
 
         isTaken.Should().BeTrue();
+        held.Dispose();
     }
 
     [Test]
@@ -44,8 +45,10 @@ public sealed class TrackedUserCodeTests : TrackingFixture
             () =>
             {
                 Thread.CurrentThread.Interrupt();
-                keys.TryLock(new(), out _);
+                var isTaken = keys.TryLock(new(), out var held);
                 Throws<ThreadInterruptedException>(() => Thread.Sleep(0));
+                isTaken.Should().BeTrue();
+                held.Dispose();
             },
             TaskCreationOptions.LongRunning).Soon();
     }
