@@ -17,7 +17,7 @@ internal sealed class HolderTracker
     public HolderTracker(WaitQueue queue, bool isSemaphore)
     {
         _description = UserText.Escape(queue.Description);
-        (_target, Calls) = (new LockTarget(_description, isSemaphore), new TrackedLock(queue.Clock));
+        (_target, Calls) = (new LockTarget(_description, isSemaphore), new TrackedLock(queue.Clock, CoordinationDiagnostics.ReportFailure));
         if (TrackedLock.Simulated is { } simulated)
         {
             simulated.Add(Calls);

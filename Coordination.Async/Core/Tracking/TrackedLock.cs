@@ -4,7 +4,9 @@ namespace Coordination.Async;
 internal readonly record struct SeenCall(LockCall Call, LockTarget Target, bool IsHolding, long Number, TimeSpan Age);
 
 /// <summary>The calls that hold one lock or wait for it. It has a lock of its own, so it can be read while the primitive is stuck in a comparer.</summary>
-internal sealed class TrackedLock(TimeProvider clock)
+/// <param name="clock">The lock's clock.</param>
+/// <param name="onClockFailed">Gets what that clock throws.</param>
+internal sealed class TrackedLock(TimeProvider clock, Action<Exception> onClockFailed)
 {
     /// <summary>Every tracked lock that was made outside a simulation.</summary>
     public static readonly WeakList<TrackedLock> All = new();
@@ -35,7 +37,7 @@ internal sealed class TrackedLock(TimeProvider clock)
         }
         catch (Exception error)
         {
-            CoordinationDiagnostics.ReportFailure(error);
+            onClockFailed(error);
             return null;
         }
     }
