@@ -44,6 +44,17 @@ Check("snapshot", CoordinationDiagnostics.Snapshot() is [{ WaiterCount: 1 }]);
 numbers.Add(3);
 Check("selector", await selected == 3);
 
+CoordinationDiagnostics.TrackHolders = true;
+var accounts = new KeyedLock<string>();
+Task<LockHandle> second;
+using (await accounts.LockAsync("alice", token))
+{
+    second = accounts.LockAllAsync(["alice"], token).AsTask();
+    Check("holders", CoordinationDiagnostics.DescribeHangs(TimeSpan.Zero).Contains("key 'alice' was taken at Program.Main", StringComparison.Ordinal));
+}
+
+(await second).Dispose();
+
 static void Check(string what, bool right)
 {
     Console.WriteLine($"{(right ? "ok   " : "WRONG")} {what}");
