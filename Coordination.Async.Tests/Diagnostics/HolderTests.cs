@@ -223,6 +223,62 @@ public sealed class HolderTests : TrackingFixture
     }
 
     [Test]
+    public void Waits_that_each_give_up_early_add_up_to_a_hang_until_the_lock_changes_hands()
+    {
+        var keys = new KeyedLock<int>(options: Options);
+        var held = Elsewhere(() => keys.LockAsync(1).Now());
+        for (var i = 0; i < 3; i++)
+        {
+            var wait = keys.TryLockAsync(1, Minute);
+            Hangs(Minute * 3).Should().BeEmpty();
+            Clock.Advance(Minute);
+            wait.Now().Should().BeNull();
+        }
+
+        var (second, third) = (keys.LockAsync(1), keys.LockAsync(1));
+
+        Hangs(Minute * 3).Should().ContainSingle().Which.ToString().Should().EndWith("3 more gave up waiting, of which the first began 180 s ago");
+        held.Dispose();
+        Hangs(Tick).Should().BeEmpty();
+        second.Now().Dispose();
+        third.Now().Dispose();
+    }
+
+    [Test]
+    public void A_local_function_has_its_own_name()
+    {
+        var mutex = new AsyncLock(Options);
+        using var held = TakeItAsync().Result;
+        _ = Elsewhere(() => mutex.LockAsync().AsTask());
+
+        Lines("held").Should().ContainSingle().Which.Should().Contain("at HolderTests.TakeItAsync in");
+
+        async Task<LockHandle> TakeItAsync() => await mutex.LockAsync();
+    }
+
+    /// <summary>In a Release build the method is optimized after some rounds, and loses the line of the inlined call.</summary>
+    [Test]
+    [Category("Race")]
+    public async Task A_method_that_has_been_optimized_still_gives_its_line()
+    {
+        var (mutex, line, compiled) = (new AsyncLock(Options), "", 0L);
+        for (var quietRounds = 0; quietRounds < 3; quietRounds = compiled == (compiled = System.Runtime.JitInfo.GetCompiledMethodCount()) ? quietRounds + 1 : 0)
+        {
+            for (var i = 0; i < 2_000; i++)
+            {
+                (await TakeAsync()).Dispose();
+            }
+        }
+
+        using var held = await TakeAsync();
+        _ = Elsewhere(() => mutex.LockAsync().AsTask());
+
+        Lines("held").Should().ContainSingle().Which.Should().Contain("HolderTests.cs").And.EndWith(line.Split(':')[1]);
+
+        async Task<LockHandle> TakeAsync() => await At(mutex.LockAsync(), out line);
+    }
+
+    [Test]
     public void A_negative_age_is_refused() => Throws<ArgumentOutOfRangeException>(() => CoordinationDiagnostics.DescribeHangs(-Tick)).ParamName.Should().Be("olderThan");
 
     private static string[] WayNames() => [.. Ways.Keys];

@@ -30,7 +30,7 @@ public static class CoordinationDiagnostics
     /// <summary>Whether locks that are made from now on, named or not, record where each holder and waiter called them.</summary>
     /// <remarks>
     /// It is off unless the environment variable <c>COORDINATION_TRACK_HOLDERS</c> is 1. Each call for a tracked lock walks the stack, which takes
-    /// some microseconds and allocates. Tracking only reports: it refuses no wait, and keeps no lock alive.
+    /// tens of microseconds and allocates. Tracking only reports: it refuses no wait, and keeps no lock alive.
     /// </remarks>
     public static bool TrackHolders { get; set; } = Environment.GetEnvironmentVariable("COORDINATION_TRACK_HOLDERS")?.Trim().ToUpperInvariant() is "1" or "TRUE";
 
@@ -39,7 +39,8 @@ public static class CoordinationDiagnostics
     /// Holders that wait for each other, or for themselves, are called a cycle. See <see cref="TrackHolders"/>. The text is for people, and its
     /// wording may change. Inside a simulation it covers that simulation's locks.
     /// </remarks>
-    /// <param name="olderThan">The age from which a wait counts as a hang. Zero lists every lock that has a waiter.</param>
+    /// <param name="olderThan">The age from which a wait counts as a hang. Zero lists every lock that has a waiter. A wait counts as old as any
+    /// that gave up before it, if the lock has been granted to nobody since.</param>
     /// <returns>An empty string if there is nothing to tell.</returns>
     /// <exception cref="ArgumentOutOfRangeException"><paramref name="olderThan"/> is negative.</exception>
     public static string DescribeHangs(TimeSpan olderThan) => HangReport.Join(FindHangs(olderThan));

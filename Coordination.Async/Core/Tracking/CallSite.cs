@@ -21,6 +21,9 @@ internal sealed record CallSite(string Line, CallSite? Caller)
     // Reading line numbers takes far longer than walking the stack, so it is done once for each place.
     private static readonly ConcurrentDictionary<(FrameName Name, int Token, int ILOffset, int NativeOffset), string> Lines = new();
 
+    // The lines that each method has been seen at. Optimized code often has no line for a call that was inlined, but most methods first run unoptimized.
+    private static readonly ConcurrentDictionary<(FrameName Name, int Token), (string File, int[] Lines)> SeenAt = new();
+
     public static CallSite Capture()
     {
         var (stack, withLines) = (new StackTrace(fNeedFileInfo: false), default(StackTrace));
@@ -44,7 +47,7 @@ internal sealed record CallSite(string Line, CallSite? Caller)
                 if (!Lines.TryGetValue(place, out var line))
                 {
                     withLines ??= new StackTrace(fNeedFileInfo: true);
-                    Lines[place] = line = Describe(name, withLines.GetFrame(i));
+                    Lines[place] = line = $"at {DescribeMethod(name)}{DescribeLine((name, place.Item2), withLines.GetFrame(i))}";
                 }
 
                 lines.Add(line);
@@ -73,15 +76,30 @@ internal sealed record CallSite(string Line, CallSite? Caller)
     private static bool IsStarterOf(FrameName stub, FrameName inner) =>
         inner.Method == "MoveNext" && inner.Type.StartsWith($"{stub.Type}+<{stub.Method}>d", StringComparison.Ordinal);
 
-    private static string Describe(FrameName name, StackFrame? frame)
+    private static string DescribeMethod(FrameName name)
     {
-        // Async methods and lambdas are compiled into nested types, with the source's method name in angle brackets.
-        // Other languages allow a plus sign in a name, so a part may be empty.
+        // Async methods and lambdas are compiled into nested types, with the source's method name in angle brackets. A local function
+        // is <Outer>g__Name|0. Other languages allow a plus sign in a name, so a part may be empty.
         var types = name.Type.Split('+');
         var type = types.LastOrDefault(static type => type is [not '<', ..]) ?? types[0];
         var madeUp = name.Method is ['<', ..] ? name.Method : types[types.Length - 1];
-        var source = madeUp is ['<', ..] ? madeUp.TrimStart('<').Split('>')[0] : "";
-        var line = frame?.GetFileName() is { } file ? $" in {file}:line {frame.GetFileLineNumber()}" : "";
-        return $"at {type.Split('.').Last().Split('`')[0]}.{(source.Length > 0 ? source : name.Method)}{line}";
+        var source = madeUp is not ['<', ..] ? ""
+            : madeUp.LastIndexOf(">g__", StringComparison.Ordinal) is >= 0 and var local ? madeUp.Remove(0, local + 4).Split('|')[0]
+            : madeUp.TrimStart('<').Split('>')[0];
+        return $"{type.Split('.').Last().Split('`')[0]}.{(source.Length > 0 ? source : name.Method)}";
+    }
+
+    private static string DescribeLine((FrameName, int) method, StackFrame? frame)
+    {
+        // The runtime gives offset 0, and so no line or the method's first, where optimized code has no mapping.
+        var isKnown = SeenAt.TryGetValue(method, out var seen);
+        if (frame?.GetFileName() is not { } file || (isKnown && frame.GetILOffset() == 0))
+        {
+            return isKnown ? $" in {seen.File}, probably line {string.Join(" or ", seen.Lines)}" : "";
+        }
+
+        var line = frame.GetFileLineNumber();
+        SeenAt.AddOrUpdate(method, (file, [line]), (_, before) => (file, [.. before.Lines.Union([line]).OrderBy(static each => each)]));
+        return $" in {file}:line {line}";
     }
 }

@@ -14,7 +14,7 @@ internal static class HangReport
     {
         var locks = tracked.SelectMany(static each => each.Look()).GroupBy(static call => call.Target)
             .Select(static calls => new Contention(calls.Key, calls)).Where(static each => each.Waits.Count > 0).ToList();
-        if (!locks.Exists(each => each.LongestWait >= olderThan))
+        if (!locks.Exists(each => each.WantedFor >= olderThan))
         {
             return [];
         }
@@ -25,7 +25,7 @@ internal static class HangReport
         [
             .. from hang in cycles.Select(static cycle => (Locks: cycle.ConvertAll(static edge => edge.Held), Cycle: cycle))
                    .Concat(locks.Where(each => !inCycles.Contains(each)).Select(static each => (Locks: new List<Contention> { each }, Cycle: new List<WaitEdge>())))
-               let longest = hang.Locks.Max(static each => each.LongestWait)
+               let longest = hang.Locks.Max(static each => each.WantedFor)
                where longest >= olderThan
                orderby hang.Cycle.Count == 0, longest descending
                select new HangInfo(hang.Locks.Max(each => Identify(each, isCycle: hang.Cycle.Count > 0)), Describe(hang.Locks, hang.Cycle)),
@@ -48,6 +48,10 @@ internal static class HangReport
             text.Append(each.Holders.Count == 0 ? "  no holder is known\n" : "");
             AppendPlaces(text, "held", "holders", each.Holders);
             AppendPlaces(text, "wanted", "waits", each.Waits);
+            if (each.Waits[0] is { GivenUp: > 0 } wait)
+            {
+                text.Append(Invariant($"  {wait.GivenUp} more gave up waiting, of which the first began {wait.AgeOfFirstGivenUp.TotalSeconds:0.###} s ago\n"));
+            }
         }
 
         text.Append(cycle.Count switch { 0 => "", 1 => "Cycle: a holder waits for itself.\n", _ => Invariant($"Cycle: the holders of {cycle.Count} locks wait for each other.\n") });

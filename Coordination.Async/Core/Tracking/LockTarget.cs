@@ -17,6 +17,9 @@ internal sealed class LockTarget(string title, bool anyHolderWillDo)
 
     public bool AnyHolderWillDo => anyHolderWillDo;
 
+    /// <summary>How many waits have given up since one was last granted, and when the first of them began. Guarded by its <see cref="TrackedLock"/>.</summary>
+    public (long Count, long? Since) GivenUp { get; set; }
+
     /// <summary>The id of the present hang. It is that of the last one found, if that one's oldest holder or any of its waits is still there.</summary>
     /// <param name="oldestHold">A <see cref="LockCall.Number"/>, or 0 if there is no holder.</param>
     /// <param name="oldestWait">The same for the oldest wait.</param>

@@ -1,7 +1,8 @@
 namespace Coordination.Async;
 
 /// <summary>A holder or a waiter, as a report found it.</summary>
-internal readonly record struct SeenCall(LockCall Call, LockTarget Target, bool IsHolding, long Number, TimeSpan Age);
+/// <remarks>The last two are from its target's <see cref="LockTarget.GivenUp"/>.</remarks>
+internal readonly record struct SeenCall(LockCall Call, LockTarget Target, bool IsHolding, long Number, TimeSpan Age, long GivenUp, TimeSpan AgeOfFirstGivenUp);
 
 /// <summary>The calls that hold one lock or wait for it. It has a lock of its own, so it can be read while the primitive is stuck in a comparer.</summary>
 /// <param name="clock">The lock's clock.</param>
@@ -63,6 +64,10 @@ internal sealed class TrackedLock(TimeProvider clock, Action<Exception> onClockF
                 _calls.Add(call);
             }
 
+            var givenUp = call.Target.GivenUp;
+            call.Target.GivenUp = state == LockCallState.Holding ? default
+                : before == LockCallState.Waiting && state == LockCallState.Ended ? (givenUp.Count + 1, givenUp.Since ?? call.Since)
+                : givenUp;
             (call.State, call.Number, call.Since) = (state, ++_changes, before == LockCallState.New ? call.Since : null);
             return IsListed(state) && before != LockCallState.New;
         }
@@ -80,17 +85,20 @@ internal sealed class TrackedLock(TimeProvider clock, Action<Exception> onClockF
     /// <summary>Its holders and waiters, oldest first.</summary>
     public IEnumerable<SeenCall> Look()
     {
-        var calls = new List<(SeenCall Seen, long? Since)>();
+        var calls = new List<(SeenCall Seen, long? Since, long? GivenUpSince)>();
         using (_lock.Enter())
         {
             for (var call = _calls.First; call is not null; call = _calls.After(call))
             {
-                calls.Add((new SeenCall(call, call.Target, call.State == LockCallState.Holding, call.Number, TimeSpan.Zero), call.Since));
+                var (count, since) = call.Target.GivenUp;
+                calls.Add((new SeenCall(call, call.Target, call.State == LockCallState.Holding, call.Number, default, count, default), call.Since, since));
             }
         }
 
         var now = calls.Count == 0 ? null : ReadClock();
-        return calls.Select(call => now is { } end && call.Since is { } start ? call.Seen with { Age = clock.GetElapsedTime(start, end) } : call.Seen);
+        return calls.Select(call => call.Seen with { Age = AgeOf(call.Since), AgeOfFirstGivenUp = AgeOf(call.GivenUpSince) });
+
+        TimeSpan AgeOf(long? since) => now is { } end && since is { } start ? clock.GetElapsedTime(start, end) : TimeSpan.Zero;
     }
 
     private static bool IsListed(LockCallState state) => state is LockCallState.Waiting or LockCallState.Holding;

@@ -10,6 +10,9 @@ internal sealed class Contention(LockTarget target, IEnumerable<SeenCall> calls)
     public List<SeenCall> Waits { get; } = [.. calls.Where(static call => !call.IsHolding)];
 
     public TimeSpan LongestWait => Waits.Max(static wait => wait.Age);
+
+    /// <summary>For how long nobody has got the lock who wanted it. Callers with short timeouts would otherwise hide a hang.</summary>
+    public TimeSpan WantedFor => Waits[0].AgeOfFirstGivenUp > LongestWait ? Waits[0].AgeOfFirstGivenUp : LongestWait;
 }
 
 /// <summary>A holder of one lock that waits for another lock, or for the same one.</summary>
