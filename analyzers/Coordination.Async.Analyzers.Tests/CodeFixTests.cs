@@ -17,6 +17,9 @@ public sealed class CodeFixTests
     [TestCase("using var held = mutex.Lock();\nif (!ready)\n{\n    await changed.WaitAsync(held);\n}", "using var held = mutex.Lock();\nwhile (!ready)\n{\n    await changed.WaitAsync(held);\n}")]
     [TestCase("await changes.HoldLockAsync(guard => SaveAsync().ConfigureAwait(false));", "await changes.HoldLockAsync(async guard => await SaveAsync().ConfigureAwait(false));")]
     [TestCase("await next.WaitAsync();", "await await next.WaitAsync();")]
+    [TestCase("await new Selector<Task[]>().WaitAsync().Result[0];", "await (await new Selector<Task[]>().WaitAsync())[0];")]
+    [TestCase("var done = false; Use(() => done = true); using var held = mutex.Lock(); if (!done) await changed.WaitAsync(held);", "var done = false; Use(() => done = true); using var held = mutex.Lock(); while (!done) await changed.WaitAsync(held);")]
+    [TestCase("_ = changes.HoldLockMaybeAsync(guard => SaveAsync().ConfigureAwait(false));", "_ = changes.HoldLockMaybeAsync(async guard => await SaveAsync().ConfigureAwait(false));")]
     public async Task A_fix_gives_code_with_no_warning(string code, string expected)
     {
         using var workspace = new AdhocWorkspace();
@@ -50,6 +53,23 @@ public sealed class CodeFixTests
     [TestCase("using var held = mutex.Lock(); if (!ready) { Use(1); await changed.WaitAsync(held); }")]
     [TestCase("using var held = mutex.Lock(); if (!ready) await changed.TryWaitAsync(held, timeout);")]
     [TestCase("await changes.HoldLockAsync(guard => store?.FlushAsync());")]
+    [TestCase("Use(queue.TakeAsync() // The next.\n    .Result);")]
+    [TestCase("object held = mutex.Lock();")]
+    [TestCase("async Task M() { Span<int> slots = stackalloc int[1]; slots[0] = queue.TakeAsync().Result; }")]
+    [TestCase("async Task M(int[] slots) { ref var slot = ref slots[0]; queue.AddAsync(1); slot++; }")]
+    [TestCase("using (new Lock().EnterScope()) { queue.AddAsync(1); }")]
+    [TestCase("Monitor.Enter(queue); queue.AddAsync(1); Monitor.Exit(queue);")]
+    [TestCase("unsafe class C { async Task M() { queue.AddAsync(1); } }")]
+    [TestCase("unsafe class C { object M() => changes.HoldLockAsync(guard => SaveAsync().ConfigureAwait(false)); }")]
+    [TestCase("try { Use(queue.TakeAsync().AsTask().Result); } catch (AggregateException) { }")]
+    [TestCase("Use(queue.TakeAsync()\n#if !NEVER\n.Result\n#endif\n);")]
+    [TestCase("using var guard = await changes.LockAsync(); changes.HoldLockAsync(later => later.Broadcast());")]
+    [TestCase("async Task M(LockHandle held, bool pause) { if (pause) await changed.WaitAsync(held); }")]
+    [TestCase("using var held = mutex.Lock(); var empty = !ready; if (empty) await changed.WaitAsync(held);")]
+    [TestCase("class C { int _turn; async Task M(LockHandle held) { if (_turn++ > 0) await changed.WaitAsync(held); } }")]
+    [TestCase("await changes.HoldLockAsync((Action<BroadcastGuard>)(guard => SaveAsync().ConfigureAwait(false)));")]
+    [TestCase("await changes.HoldLockAsync(void (BroadcastGuard guard) => SaveAsync().ConfigureAwait(false));")]
+    [TestCase("var bytes = new CondQueue<byte[]>(); Use(new byte[1].SequenceEqual(bytes.TakeAsync().Result));")]
     public async Task No_fix_is_offered_where_it_is_not_safe(string code, LanguageVersion version = LanguageVersion.Latest)
     {
         using var workspace = new AdhocWorkspace();

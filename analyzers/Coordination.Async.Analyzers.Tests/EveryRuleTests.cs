@@ -27,6 +27,24 @@ public sealed class EveryRuleTests
     }
 
     [Test]
+    public Task A_very_long_expression_overflows_no_stack() =>
+        $"var lease = await resource.AcquireAsync(); Use(lease.Value{string.Concat(Enumerable.Repeat(" + ready", 5000))});".ShouldRaiseAsync("COORD001");
+
+    [Test]
+    public async Task Generated_code_is_left_alone()
+    {
+        var generated = CSharpSyntaxTree.ParseText(Snippet.WithUsings("class C { void M() { mutex.Lock(); } }"), path: "C.g.cs");
+
+        (await Snippet.WarningsAsync(Snippet.Compile("").AddSyntaxTrees(generated))).Should().BeEmpty();
+    }
+
+    [TestCase(typeof(LibraryAnalyzer))]
+    [TestCase(typeof(CodeFixes.SyntaxFix))]
+    public void The_compiler_of_the_oldest_supported_SDK_is_new_enough(Type type) =>
+        type.Assembly.GetReferencedAssemblies().Where(assembly => assembly.Name!.StartsWith("Microsoft.CodeAnalysis", StringComparison.Ordinal))
+            .Should().OnlyContain(assembly => assembly.Version == new Version(4, 8, 0, 0));
+
+    [Test]
     public async Task Old_language_versions_are_analyzed()
     {
         var compilation = Snippet.Compile("class C { async Task M() { using (await mutex.TryLockAsync(timeout)) { await other.LockAsync(); } } }", LanguageVersion.CSharp7_3);

@@ -80,7 +80,7 @@ internal static class Snippet
     {
         var tree = CSharpSyntaxTree.ParseText(WithUsings(code), new CSharpParseOptions(version));
         var kind = tree.GetCompilationUnitRoot().Members.Any(SyntaxKind.GlobalStatement) ? OutputKind.ConsoleApplication : OutputKind.DynamicallyLinkedLibrary;
-        return CSharpCompilation.Create("Snippet", [tree], References, new CSharpCompilationOptions(kind));
+        return CSharpCompilation.Create("Snippet", [tree], References, new CSharpCompilationOptions(kind, allowUnsafe: true));
     }
 
     /// <summary>The analyzers' warnings for code that must compile. A crash of an analyzer shows as AD0001.</summary>

@@ -5,7 +5,7 @@ namespace Coordination.Async.CodeFixes;
 [Shared]
 public sealed class AsyncCallbackFix() : SyntaxFix("Await the work under the lock", Descriptors.WorkEscapesLock)
 {
-    private protected override SyntaxNode? Target(SyntaxNode reported) => reported.Parent as LambdaExpressionSyntax;
+    private protected override SyntaxNode? Target(SyntaxNode reported) => Awaits.IsInUnsafeCode(reported) ? null : reported.Parent as LambdaExpressionSyntax;
 
     private protected override SyntaxNode Rewrite(SyntaxNode target)
     {

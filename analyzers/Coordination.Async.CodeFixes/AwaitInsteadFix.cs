@@ -5,7 +5,8 @@ namespace Coordination.Async.CodeFixes;
 [Shared]
 public sealed class AwaitInsteadFix() : SyntaxFix("Await it instead", Descriptors.BlockedWait)
 {
-    private protected override SyntaxNode? Target(SyntaxNode reported) => WaitOf(reported) is not null && Awaits.AreAllowedAt(reported) ? reported : null;
+    private protected override SyntaxNode? Target(SyntaxNode reported) =>
+        WaitOf(reported) is { } wait && Awaits.AreAllowedAt(reported) && !WouldLoseText(reported, wait) ? reported : null;
 
     private protected override SyntaxNode Rewrite(SyntaxNode target)
     {
@@ -14,6 +15,11 @@ public sealed class AwaitInsteadFix() : SyntaxFix("Await it instead", Descriptor
             or InvocationExpressionSyntax or PostfixUnaryExpressionSyntax;
         return bindsTighter ? ParenthesizedExpression(awaited) : awaited;
     }
+
+    // A comment or a directive may stand in the part that is removed.
+    private static bool WouldLoseText(SyntaxNode read, SyntaxNode wait) =>
+        read.DescendantTrivia().Any(trivia =>
+            trivia.SpanStart >= wait.Span.End && trivia.SpanStart < read.Span.End && trivia.Kind() is not (SyntaxKind.WhitespaceTrivia or SyntaxKind.EndOfLineTrivia));
 
     private static ExpressionSyntax? WaitOf(SyntaxNode read) => read switch
     {

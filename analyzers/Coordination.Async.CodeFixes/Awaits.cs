@@ -7,13 +7,22 @@ internal static class Awaits
 
     public static SyntaxToken WithSpace(this SyntaxKind keyword) => Token(default, keyword, TriviaList(Space));
 
-    public static bool AreAllowedAt(SyntaxNode node)
+    public static bool IsInUnsafeCode(SyntaxNode node) => node.Ancestors().Any(ancestor => ancestor switch
+    {
+        MemberDeclarationSyntax member => member.Modifiers.Any(SyntaxKind.UnsafeKeyword),
+        LocalFunctionStatementSyntax function => function.Modifiers.Any(SyntaxKind.UnsafeKeyword),
+        _ => ancestor is UnsafeStatementSyntax,
+    });
+
+    public static bool AreAllowedAt(SyntaxNode node) => !IsInUnsafeCode(node) && IsInAsyncBody(node);
+
+    private static bool IsInAsyncBody(SyntaxNode node)
     {
         foreach (var ancestor in node.Ancestors())
         {
             switch (ancestor)
             {
-                case LockStatementSyntax or UnsafeStatementSyntax or CatchFilterClauseSyntax or QueryExpressionSyntax:
+                case LockStatementSyntax or CatchFilterClauseSyntax or QueryExpressionSyntax:
                     return false;
                 case AnonymousFunctionExpressionSyntax lambda:
                     return lambda.Modifiers.Any(SyntaxKind.AsyncKeyword);

@@ -18,5 +18,11 @@ public sealed class BlockedWaitTests
     [TestCase("Use(queue.TryTakeAsync(TimeSpan.Zero).Result);")]
     [TestCase("resource.DisposeAsync().AsTask().Wait();")]
     [TestCase("SaveAsync().Wait();")]
+    [TestCase("System.Linq.Expressions.Expression<Func<AsyncLocker, LockHandle>> setup = fake => fake.LockAsync(token).Result; Use(setup);")]
+    [TestCase("trigger.WaitAsync().Wait(); static class E { extension(ValueTask wait) { public void Wait() => Use(wait); } }")]
+    [TestCase("var wait = queue.TakeAsync(); if (queue.TryAdd(1)) Use(wait.Result);")]
+    [TestCase("var wait = queue.TakeAsync().AsTask(); Use(await watched.WaitAsync(_ => true) + wait.Result);")]
+    [TestCase("Use(queue.TryTakeAsync(TimeSpan.FromSeconds(0)).Result);")]
+    [TestCase("if (trigger.IsSet) trigger.WaitAsync().GetAwaiter().GetResult();")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

@@ -20,5 +20,8 @@ public sealed class ConditionOutsideLoopTests
     [TestCase("async Task UntilAsync(LockHandle held) { if (!ready) { await changed.WaitAsync(held); await UntilAsync(held); } }")]
     [TestCase("await changes.WaitAsync(_ => ready);")]
     [TestCase("if (!ready) await trigger.WaitAsync();")]
+    [TestCase("using var held = await mutex.LockAsync(); if (!ready) await changed.WaitAsync(held); while (!ready) await changed.WaitAsync(held);")]
+    [TestCase("using var held = await mutex.LockAsync(); if (watched.Value == 0) await changed.WaitAsync(held); switch (watched.Value) { case 0: return; }")]
+    [TestCase("using var held = await mutex.LockAsync(); if (watched.Value == 0) await changed.WaitAsync(held); Use(watched.Value switch { 0 => 1, _ => 2 });")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

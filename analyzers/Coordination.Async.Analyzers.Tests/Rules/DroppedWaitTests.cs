@@ -28,5 +28,10 @@ public sealed class DroppedWaitTests
     [TestCase("Action call = () => replies.TakeAsync(null); Assert.Throws(call);")]
     [TestCase("Action[] calls = [() => replies.TakeAsync(null), () => accounts.LockAsync(null)];")]
     [TestCase("store.FlushAsync();")]
+    [TestCase("System.Linq.Expressions.Expression<Action> call = () => queue.AddAsync(1, token); Use(call);")]
+    [TestCase("await (ready ? trigger.WaitAsync() : queue.AddAsync(1)).ConfigureAwait(false);")]
+    [TestCase("Use(await (queue?.TakeAsync() ?? new ValueTask<int>(0)));")]
+    [TestCase("await (trigger.WaitAsync());")]
+    [TestCase("trigger.WaitAsync().Preserve(1); static class E { extension(ValueTask wait) { public void Preserve(int slot) => Use(wait); } }")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

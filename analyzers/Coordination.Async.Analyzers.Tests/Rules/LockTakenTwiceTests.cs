@@ -18,6 +18,7 @@ public sealed class LockTakenTwiceTests
     [TestCase("await changes.HoldLockAsync(async guard => { using var again = await changes.LockAsync(); });")]
     [TestCase("await using var first = await shared.LockAsync(); await using var second = await shared.LockAsync();")]
     [TestCase("class C { AsyncLock Gate { get; } = new(); void M() { using (Gate.Lock()) using (this.Gate.Lock()) { } } }")]
+    [TestCase("var cells = new KeyedLock<int>(); var at = 1; using var first = await cells.LockAsync(at); Use(at.ToString()); using var second = await cells.LockAsync(at);")]
     public Task The_mistake_is_reported(string code) => code.ShouldRaiseAsync("COORD007");
 
     [TestCase("using (await mutex.LockAsync()) { Use(1); } using (await mutex.LockAsync()) { Use(2); }")]
@@ -42,5 +43,10 @@ public sealed class LockTakenTwiceTests
     [TestCase("class C { AsyncLock Next => new(); void M() { using (Next.Lock()) using (Next.Lock()) { } } }")]
     [TestCase("using var guard = await changes.LockAsync(); _ = changes.HoldLockMaybeAsync(inner => inner.Broadcast());")]
     [TestCase("await changes.HoldLockAsync(async guard => { guard.Dispose(); using var again = await changes.LockAsync(); });")]
+    [TestCase("class C { AsyncLock Gate { get => field = new(); } void M() { using (Gate.Lock()) using (Gate.Lock()) { } } }")]
+    [TestCase("var cells = new KeyedLock<(int X, int Y)>(); var at = (X: 0, Y: 0); using var first = await cells.LockAsync(at); at.X++; using var second = await cells.LockAsync(at);")]
+    [TestCase("class C { readonly AsyncLock _gate = new(); C _at; void Step() => _at = _at._at; void M() { using (_at._gate.Lock()) { Step(); using (_at._gate.Lock()) { } } } }")]
+    [TestCase("class C(string id) { void Step() => id += 1; async Task M() { using var first = await accounts.LockAsync(id); Step(); using var second = await accounts.LockAsync(id); } }")]
+    [TestCase("var cells = new KeyedLock<System.Drawing.Point>(); var at = new System.Drawing.Point(); using var first = await cells.LockAsync(at); at.Offset(1, 0); using var second = await cells.LockAsync(at);")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

@@ -38,5 +38,7 @@ public sealed class UncheckedTryTests
     [TestCase("queue.TryAdd(1); queue.TryTake(out _);")]
     [TestCase("_ = semaphore.TryWait();")]
     [TestCase("new CondQueue<LockHandle>().TryTake(out _);")]
+    [TestCase("await using var lease = await shared.TryLockAsync(timeout); if (lease.Got) Use(1); static class E { extension(object lease) { public bool Got => lease != null; } }")]
+    [TestCase("using var lease = await resource.TryAcquireAsync(timeout); lease.OrThrow(); static class E { extension<T>(T lease) { public void OrThrow() => ArgumentNullException.ThrowIfNull(lease); } }")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

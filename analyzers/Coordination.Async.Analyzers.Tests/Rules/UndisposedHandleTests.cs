@@ -78,5 +78,10 @@ public sealed class UndisposedHandleTests
     [TestCase("await store.LockAsync();")]
     [TestCase("Assert.ThrowsAsync(async () => await mutex.LockAsync(token));")]
     [TestCase("Use(!mutex.TryLock(out _));")]
+    [TestCase("var held = mutex.Lock(); using var owner = held.Boxed; static class E { extension(LockHandle held) { public IDisposable Boxed => held; } }")]
+    [TestCase("var held = mutex.Lock(); held.Leave(); static class E { extension(LockHandle held) { public void Leave() => held.Dispose(); } }")]
+    [TestCase("Use(new Bag() + mutex.Lock()); class Bag { public static Bag operator +(Bag bag, IDisposable held) => bag; }")]
+    [TestCase("class C { LockHandle _held; void M(C owner) { owner?._held = mutex.Lock(); } }")]
+    [TestCase("LockHandle held; while (!ready) { using (held = await mutex.LockAsync()) { Use(1); } }")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

@@ -22,5 +22,6 @@ public sealed class WaitAwaitedTwiceTests
     [TestCase("while (!ready) { var wait = queue.TakeAsync(); await wait; }")]
     [TestCase("var wait = queue.TakeAsync(); try { await SaveAsync(); } catch { await wait; throw; } await wait;")]
     [TestCase("var wait = queue.TakeAsync(); switch (watched.Value) { case 1: await wait; break; default: await wait; break; }")]
+    [TestCase("var wait = queue.TakeAsync(); if (ready) goto late; await wait; return; late: await wait;")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

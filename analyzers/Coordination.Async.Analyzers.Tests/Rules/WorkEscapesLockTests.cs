@@ -17,5 +17,6 @@ public sealed class WorkEscapesLockTests
     [TestCase("ValueTask<int> pending = default; await changes.HoldLockAsync(guard => pending = queue.TakeAsync()); Use(pending);")]
     [TestCase("await changes.HoldLockAsync(guard => { _ = SaveAsync(); });")]
     [TestCase("selector.OnSet(trigger, () => 1); new List<int>().ForEach(item => SaveAsync().ConfigureAwait(false));")]
+    [TestCase("class C { ValueTask<int> _next; async Task M(C owner) => await changes.HoldLockAsync(guard => owner?._next = queue.TakeAsync()); }")]
     public Task Sound_code_is_left_alone(string code) => code.ShouldBeSilentAsync();
 }

@@ -49,7 +49,7 @@ internal sealed class LockRequest
         _ => [],
     };
 
-    // A field that holds a lock is seldom replaced, but one that holds a key may be changed by any call in between.
+    // A field that holds a lock is seldom replaced, but one that holds a key, or the lock's owner, may be changed by any call in between.
     private static bool AreSame(IOperation? first, IOperation? second, bool mustBeReadOnly)
     {
         if (first is null || second is null)
@@ -73,14 +73,25 @@ internal sealed class LockRequest
             && SymbolEqualityComparer.Default.Equals(symbol, Variable.SymbolOf(second))
             && IsStorage(symbol, mustBeReadOnly)
             && new Variable(symbol, first).Changes == 0
-            && AreSame((first as IMemberReferenceOperation)?.Instance, (second as IMemberReferenceOperation)?.Instance, mustBeReadOnly);
+            && AreSame((first as IMemberReferenceOperation)?.Instance, (second as IMemberReferenceOperation)?.Instance, mustBeReadOnly: true);
     }
 
     private static bool IsStorage(ISymbol symbol, bool mustBeReadOnly) => symbol switch
     {
         IFieldSymbol field => field.IsReadOnly || !mustBeReadOnly,
-        IPropertySymbol property => property.ContainingType.GetMembers().OfType<IFieldSymbol>()
+        IPropertySymbol property => !HasOwnGetter(property) && property.ContainingType.GetMembers().OfType<IFieldSymbol>()
             .Any(field => SymbolEqualityComparer.Default.Equals(field.AssociatedSymbol, property) && IsStorage(field, mustBeReadOnly)),
-        _ => symbol is ILocalSymbol { IsRef: false } or IParameterSymbol,
+
+        // Any member can change a parameter of a primary constructor, as it can a field.
+        IParameterSymbol parameter => !mustBeReadOnly || (parameter.RefKind == RefKind.None && !IsOfPrimaryConstructor(parameter)),
+        _ => symbol is ILocalSymbol { IsRef: false },
     };
+
+    // With the field keyword, a property has a backing field and yet may give anything.
+    private static bool HasOwnGetter(IPropertySymbol property) =>
+        property.GetMethod?.DeclaringSyntaxReferences.FirstOrDefault()?.GetSyntax()
+            is ArrowExpressionClauseSyntax or AccessorDeclarationSyntax { Body: not null } or AccessorDeclarationSyntax { ExpressionBody: not null };
+
+    private static bool IsOfPrimaryConstructor(IParameterSymbol parameter) =>
+        parameter.DeclaringSyntaxReferences.FirstOrDefault()?.GetSyntax().Parent?.Parent is TypeDeclarationSyntax;
 }

@@ -5,6 +5,10 @@ namespace Coordination.Async.Analyzers;
 /// <summary>Small questions about where an operation stands in its method.</summary>
 internal static class Operations
 {
+    /// <summary>Whether the operation is only described, in a lambda that becomes an expression tree. A mock's setup is one.</summary>
+    public static bool IsInExpressionTree(this IOperation operation) =>
+        operation.Ancestors().OfType<IAnonymousFunctionOperation>().Any(lambda => lambda.Parent?.Type is { Name: "Expression" or "LambdaExpression" } type && type.IsInSystem());
+
     /// <summary>The operations around this one, innermost first, up to the whole member.</summary>
     public static IEnumerable<IOperation> Ancestors(this IOperation operation)
     {
@@ -32,6 +36,9 @@ internal static class Operations
         operation.Statement() is { Parent: IBlockOperation block } statement && block.Operations.TakeWhile(other => other != statement).LastOrDefault() is { } previous
         && previous == earlier.Statement();
 
+    /// <summary>Whether the operation's function has a goto, so that the order of its text may not be the order in which it runs.</summary>
+    public static bool IsNearGoto(this IOperation operation) => operation.Function().Descendants().Any(other => other is IBranchOperation { BranchKind: BranchKind.GoTo });
+
     /// <summary>The loops that can run the operation again without running <paramref name="start"/> again.</summary>
     public static IEnumerable<ILoopOperation> LoopsAfter(this IOperation operation, IOperation start) =>
         operation.AncestorsInFunction().OfType<ILoopOperation>().Where(loop => !start.IsWithin(loop));
@@ -47,11 +54,24 @@ internal static class Operations
     };
 
     /// <summary>The call or property that has this value as its receiver, after a dot or a <c>?.</c>.</summary>
+    /// <remarks>An extension member does not count. To it the value is an argument, which it may test for null, keep or dispose.</remarks>
     public static IOperation? MemberUse(this IOperation value) => value.Parent switch
     {
-        IInvocationOperation or IPropertyReferenceOperation => value.Parent,
+        IInvocationOperation call when !IsInExtensionBlock(call.TargetMethod) => call,
+        IPropertyReferenceOperation read when !IsInExtensionBlock(read.Property) => read,
         IConditionalAccessOperation access when access.Operation == value =>
             access.WhenNotNull.Descendants().OfType<IConditionalAccessInstanceOperation>().FirstOrDefault()?.MemberUse(),
+        _ => null,
+    };
+
+    /// <summary>The value on which an if, a conditional expression, a loop or a switch decides.</summary>
+    public static IOperation? Tested(this IOperation operation) => operation switch
+    {
+        IConditionalOperation branch => branch.Condition,
+        IWhileLoopOperation loop => loop.Condition,
+        IForLoopOperation loop => loop.Condition,
+        ISwitchOperation choice => choice.Value,
+        ISwitchExpressionOperation choice => choice.Value,
         _ => null,
     };
 
@@ -79,6 +99,9 @@ internal static class Operations
     /// <summary>The lambdas among a call's arguments.</summary>
     public static IEnumerable<IAnonymousFunctionOperation> Lambdas(this IInvocationOperation call) =>
         call.Arguments.Select(argument => (argument.Value as IDelegateCreationOperation)?.Target).OfType<IAnonymousFunctionOperation>();
+
+    // Roslyn 4.8 has no name for this kind of type.
+    private static bool IsInExtensionBlock(ISymbol member) => member.ContainingType?.TypeKind.ToString() == "Extension";
 
     private static bool IsFunction(IOperation operation) => operation is IAnonymousFunctionOperation or ILocalFunctionOperation;
 }

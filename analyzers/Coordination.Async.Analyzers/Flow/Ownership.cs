@@ -15,7 +15,7 @@ internal static class Ownership
             IInvocationOperation call => call.TargetMethod.IsLibraryApi() && !Releases(call.TargetMethod),
             _ => value.Parent switch
             {
-                IBinaryOperation => true,
+                IBinaryOperation comparison => comparison.OperatorKind is BinaryOperatorKind.Equals or BinaryOperatorKind.NotEquals,
                 IIsPatternOperation test => test.Pattern.DescendantsAndSelf().All(pattern => DeclaresNothingReleased(pattern, test)),
 
                 // A condition wait or an upgrade borrows the handle.

@@ -5,11 +5,14 @@ namespace Coordination.Async.Analyzers;
 /// <summary>A local or a parameter, with every place where its member reads or writes it.</summary>
 internal sealed class Variable
 {
+    private readonly List<IOperation> _changes;
+
     public Variable(ISymbol symbol, IOperation anywhereInMember)
     {
         var references = anywhereInMember.Root().Descendants().Where(operation => SymbolEqualityComparer.Default.Equals(SymbolOf(operation), symbol)).ToList();
         Reads = [.. references.Where(reference => !IsOverwritten(reference))];
-        Changes = references.Count(IsChanged);
+        _changes = [.. references.Where(IsChanged)];
+        Changes = _changes.Count;
     }
 
     public IReadOnlyList<IOperation> Reads { get; }
@@ -53,6 +56,9 @@ internal sealed class Variable
         _ => null,
     };
 
+    /// <summary>Whether a lambda or a local function other than that of <paramref name="read"/> gives it a value.</summary>
+    public bool IsChangedByAnotherFunction(IOperation read) => _changes.Any(change => change.Function() != read.Function());
+
     private static bool IsOverwritten(IOperation reference) => reference.Parent switch
     {
         ISimpleAssignmentOperation assignment => assignment.Target == reference,
@@ -65,6 +71,8 @@ internal sealed class Variable
         IAssignmentOperation assignment => assignment.Target == reference,
         IArgumentOperation argument => argument.Parameter?.RefKind is RefKind.Out or RefKind.Ref,
         ITupleOperation tuple => IsChanged(tuple),
+        IMemberReferenceOperation part when reference.Type is { IsValueType: true } => IsChanged(part),
+        IInvocationOperation call => reference.Type is { IsValueType: true, IsReadOnly: false } && call.TargetMethod is { ReturnsVoid: true, IsReadOnly: false },
         var parent => parent is IIncrementOrDecrementOperation,
     };
 }

@@ -23,17 +23,27 @@ public sealed class ConditionOutsideLoopAnalyzer() : LibraryAnalyzer(Descriptors
             && result.IsIgnored()
             && (test.WhenTrue is IBlockOperation { Operations.Length: 1 } block ? block.Operations[0] : test.WhenTrue) == result.Parent;
         var alternative = method.ContainingType.Name == "AsyncCondition" ? "WaitUntilAsync" : "Broadcast.WaitAsync with a condition";
-        Report(context, call, isWholeBody && !method.IsTryForm(), method.Name, alternative);
+        Report(context, call, isWholeBody && !method.IsTryForm() && CanBeLoopedOn(test!.Condition), method.Name, alternative);
     }
 
     private static bool MayRepeat(IOperation wait, ISymbol member)
     {
         var function = wait.Function();
         var self = (function as ILocalFunctionOperation)?.Symbol ?? member;
-        return wait.Ancestors().OfType<ILoopOperation>().Any() || function.Descendants().Any(operation =>
-            operation is IBranchOperation { BranchKind: BranchKind.GoTo }
-            || (operation is IInvocationOperation call && SymbolEqualityComparer.Default.Equals(call.TargetMethod.OriginalDefinition, self)));
+        return wait.Ancestors().OfType<ILoopOperation>().Any()
+            || wait.IsNearGoto()
+            || function.Descendants().OfType<IInvocationOperation>().Any(call => SymbolEqualityComparer.Default.Equals(call.TargetMethod.OriginalDefinition, self));
     }
+
+    /// <summary>Whether the condition changes nothing, and reads something that another task can change. A loop on any other might never end.</summary>
+    private static bool CanBeLoopedOn(IOperation condition) =>
+        !condition.DescendantsAndSelf().Any(operation => operation is IAssignmentOperation or IIncrementOrDecrementOperation)
+        && condition.DescendantsAndSelf().Any(operation => operation switch
+        {
+            IFieldReferenceOperation read => !read.Field.IsConst && !read.Field.IsReadOnly,
+            ILocalReferenceOperation read => new Variable(read.Local, read).IsChangedByAnotherFunction(read),
+            _ => operation is IPropertyReferenceOperation or IInvocationOperation,
+        });
 
     private static bool TakesLockItself(IInvocationOperation wait) =>
         wait.Function().Descendants().OfType<IInvocationOperation>().Any(call => call.IsBefore(wait) && call.TargetMethod.GivesHandle());
@@ -43,8 +53,8 @@ public sealed class ConditionOutsideLoopAnalyzer() : LibraryAnalyzer(Descriptors
     {
         var state = test is null ? null : new HashSet<ISymbol>(SymbolsIn(test.Condition), SymbolEqualityComparer.Default);
         return wait.Function().Descendants()
-            .Select(operation => (operation as IConditionalOperation)?.Condition ?? (operation as IReturnOperation)?.ReturnedValue)
-            .Any(check => check is { Type.SpecialType: SpecialType.System_Boolean } && !check.IsBefore(wait) && !wait.IsWithin(check) && state?.Overlaps(SymbolsIn(check)) != false);
+            .Select(operation => operation is IReturnOperation { ReturnedValue: { Type.SpecialType: SpecialType.System_Boolean } answer } ? answer : operation.Tested())
+            .Any(check => check is not null && !check.IsBefore(wait) && !wait.IsWithin(check) && state?.Overlaps(SymbolsIn(check)) != false);
     }
 
     private static IEnumerable<ISymbol> SymbolsIn(IOperation condition) =>

@@ -41,7 +41,7 @@ public abstract class LibraryAnalyzer : DiagnosticAnalyzer
 
     private protected void Report(OperationAnalysisContext context, IOperation at, bool fixable, params object[] messageArguments)
     {
-        if (!at.IsUnderAssertion())
+        if (!at.IsInExpressionTree() && !at.IsUnderAssertion())
         {
             var properties = ImmutableDictionary<string, string?>.Empty;
             context.ReportDiagnostic(Diagnostic.Create(_rule, at.Syntax.GetLocation(), fixable ? properties.Add(Fixable, null) : properties, messageArguments));

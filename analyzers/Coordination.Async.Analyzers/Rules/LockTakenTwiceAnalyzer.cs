@@ -14,6 +14,7 @@ public sealed class LockTakenTwiceAnalyzer() : LibraryAnalyzer(Descriptors.LockT
         var line = call.Syntax.GetLocation().GetMappedLineSpan().StartLinePosition.Line + 1;
         foreach (var inner in CallsWhileHeld(call))
         {
+            context.CancellationToken.ThrowIfCancellationRequested();
             if (!inner.TargetMethod.IsTryForm() && LockRequest.Of(inner)?.MustWaitFor(held) == true && IsWaitedForAtOnce(inner))
             {
                 Report(context, inner, fixable: false, line, RemedyFor(inner, call));

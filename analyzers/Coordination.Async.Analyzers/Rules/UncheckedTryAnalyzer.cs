@@ -57,7 +57,7 @@ public sealed class UncheckedTryAnalyzer() : LibraryAnalyzer(Descriptors.Uncheck
 
     private static bool IsDereferenced(IOperation handle) =>
         !IsDeclaredNotNull(handle)
-        && handle.Parent is IInvocationOperation or IPropertyReferenceOperation
+        && handle.MemberUse() is { } use && use == handle.Parent
         && (!handle.Type.IsNullableValue() || ReadsValue(handle));
 
     private static bool IsOnlyDisposed(IOperation handle) =>

@@ -48,7 +48,9 @@ public sealed class UndisposedHandleAnalyzer() : LibraryAnalyzer(Descriptors.Und
             var isLock = method.ResultType() is { IsValueType: true } && !method.IsTryForm();
             var staysInBlock = local is null
                 ? result.IsIgnored()
-                : local is { Changes: 0, Declarator: not null } && local.Reads.All(read => read.Function() == result.Function());
+                : local is { Changes: 0, Declarator.Symbol.Type: var type }
+                    && (type.IsHandle() || type.SpecialType == SpecialType.System_IDisposable)
+                    && local.Reads.All(read => read.Function() == result.Function());
             Report(context, result, isLock && staysInBlock && result.Type.IsHandle(), method.Name);
         }
     }

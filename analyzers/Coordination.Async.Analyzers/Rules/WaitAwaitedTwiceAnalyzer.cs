@@ -22,7 +22,7 @@ public sealed class WaitAwaitedTwiceAnalyzer() : LibraryAnalyzer(Descriptors.Wai
     }
 
     private static bool AlwaysRunsBefore(IOperation earlier, IOperation use) =>
-        earlier.IsBefore(use) && earlier.Function() == use.Function() && AlwaysRunningAncestors(earlier).Any(use.IsWithin);
+        earlier.IsBefore(use) && earlier.Function() == use.Function() && AlwaysRunningAncestors(earlier).Any(use.IsWithin) && !use.IsNearGoto();
 
     private static bool RunsInEveryTurnOfLoop(IOperation use, IOperation start) =>
         use.LoopsAfter(start).FirstOrDefault() is { } loop

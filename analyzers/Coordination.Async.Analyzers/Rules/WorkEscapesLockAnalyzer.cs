@@ -16,13 +16,19 @@ public sealed class WorkEscapesLockAnalyzer() : LibraryAnalyzer(Descriptors.Work
         foreach (var callback in call.Lambdas())
         {
             // An assignment keeps the work, or discards it on purpose.
-            if (callback.Body.Operations.FirstOrDefault() is IExpressionStatementOperation { Operation: not IAssignmentOperation and var work }
+            if (callback.Body.Operations.FirstOrDefault() is IExpressionStatementOperation { Operation: var work }
+                && !IsAssignment(work)
                 && work.Type.WithoutNullable().IsAwaitable()
                 && IsWholeCallback(work))
             {
                 var isTry = call.TargetMethod.IsTryForm();
-                Report(context, work, fixable: work is IInvocationOperation && !isTry, call.TargetMethod.Name, isTry ? ", with HoldLockAsync" : "");
+
+                // With a cast or a written return type, the callback would stay an Action, and become async void.
+                var typeIsInferred = callback is { Parent.IsImplicit: true, Syntax: not ParenthesizedLambdaExpressionSyntax { ReturnType: not null } };
+                Report(context, work, fixable: work is IInvocationOperation && !isTry && typeIsInferred, call.TargetMethod.Name, isTry ? ", with HoldLockAsync" : "");
             }
         }
     }
+
+    private static bool IsAssignment(IOperation work) => work is IConditionalAccessOperation access ? IsAssignment(access.WhenNotNull) : work is IAssignmentOperation;
 }
