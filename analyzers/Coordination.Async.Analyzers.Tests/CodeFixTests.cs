@@ -42,6 +42,10 @@ public sealed class CodeFixTests
 
     [TestCase("await mutex.TryLockAsync(timeout);")]
     [TestCase("if (ready) await mutex.LockAsync();")]
+    [TestCase("if (ready) { await mutex.LockAsync(); } await SaveAsync();")]
+    [TestCase("try { await mutex.LockAsync(); } catch (OperationCanceledException) { return; } await SaveAsync();")]
+    [TestCase("foreach (var id in new[] { \"a\" }) { await accounts.LockAsync(id); } await SaveAsync();")]
+    [TestCase("class C { Task M() { var held = mutex.Lock(); return SaveAsync(); } }")]
     [TestCase("var lease = await resource.AcquireAsync(); Use(lease.Value);")]
     [TestCase("var guard = await changes.LockAsync(); token.Register(() => guard.Broadcast());")]
     [TestCase("class C { void M() { mutex.Lock(); } }", LanguageVersion.CSharp7_3)]

@@ -9,6 +9,7 @@ public sealed class AddUsingFix() : SyntaxFix("Release it at the end of the bloc
         reported.SyntaxTree.Options is CSharpParseOptions { LanguageVersion: >= LanguageVersion.CSharp8 }
         && StatementOf(reported) is { Parent: BlockSyntax or GlobalStatementSyntax } statement
         && !ScopeOf(statement).DescendantNodes().OfType<GotoStatementSyntax>().Any()
+        && CoversTheRest(statement)
             ? statement
             : null;
 
@@ -26,6 +27,21 @@ public sealed class AddUsingFix() : SyntaxFix("Release it at the end of the bloc
         EqualsValueClauseSyntax { Parent.Parent: VariableDeclarationSyntax { Variables.Count: 1 } declaration } => declaration.Parent as LocalDeclarationStatementSyntax,
         _ => null,
     };
+
+    /// <summary>Whether the lock would still be held for all that its function goes on to do. If not, the fix would turn a hang into a race.</summary>
+    private static bool CoversTheRest(StatementSyntax statement)
+    {
+        var function = statement.Ancestors().FirstOrDefault(IsFunction) ?? ScopeOf(statement);
+        var later = function.DescendantNodes(node => node == function || !IsFunction(node)).OfType<StatementSyntax>()
+            .Where(other => other.SpanStart > statement.SpanStart && other is not LocalFunctionStatementSyntax).ToList();
+        var isAsync = function is CompilationUnitSyntax || function.ChildTokens().Any(token => token.IsKind(SyntaxKind.AsyncKeyword));
+
+        // What a function that is not async returns may be a task, whose work would outlast the lock.
+        return (statement.Parent is GlobalStatementSyntax || later.All(statement.Parent!.Contains))
+            && (isAsync || !later.Any(other => other is ReturnStatementSyntax { Expression: not null }));
+    }
+
+    private static bool IsFunction(SyntaxNode node) => node is AnonymousFunctionExpressionSyntax or LocalFunctionStatementSyntax;
 
     private static SyntaxNode ScopeOf(SyntaxNode statement) =>
         statement.Ancestors().First(node => node is CompilationUnitSyntax or (MemberDeclarationSyntax and not GlobalStatementSyntax));

@@ -8,6 +8,7 @@ public sealed class RacedWaitTests
     [TestCase("await Task.WhenAny([signal.WaitAsync().AsTask(), SaveAsync()]);")]
     [TestCase("Task.WaitAny(selector.WaitAsync().AsTask(), SaveAsync());")]
     [TestCase("Use(await queue.AwaitMatchingItemAsync(item => item > 1).AsTask().WaitAsync(timeout));")]
+    [TestCase("Use(await queue.TakeAsync().AsTask().WaitAsync(Timeout.InfiniteTimeSpan, token));")]
     [TestCase("using var held = await mutex.LockAsync().AsTask().WaitAsync(token);")]
     [TestCase("await using var delivery = await mail.TakeAsync(\"a\").AsTask().WaitAsync(timeout);")]
     [TestCase("var take = queue.TakeAsync().AsTask(); Use(await take.WaitAsync(timeout));")]
@@ -20,6 +21,7 @@ public sealed class RacedWaitTests
 
     [TestCase("await Task.WhenAny(trigger.WaitAsync().AsTask(), Task.Delay(timeout));")]
     [TestCase("await watched.WaitAsync(value => value > 1).AsTask().WaitAsync(timeout);")]
+    [TestCase("Use(await queue.TakeAsync().AsTask().WaitAsync(Timeout.InfiniteTimeSpan, CancellationToken.None));")]
     [TestCase("await Task.WhenAll(queue.TakeAsync().AsTask(), SaveAsync());")]
     [TestCase("await Task.WhenAny(queue.TakeAsync().AsTask());")]
     [TestCase("var take = queue.TakeAsync().AsTask(); while (await Task.WhenAny(take, Task.Delay(timeout)) != take) Use(\"still waiting\"); Use(await take);")]

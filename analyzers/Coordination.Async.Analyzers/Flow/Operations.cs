@@ -96,6 +96,10 @@ internal static class Operations
         operation is IArrayInitializerOperation or IArrayCreationOperation
         || (operation.Kind == OperationKind.None ? operation.Syntax is CollectionExpressionSyntax : operation.Kind.ToString() == "CollectionExpression");
 
+    /// <summary>Whether the value is <c>Timeout.InfiniteTimeSpan</c> or <c>CancellationToken.None</c>.</summary>
+    public static bool IsNoLimit(this IOperation value) =>
+        value is IMemberReferenceOperation { Member: { Name: "InfiniteTimeSpan", ContainingType.Name: "Timeout" } or { Name: "None", ContainingType.Name: "CancellationToken" } };
+
     /// <summary>The lambdas among a call's arguments.</summary>
     public static IEnumerable<IAnonymousFunctionOperation> Lambdas(this IInvocationOperation call) =>
         call.Arguments.Select(argument => (argument.Value as IDelegateCreationOperation)?.Target).OfType<IAnonymousFunctionOperation>();

@@ -8,7 +8,7 @@ public static class Descriptors
     public static readonly DiagnosticDescriptor UndisposedHandle = new(
         "COORD001",
         "A handle is never disposed",
-        "What '{0}' gives is never disposed, so it stays held for ever. Put it in a 'using', after awaiting it if it comes from a wait.",
+        "What '{0}' gives is never disposed, so it stays held for ever. Put the handle itself, and not a task of it, in a 'using'.",
         Category, DiagnosticSeverity.Warning, isEnabledByDefault: true);
 
     public static readonly DiagnosticDescriptor UncheckedTry = new(

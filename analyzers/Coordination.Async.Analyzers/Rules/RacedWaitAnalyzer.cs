@@ -22,7 +22,7 @@ public sealed class RacedWaitAnalyzer() : LibraryAnalyzer(Descriptors.RacedWait)
     {
         if (task.MemberUse() is IInvocationOperation { TargetMethod.Name: "WaitAsync" } limit && limit.TargetMethod.ContainingType.IsTask())
         {
-            return limit;
+            return limit.Arguments.All(argument => argument.Value.IsNoLimit()) ? null : limit;
         }
 
         // The tasks may be separate arguments, or the elements of an array, a span or a collection expression.

@@ -9,23 +9,27 @@ public sealed class UncheckedTryAnalyzer() : LibraryAnalyzer(Descriptors.Uncheck
     private protected override void Analyze(OperationAnalysisContext context, IInvocationOperation call)
     {
         var method = call.TargetMethod;
-        if (!method.IsTryForm() || PendingWait.ResultOf(call) is not { } result)
+        if (!method.IsTryForm() || CannotTimeOut(call) || PendingWait.ResultOf(call) is not { } result)
         {
             return;
         }
 
         var isUnchecked = method.GivesHandle() ? IsHandleUnchecked(result)
             : method.ResultType().IsLibraryType("Maybe") ? IsMaybeUnchecked(result)
-            : TakesLockOrPermit(method) && (result.IsIgnored() || Variable.Storing(result) is { Reads.Count: 0 });
+            : TakesLockOrPermit(call) && (result.IsIgnored() || Variable.Storing(result) is { Reads.Count: 0 });
         if (isUnchecked)
         {
             Report(context, call, fixable: false, method.Name);
         }
     }
 
-    // Other Try methods are rightly called for their effect alone, such as a sleep that a trigger cuts short.
-    private static bool TakesLockOrPermit(IMethodSymbol method) =>
-        method.ContainingType.Name == "AsyncSemaphore" || method.OriginalDefinition.Parameters.Any(parameter => parameter.RefKind == RefKind.Out && parameter.Type.IsHandle());
+    private static bool CannotTimeOut(IInvocationOperation call) => call.Arguments.Any(argument => argument.Parameter?.Name == "timeout" && argument.Value.IsNoLimit());
+
+    // Other Try methods are rightly called for their effect alone, such as a sleep that a trigger cuts short. A semaphore that
+    // the function does not release may be such a signal.
+    private static bool TakesLockOrPermit(IInvocationOperation call) => call.TargetMethod.ContainingType.Name == "AsyncSemaphore"
+        ? call.Function().Descendants().Any(other => other is IInvocationOperation { TargetMethod: { Name: "Release", ContainingType.Name: "AsyncSemaphore" } })
+        : call.TargetMethod.OriginalDefinition.Parameters.Any(parameter => parameter.RefKind == RefKind.Out && parameter.Type.IsHandle());
 
     private static bool IsMaybeUnchecked(IOperation result) =>
         Variable.Storing(result) is { } local ? local.Reads.Count > 0 && local.Reads.All(ReadsValue) : ReadsValue(result);
