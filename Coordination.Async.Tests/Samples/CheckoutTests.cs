@@ -54,7 +54,7 @@ public sealed class CheckoutTests
 
         _clock.Advance(TimeSpan.FromSeconds(7));
 
-        (await _client.Http.GetStringAsync("/waiters")).Should().Contain("""{"name":"payments","kind":"KeyedQueue","waiterCount":1,"longestWaitSeconds":7}""");
+        (await _client.Http.GetStringAsync("/waiters")).Should().Contain("""{"name":"payments","kind":"KeyedQueue","waiterCount":1,"longestWaitSeconds":7,"holderCount":0}""");
         _clock.Advance(Minute);
         await payment;
     }

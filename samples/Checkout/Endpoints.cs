@@ -38,7 +38,7 @@ internal static class Endpoints
     }
 
     private static IResult ListWaiters() => Results.Ok(CoordinationDiagnostics.Snapshot().Select(
-        primitive => new { primitive.Name, primitive.Kind, primitive.HolderCount, primitive.WaiterCount, LongestWaitSeconds = primitive.LongestWait.TotalSeconds }));
+        primitive => new { primitive.Name, primitive.Kind, primitive.WaiterCount, LongestWaitSeconds = primitive.LongestWait.TotalSeconds, primitive.HolderCount }));
 
     private static string DescribeHolders() =>
         !CoordinationDiagnostics.TrackHolders ? "To see where each lock was taken, start the app with COORDINATION_TRACK_HOLDERS=1."
