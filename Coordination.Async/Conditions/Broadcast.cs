@@ -117,7 +117,7 @@ public sealed partial class Broadcast
         var lockQueue = _lock.Queue;
         if (lockQueue.NeedsTracking(limit))
         {
-            return BeginLockUnderGate(lockQueue.Track(1, limit));
+            return PausedWait.IfChosen(BeginLockUnderGate(lockQueue.Track(1, limit)), limit);
         }
 
         using (lockQueue.Gate.Enter())

@@ -18,11 +18,7 @@ internal sealed class HolderTracker
     {
         _description = UserText.Escape(queue.Description);
         (_target, Calls) = (new LockTarget(_description, isSemaphore), new TrackedLock(queue.Clock, CoordinationDiagnostics.ReportFailure));
-        if (TrackedLock.Simulated is { } simulated)
-        {
-            simulated.Add(Calls);
-        }
-        else
+        if (TrackedLock.Simulated is null)
         {
             TrackedLock.All.Add(Calls);
         }
@@ -99,6 +95,7 @@ internal sealed class HolderTracker
         var (site, now) = (Uninterrupted.Get(0, static _ => CallSite.Capture()), Calls.ReadClock());
         var calls = targets.Select(target => new LockCall(target, manner, site) { Since = now }).ToList();
         LockCall.JoinFlow(calls);
+        TrackedLock.Simulated?.Add(Calls);
         return calls.ConvertAll(call => new TrackedCall(this, call, inner));
     }
 }

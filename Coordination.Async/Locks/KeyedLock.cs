@@ -102,7 +102,7 @@ public sealed class KeyedLock<TKey>
         _tracker is null ? _locks[key.Hash].Acquire(key, limit) : AcquireTracked(key, limit);
 
     private StartedWait<LockHandle> AcquireTracked(in HashedKey<TKey> key, in WaitLimit limit) =>
-        _locks[key.Hash].Acquire(key, limit.ObservedBy(_tracker!.BeginForKeys([key.Value])[0]));
+        PausedWait.IfChosen(_locks[key.Hash].Acquire(key, limit.ObservedBy(_tracker!.BeginForKeys([key.Value])[0])), limit);
 
     private StartedWait<LockHandle> AcquireAll(IEnumerable<TKey> keys, in WaitLimit limit)
     {
@@ -124,6 +124,6 @@ public sealed class KeyedLock<TKey>
             set[i].Tracked = tracked[i];
         }
 
-        return _sets.Acquire(set, limit);
+        return tracked is null ? _sets.Acquire(set, limit) : PausedWait.IfChosen(_sets.Acquire(set, limit), limit);
     }
 }

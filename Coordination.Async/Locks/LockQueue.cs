@@ -50,7 +50,7 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
     {
         if (NeedsTracking(limit))
         {
-            return Acquire(weight, Track(weight, limit));
+            return AcquireTracked(weight, limit);
         }
 
         if (limit.NeedsClock && (count.Free < weight || limit.IsCancelled))
@@ -289,6 +289,8 @@ internal class LockQueue(PermitCount count, int total, string kind, PrimitiveOpt
             GiveBack(weight);
         }
     }
+
+    private StartedWait<LockHandle> AcquireTracked(int weight, in WaitLimit limit) => PausedWait.IfChosen(Acquire(weight, Track(weight, limit)), limit);
 
     private LockWaiter NewWaiter(int weight)
     {

@@ -20,7 +20,7 @@ internal sealed class ReaderWriterQueue(PermitCount count, PrimitiveOptions? opt
     {
         if (NeedsTracking(limit))
         {
-            return BeginUpgrade(upgradeable, Track(Upgrade, limit));
+            return PausedWait.IfChosen(BeginUpgrade(upgradeable, Track(Upgrade, limit)), limit);
         }
 
         using (Gate.Enter())

@@ -49,7 +49,7 @@ internal sealed class SemaphoreCount(int initial, int max, string kind) : Permit
         {
             if (TrackerOfTakers is not null && NeedsTracking(limit))
             {
-                return TakeForGood(Track(1, limit));
+                return PausedWait.IfChosen(TakeForGood(Track(1, limit)), limit);
             }
 
             using (Gate.Enter())

@@ -21,8 +21,8 @@ namespace Coordination.Async.Testing;
 /// </code></example>
 public sealed class DeadlockException : SimulationException
 {
-    internal DeadlockException(int seed, string problem)
-        : base(seed, problem)
+    internal DeadlockException(int seed, string message)
+        : base(seed, message)
     {
     }
 }

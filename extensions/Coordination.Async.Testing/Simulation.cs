@@ -22,29 +22,29 @@ public sealed class Simulation
 {
     private readonly EventLoop _loop;
 
-    private Simulation(EventLoop loop) => _loop = loop;
+    internal Simulation(EventLoop loop) => _loop = loop;
 
     /// <summary>What decides this run's order of work and its backoff jitter.</summary>
     public int Seed => _loop.Seed;
 
     /// <summary>The virtual clock. It starts at midnight UTC on 1 January 2000.</summary>
-    public TimeProvider Clock => _loop.Clock;
+    public TimeProvider Clock => _loop.VirtualClock;
 
-    /// <summary>Runs <paramref name="scenario"/> once, and returns when it has ended. The same seed gives the same run.</summary>
+    /// <summary>Runs <paramref name="scenario"/> once, and returns when it has ended. The same seed gives the same run, within one version of this package.</summary>
     /// <exception cref="SimulationException">The run failed.</exception>
-    public static void Run(Func<Simulation, Task> scenario, int seed = 0) => RunEach(scenario, [seed]);
+    public static void Run(Func<Simulation, Task> scenario, int seed = 0) => NewRunner().Run(scenario, seed);
 
     /// <summary>Runs <paramref name="scenario"/> with each seed from 0, and stops at the first that fails.</summary>
-    /// <remarks>Make all state inside the scenario, so that each run starts afresh.</remarks>
+    /// <remarks>Make all state inside the scenario, so that each run starts afresh. The seed that fails is run again, in simpler orders, to find the switches that matter.</remarks>
     /// <exception cref="SimulationException">A run failed. Its <see cref="SimulationException.Seed"/> replays it.</exception>
-    public static void Explore(Func<Simulation, Task> scenario, int runs = 1000) => RunEach(scenario, Enumerable.Range(0, Argument.InRange(runs, 1)));
+    public static void Explore(Func<Simulation, Task> scenario, int runs = 1000) => NewRunner().Explore(scenario, runs);
 
     /// <summary>Starts concurrent work, in place of <see cref="Task.Run(Func{Task})"/>.</summary>
     /// <remarks>The run waits for it. An exception from it fails the run, awaited or not, unless it is a requested cancellation.</remarks>
     public Task Spawn(Func<Task> work)
     {
         ArgumentNullException.ThrowIfNull(work);
-        return _loop.Spawn(work, mayBeCancelled: true);
+        return _loop.Spawn(work);
     }
 
     /// <summary>Waits on the virtual clock. A delay of zero still gives other work a turn.</summary>
@@ -61,7 +61,7 @@ public sealed class Simulation
 
         var ended = new TaskCompletionSource<bool>();
         var cancellation = default(CancellationTokenRegistration);
-        var timer = Clock.CreateTimer(_ => OnDue(), null, delay, Timeout.InfiniteTimeSpan);
+        var timer = Clock.CreateTimer(_ => OnDue(), ended.Task, delay, Timeout.InfiniteTimeSpan);
         cancellation = cancellationToken.Register(() =>
         {
             timer.Dispose();
@@ -82,14 +82,5 @@ public sealed class Simulation
     /// <summary>Waits until nothing else can run without time passing.</summary>
     public Task IdleAsync() => _loop.WhenIdle();
 
-    private static void RunEach(Func<Simulation, Task> scenario, IEnumerable<int> seeds)
-    {
-        ArgumentNullException.ThrowIfNull(scenario);
-        if (SimulationScheduler.IsSimulating)
-        {
-            throw new InvalidOperationException("A simulation cannot be run from inside another. Call Spawn for concurrent work.");
-        }
-
-        Runner.Run(seeds, loop => scenario(new Simulation(loop)));
-    }
+    private static Runner NewRunner() => new(nameof(Simulation), static settings => new EventLoop(settings));
 }

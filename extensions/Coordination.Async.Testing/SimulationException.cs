@@ -1,8 +1,8 @@
 namespace Coordination.Async.Testing;
 
 /// <summary>
-/// A <see cref="Simulation"/> failed, and <see cref="Seed"/> reproduces it. If its scenario or spawned work threw, that is the
-/// <see cref="Exception.InnerException"/>.
+/// A <see cref="Simulation"/> failed, and <see cref="Seed"/> reproduces it. The message gives the virtual time and the last steps. If its
+/// scenario or spawned work threw, that is the <see cref="Exception.InnerException"/>.
 /// </summary>
 /// <example><code>
 /// try
@@ -16,8 +16,8 @@ namespace Coordination.Async.Testing;
 /// </code></example>
 public class SimulationException : Exception
 {
-    internal SimulationException(int seed, string problem, Exception? inner = null)
-        : base(FormattableString.Invariant($"The simulation failed with seed {seed}. {problem}\nReplay it with: Simulation.Run(scenario, seed: {seed});"), inner) => Seed = seed;
+    internal SimulationException(int seed, string message, Exception? inner = null)
+        : base(message, inner) => Seed = seed;
 
     /// <summary>The seed that replays the failure.</summary>
     public int Seed { get; }

@@ -49,7 +49,7 @@ public static class CoordinationDiagnostics
     /// <inheritdoc cref="DescribeHangs" path="/*[self::param or self::exception]"/>
     public static IReadOnlyList<HangInfo> FindHangs(TimeSpan olderThan) => olderThan < TimeSpan.Zero
         ? throw new ArgumentOutOfRangeException(nameof(olderThan), olderThan, "The age of a hang must be zero or positive.")
-        : HangReport.Find(TrackedLock.Simulated ?? TrackedLock.All.ToList(), olderThan);
+        : HangReport.Find(TrackedLock.Simulated?.ToList() ?? TrackedLock.All.ToList(), olderThan);
 
     /// <summary>Describes every primitive that has a name and has not been collected, oldest first. It keeps none alive.</summary>
     /// <remarks>It takes no primitive's lock, so it works while they are stuck.</remarks>

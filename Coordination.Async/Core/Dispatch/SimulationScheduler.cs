@@ -3,7 +3,7 @@ using System.Runtime.CompilerServices;
 namespace Coordination.Async;
 
 /// <summary>The hook for simulations. On a thread that has one, it replaces the thread pool, the default clock and random numbers.</summary>
-/// <remarks>Only the Testing package derives from this.</remarks>
+/// <remarks>Only the Testing packages derive from this.</remarks>
 internal abstract class SimulationScheduler : SynchronizationContext
 {
     [ThreadStatic]
@@ -24,10 +24,20 @@ internal abstract class SimulationScheduler : SynchronizationContext
     /// </summary>
     public static bool IsSimulating => Current is not null;
 
+    /// <summary>The clock of a primitive that is made with none.</summary>
     public abstract TimeProvider Clock { get; }
+
+    /// <summary>How many steps have begun.</summary>
+    public abstract int Steps { get; }
 
     /// <summary>A number from 0 up to, but not including, 1.</summary>
     public abstract double NextDouble();
+
+    /// <summary>Whether other work gets a turn before the caller, who has just taken a free lock, goes on.</summary>
+    public virtual bool SwitchesAtFreeLock() => false;
+
+    /// <summary>Blocks this thread while other work runs, until <paramref name="isDone"/>. False if this simulation cannot.</summary>
+    public virtual bool TryBlockUntil(Func<bool> isDone) => false;
 
     /// <summary>Runs <paramref name="end"/>, which completes a task, so that the task's awaiters resume in later steps of the simulation.</summary>
     /// <remarks>

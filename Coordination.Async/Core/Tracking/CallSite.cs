@@ -16,6 +16,7 @@ internal sealed record CallSite(string Line, CallSite? Caller)
     [
         "System.", "mscorlib,", "Microsoft.AspNetCore.", "Microsoft.Extensions.", "Coordination.Async,", "Coordination.Async.AspNetCore,",
         "Coordination.Async.Hosting,", "Coordination.Async.Redis,", "Coordination.Async.Rpc,", "Coordination.Async.Testing,",
+        "Coordination.Async.Testing.Runtime,",
     ];
 
     // Reading line numbers takes far longer than walking the stack, so it is done once for each place.
@@ -23,6 +24,9 @@ internal sealed record CallSite(string Line, CallSite? Caller)
 
     // The lines that each method has been seen at. Optimized code often has no line for a call that was inlined, but most methods first run unoptimized.
     private static readonly ConcurrentDictionary<(FrameName Name, int Token), (string File, int[] Lines)> SeenAt = new();
+
+    /// <summary>False if none of the user's code was on the stack.</summary>
+    public bool IsKnown => this != Unknown;
 
     public static CallSite Capture()
     {
@@ -70,13 +74,11 @@ internal sealed record CallSite(string Line, CallSite? Caller)
 
     public override string ToString() => Line;
 
-    private static bool IsUsers(string assembly) => !Array.Exists(OtherAssemblies, other => assembly.StartsWith(other, StringComparison.Ordinal));
+    /// <param name="assembly">An assembly's full name.</param>
+    public static bool IsUsers(string assembly) => !Array.Exists(OtherAssemblies, other => assembly.StartsWith(other, StringComparison.Ordinal));
 
-    /// <summary>Whether a frame is the stub that starts an async method. The compiler names the state machine after it.</summary>
-    private static bool IsStarterOf(FrameName stub, FrameName inner) =>
-        inner.Method == "MoveNext" && inner.Type.StartsWith($"{stub.Type}+<{stub.Method}>d", StringComparison.Ordinal);
-
-    private static string DescribeMethod(FrameName name)
+    /// <summary>The type and method as the source names them, such as <c>Ledger.PostAsync</c>.</summary>
+    public static string DescribeMethod(FrameName name)
     {
         // Async methods and lambdas are compiled into nested types, with the source's method name in angle brackets. A local function
         // is <Outer>g__Name|0. Other languages allow a plus sign in a name, so a part may be empty.
@@ -88,6 +90,10 @@ internal sealed record CallSite(string Line, CallSite? Caller)
             : madeUp.TrimStart('<').Split('>')[0];
         return $"{type.Split('.').Last().Split('`')[0]}.{(source.Length > 0 ? source : name.Method)}";
     }
+
+    /// <summary>Whether a frame is the stub that starts an async method. The compiler names the state machine after it.</summary>
+    private static bool IsStarterOf(FrameName stub, FrameName inner) =>
+        inner.Method == "MoveNext" && inner.Type.StartsWith($"{stub.Type}+<{stub.Method}>d", StringComparison.Ordinal);
 
     private static string DescribeLine((FrameName, int) method, StackFrame? frame)
     {

@@ -14,7 +14,7 @@ internal sealed class TrackedLock(TimeProvider clock, Action<Exception> onClockF
 
     // A simulation lists its own locks, as only its thread may read its clock. Null on every other thread.
     [ThreadStatic]
-    private static List<TrackedLock>? t_simulated;
+    private static HashSet<TrackedLock>? t_simulated;
 
     private readonly ShortLock _lock = new();
 
@@ -22,8 +22,8 @@ internal sealed class TrackedLock(TimeProvider clock, Action<Exception> onClockF
     private Ring<LockCall> _calls;
     private long _changes;
 
-    /// <summary>The locks that were made in this thread's simulation, if it has one.</summary>
-    public static List<TrackedLock>? Simulated
+    /// <summary>The tracked locks that this thread's simulation has called for, if it has one.</summary>
+    public static HashSet<TrackedLock>? Simulated
     {
         get => t_simulated;
         set => t_simulated = value;

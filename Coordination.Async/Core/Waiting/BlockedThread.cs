@@ -26,10 +26,9 @@ internal sealed class BlockedThread : SynchronizationContext
             return;
         }
 
-        if (SimulationScheduler.IsSimulating)
+        if (SimulationScheduler.Current is { } simulation)
         {
-            waiter.TryGiveUp(Outcome.Failed, new InvalidOperationException(
-                $"{waiter.Source.Description} is held, and a simulation has only one thread, so blocking on it could never end. Use LockAsync."));
+            WaitInSimulation(waiter, simulation);
             return;
         }
 
@@ -41,6 +40,15 @@ internal sealed class BlockedThread : SynchronizationContext
     }
 
     public override void Post(SendOrPostCallback d, object? state) => d(state);
+
+    private static void WaitInSimulation(Waiter waiter, SimulationScheduler simulation)
+    {
+        if (!simulation.TryBlockUntil(() => !waiter.IsPending))
+        {
+            waiter.TryGiveUp(Outcome.Failed, new InvalidOperationException(
+                $"{waiter.Source.Description} is held, and a simulation has only one thread, so blocking on it could never end. Use LockAsync."));
+        }
+    }
 
     private void Block(Waiter waiter, TimeSpan timeout)
     {

@@ -27,6 +27,12 @@ internal sealed class Deadlines(Gate gate, TimeProvider clock) : Node
     {
         gate.AssertHeld();
         _heap.Add(node, due);
+        if (SimulationScheduler.IsSimulating)
+        {
+            // A timer that is already set may be on real time, or on the clock of an earlier run.
+            (_wanted, _stopsLeft) = (Timestamps.Never, Stops);
+        }
+
         if (due < _wanted)
         {
             Want(_heap.FindEarliest().Due);

@@ -17,6 +17,8 @@ internal readonly struct StartedWait(Waiter waiter)
 
     public static StartedWait Cancelled(in WaitLimit limit) => new(Pool<Waiter>.Rent().EndAtOnce(Outcome.Cancelled, new OperationCanceledException(limit.Token)));
 
+    public bool HasSucceededAtOnce => _waiter is null;
+
     public ValueTask AsValueTask() => _waiter is null ? default : new(_waiter, _waiter.Version);
 
     /// <summary>Consumes a wait that has ended.</summary>
@@ -47,6 +49,8 @@ internal readonly struct StartedWait<T>
     public static StartedWait<T> Failed(ExceptionDispatchInfo error) => EndedAtOnce(Outcome.Failed, error);
 
     public static StartedWait<T> Cancelled(in WaitLimit limit) => EndedAtOnce(Outcome.Cancelled, new OperationCanceledException(limit.Token));
+
+    public bool HasSucceededAtOnce => _source is null;
 
     public ValueTask<T> AsValueTask() => _source is null ? new(_result) : new(_source, _version);
 

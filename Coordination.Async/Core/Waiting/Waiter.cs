@@ -76,8 +76,8 @@ internal partial class Waiter : Resumable, ITokenListener
     public void AllowAsSpare() => _word |= WaiterStatus.MayBeSpare;
 
     /// <summary>Ends a wait that never began. Needs no gate, as nothing else knows of the waiter.</summary>
-    /// <remarks>The error is an exception, or an <see cref="ExceptionDispatchInfo"/> that many waits share.</remarks>
-    public Waiter EndAtOnce(Outcome outcome, object error)
+    /// <remarks>The error is an exception, or an <see cref="ExceptionDispatchInfo"/> that many waits share. It is null for success.</remarks>
+    public Waiter EndAtOnce(Outcome outcome, object? error)
     {
         _extra = error;
         _word |= (int)outcome;

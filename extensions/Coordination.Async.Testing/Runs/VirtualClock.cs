@@ -3,12 +3,12 @@ namespace Coordination.Async.Testing;
 /// <summary>A clock that stands still until its loop has nothing to run. Timers that fall due together fire in the seed's order.</summary>
 internal sealed class VirtualClock(EventLoop loop) : TimeProvider
 {
-    private static readonly DateTimeOffset Start = new(2000, 1, 1, 0, 0, 0, TimeSpan.Zero);
+    public static readonly DateTimeOffset Start = new(2000, 1, 1, 0, 0, 0, TimeSpan.Zero);
 
     // A timer that is due after the calendar's end never fires.
     private static readonly long End = (DateTimeOffset.MaxValue - Start).Ticks;
 
-    private readonly SortedSet<Setting> _settings = new(Comparer<Setting>.Create((x, y) => (x.Due, x.Number).CompareTo((y.Due, y.Number))));
+    private readonly SortedSet<Alarm> _alarms = new(Comparer<Alarm>.Create((x, y) => (x.Due, x.Number).CompareTo((y.Due, y.Number))));
     private readonly EventLoop _loop = loop;
     private long _now;
     private long _lastNumber;
@@ -16,6 +16,12 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
     public override long TimestampFrequency => TimeSpan.TicksPerSecond;
 
     public override TimeZoneInfo LocalTimeZone => TimeZoneInfo.Utc;
+
+    /// <summary>The time since the run began.</summary>
+    public TimeSpan Elapsed => new(GetTimestamp());
+
+    /// <summary>The alarms that have yet to ring.</summary>
+    public IEnumerable<Alarm> Pending => _alarms.Where(static alarm => !alarm.IsVoid);
 
     public static void RequireDelay(TimeSpan delay, string name)
     {
@@ -32,38 +38,58 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
     public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
     {
         ArgumentNullException.ThrowIfNull(callback);
-        var timer = new VirtualTimer(this, () => callback(state));
+        var timer = new VirtualTimer(this, callback, state);
         timer.Change(dueTime, period);
         return timer;
     }
 
-    /// <summary>Moves to the earliest timer. False if none is set.</summary>
-    public bool TryJump()
+    /// <summary>Does nothing for an infinite delay.</summary>
+    public void Set(Alarm alarm, TimeSpan delay)
     {
-        Volatile.Write(ref _now, _settings.Min?.Due ?? _now);
-        return _settings.Count > 0;
-    }
-
-    public void PostDueTimers()
-    {
-        while (_settings.Min is { } setting && setting.Due <= _now)
+        if (delay >= TimeSpan.Zero && delay.Ticks <= End - _now)
         {
-            _settings.Remove(setting);
-            _loop.Post(_ => setting.Timer.Fire(setting), null);
+            (alarm.Due, alarm.Number) = (_now + delay.Ticks, ++_lastNumber);
+            _alarms.Add(alarm);
         }
     }
 
-    private sealed class Setting(VirtualTimer timer, long due, long number)
+    public void Clear(Alarm alarm) => _alarms.Remove(alarm);
+
+    /// <summary>Moves to the earliest alarm. False if none is set.</summary>
+    public bool TryJump()
     {
-        public VirtualTimer Timer => timer;
+        while (_alarms.Min is { IsVoid: true } alarm)
+        {
+            _alarms.Remove(alarm);
+        }
 
-        public long Due => due;
-
-        public long Number => number;
+        Volatile.Write(ref _now, _alarms.Min?.Due ?? _now);
+        return _alarms.Count > 0;
     }
 
-    private sealed class VirtualTimer(VirtualClock clock, Action callback) : ITimer
+    public void RingDueAlarms()
     {
+        while (_alarms.Min is { } alarm && alarm.Due <= _now)
+        {
+            _alarms.Remove(alarm);
+            if (!alarm.IsVoid)
+            {
+                alarm.Ring();
+            }
+        }
+    }
+
+    private sealed class Setting(VirtualTimer timer, EventLoop loop) : Alarm
+    {
+        public override void Ring() => loop.Post(new Step(_ => timer.Fire(this), null) { Subject = timer });
+    }
+
+    private sealed class VirtualTimer(VirtualClock clock, TimerCallback callback, object? state) : ITimer
+    {
+        // AwaitChain looks for these two by name.
+        private readonly TimerCallback _callback = callback;
+        private readonly object? _state = state;
+
         private readonly ExecutionContext? _flow = ExecutionContext.Capture();
         private Setting? _setting;
         private TimeSpan _period;
@@ -85,15 +111,11 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
 
             if (_setting is not null)
             {
-                clock._settings.Remove(_setting);
+                clock.Clear(_setting);
             }
 
-            (_setting, _period) = (null, period);
-            if (dueTime >= TimeSpan.Zero && dueTime.Ticks <= End - clock._now)
-            {
-                clock._settings.Add(_setting = new Setting(this, clock._now + dueTime.Ticks, ++clock._lastNumber));
-            }
-
+            (_setting, _period) = (new Setting(this, clock._loop), period);
+            clock.Set(_setting, dueTime);
             return true;
         }
 
@@ -103,7 +125,7 @@ internal sealed class VirtualClock(EventLoop loop) : TimeProvider
             if (setting == _setting)
             {
                 Change(_period > TimeSpan.Zero ? _period : Timeout.InfiniteTimeSpan, _period);
-                (_flow ?? ExecutionContext.Capture()!).RunAgain(_ => callback(), null);
+                (_flow ?? ExecutionContext.Capture()!).RunAgain(_callback.Invoke, _state);
             }
         }
 

@@ -17,7 +17,7 @@ internal sealed class EscapeWatch : EventListener
 
     private static readonly TimeSpan LongestStart = TimeSpan.FromSeconds(5);
     private static readonly object Sync = new();
-    private static readonly AsyncLocal<EventLoop?> Flow = new(change => change.CurrentValue?.IsInside());
+    private static readonly AsyncLocal<Mark?> Flow = new(change => change.CurrentValue?.Loop?.IsInside());
 
     // Guarded by Sync.
     private static EscapeWatch? s_listener;
@@ -28,7 +28,8 @@ internal sealed class EscapeWatch : EventListener
 
     private bool _hasSource;
 
-    public static void MarkFlow(EventLoop loop) => Flow.Value = loop;
+    /// <summary>Until the result is disposed, <paramref name="loop"/> fails if this flow of execution reaches another thread.</summary>
+    public static IDisposable MarkFlow(EventLoop loop) => Flow.Value = new Mark { Loop = loop };
 
     public static void Start()
     {
@@ -70,7 +71,15 @@ internal sealed class EscapeWatch : EventListener
         t_sawEnqueue |= eventData.EventId == PoolEnqueue;
         if (eventData.EventId is PoolEnqueue or TransferSend && SimulationScheduler.Current is EventLoop loop)
         {
-            loop.Escaped($"{(eventData.EventId == PoolEnqueue ? "It was queued to the thread pool" : "A real timer was set")} {CallSite.Capture()}.");
+            loop.Escaped($"{(eventData.EventId == PoolEnqueue ? "It was queued to the thread pool" : "A real timer was set")} {CallSite.Capture()}.", loop.MissedWorkAdvice);
         }
+    }
+
+    /// <summary>A static object may keep an execution context for good, and that must not keep the run alive.</summary>
+    private sealed class Mark : IDisposable
+    {
+        public EventLoop? Loop { get; set; }
+
+        public void Dispose() => Loop = null;
     }
 }

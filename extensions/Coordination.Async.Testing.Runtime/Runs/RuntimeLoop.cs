@@ -1,0 +1,170 @@
+namespace Coordination.Async.Testing;
+
+/// <summary>One run of a <see cref="RuntimeSimulation"/>. It is the runtime on the thread that runs its steps.</summary>
+/// <remarks>Steps have no synchronization context, as on a server, so continuations run inline or on the pool just where they would there.</remarks>
+internal sealed class RuntimeLoop : EventLoop, IRuntime
+{
+    private readonly LeftoverTimers _leftovers;
+    private readonly StepThreads _threads;
+    private readonly DroppedTasks _dropped;
+    private readonly SemaphoreWaits _semaphores;
+    private readonly List<Timer> _kept = [];
+    private readonly SplitMix _newRandoms;
+    private readonly object _sharedRandom;
+
+    public RuntimeLoop(RunSettings settings, LeftoverTimers leftovers)
+        : base(settings)
+    {
+        (_leftovers, _threads, _semaphores) = (leftovers, new StepThreads(this), new SemaphoreWaits(this));
+        _dropped = new DroppedTasks(this, _semaphores);
+        _newRandoms = new SplitMix(Seed, RandomPurpose.NewRandom);
+        _sharedRandom = RuntimeInternals.NewRandomState(new SplitMix(Seed, RandomPurpose.SharedRandom).NextBits);
+    }
+
+    /// <summary>It follows whichever run reads it, so a static primitive is tied to none.</summary>
+    public override TimeProvider Clock => TimeProvider.System;
+
+    public TimeSpan Elapsed => VirtualClock.Elapsed;
+
+    public override string MissedWorkAdvice => $"A patch was missed there. {Installer.Remedy}";
+
+    protected override string StallAdvice =>
+        "Look for a loop that never awaits, or for a thread that blocks in a way that a simulation cannot see: Monitor.Wait, a WaitHandle, SpinWait, I/O, " +
+        "or a lock statement whose holder is blocked.";
+
+    protected override string EscapeAdvice => "Look for a task, a token or a queue that is shared with code outside the scenario, or for I/O. Make what the scenario uses inside it.";
+
+    private bool IsStaticWork => Running?.IsStatic == true || Callers.IncludeStaticConstructor();
+
+    public override void EnterThread()
+    {
+        base.EnterThread();
+        SetSynchronizationContext(null);
+        RuntimeInternals.SetSharedRandom(_sharedRandom);
+        ThisThread.Runtime = this;
+    }
+
+    public override void LeaveThread()
+    {
+        ThisThread.Runtime = null;
+        base.LeaveThread();
+    }
+
+    public override void Post(SendOrPostCallback d, object? state) => Post(new Step(d, state) { IsStatic = IsStaticWork });
+
+    public override bool SwitchesAtFreeLock()
+    {
+        if (!HasEnded && Order.SwitchesAtFreeLock(Story.Running))
+        {
+            return true;
+        }
+
+        // The step after a switch would have had this point, so later points are the same either way.
+        Story.Running.PassPoint();
+        return false;
+    }
+
+    public override bool TryBlockUntil(Func<bool> isDone)
+    {
+        Block(isDone, Timeout.Infinite);
+        return true;
+    }
+
+    public void Queue(object workItem) => Post(RuntimeInternals.Execute, workItem);
+
+    public void SetTimer(object timer, uint dueTime, uint period)
+    {
+        if (dueTime != uint.MaxValue)
+        {
+            new TimerAlarm(this, timer, period, IsStaticWork).Set(dueTime);
+        }
+    }
+
+    public void Keep(Timer timer) => _kept.Add(timer);
+
+    public ulong NextSeed() => _newRandoms.NextBits();
+
+    public void Block(Func<bool> isDone, int millisecondsTimeout) => _threads.Block(isDone, TimeSpan.FromMilliseconds(millisecondsTimeout));
+
+    public Task<bool> OnSemaphoreWait(SemaphoreSlim semaphore, Task<bool> wait, bool triesOnce) => triesOnce ? wait : _semaphores.Observe(semaphore, wait);
+
+    public void OnFaulted(object holder) => _dropped.OnFaulted(holder);
+
+    public SynchronizationContext OnAsyncVoid()
+    {
+        OperationStarted();
+        return this;
+    }
+
+    public bool OnThreadStarting(Thread thread)
+    {
+        var work = RuntimeInternals.WorkOf(thread);
+        var owner = work?.Method.DeclaringType?.FullName ?? "";
+        if (work is ThreadStart main && owner.StartsWith("Microsoft.Extensions.Hosting.HostFactoryResolver+", StringComparison.Ordinal))
+        {
+            // WebApplicationFactory calls the app's Main on this thread, and never joins it.
+            var flow = RuntimeInternals.FlowOf(thread) ?? ExecutionContext.Capture()!;
+            Post(_ => ExecutionContext.Run(flow, _ => main(), null), null);
+            return false;
+        }
+
+        if (owner == "Microsoft.Extensions.Logging.Console.ConsoleLoggerProcessor")
+        {
+            // It only writes out what is logged, and so cannot change a run.
+            RuntimeInternals.FlowOf(thread) = null;
+        }
+        else if (work is not null)
+        {
+            // The thread still starts, as throwing from a static constructor would break its type for every later test.
+            Escaped($"A thread was started {CallSite.Capture()}.", "Use Task.Run, or a task with TaskCreationOptions.LongRunning, or give the code a fake.");
+        }
+
+        return true;
+    }
+
+    public void OnFileWatcher()
+    {
+        // A default host watches its settings files. Inside a run they are taken never to change.
+        if (!Callers.IncludeNamespace("Microsoft.Extensions.FileProviders."))
+        {
+            Refuse("A FileSystemWatcher was started", "Raise its events from a fake.");
+        }
+    }
+
+    public void Refuse(string what, string advice)
+    {
+        Escaped($"{what} {CallSite.Capture()}.", advice);
+        throw new NotSupportedException($"{what} inside a simulation. {advice}");
+    }
+
+    protected override bool WantsTime() => HasUnfinishedWork || _dropped.WantTime();
+
+    protected override void Poll() => _threads.PostThoseThatCanGoOn();
+
+    protected override void OnQuiet()
+    {
+        base.OnQuiet();
+        if (_dropped.FindFault() is { } failure)
+        {
+            Fail(failure);
+        }
+        else if (_dropped.AreStuckAtLock())
+        {
+            FailWithDeadlock(" The scenario has returned, and a task that nobody awaits can never get its lock.");
+        }
+    }
+
+    protected override void OnEnded()
+    {
+        _threads.EndAll();
+        _dropped.ObserveAllFaults();
+        _leftovers.Add(VirtualClock.Pending.OfType<TimerAlarm>());
+        _kept.Clear();
+    }
+
+    protected override string DescribeWaits()
+    {
+        _semaphores.ForgetEnded();
+        return _dropped.FindFault() is { } fault ? $"{fault.Problem} That may be the cause.\n{base.DescribeWaits()}" : base.DescribeWaits();
+    }
+}
