@@ -12,6 +12,14 @@ public sealed class OutOfReachTests
     public void A_thread() => Catching(() => new Thread(() => { }).Start()).Should().MatchRegex("A thread was started" + ThisLine);
 
     [Test]
+    public void A_thread_of_a_static_constructor_belongs_to_the_process()
+    {
+        RuntimeSimulation.Run(_ => Task.FromResult(StaticWorker.Thread));
+
+        StaticWorker.Thread.Join(Deadline).Should().BeTrue();
+    }
+
+    [Test]
     public void A_new_socket() => Catching(() => new TcpListener(IPAddress.Loopback, 0).Start()).Should().MatchRegex("A socket was made" + ThisLine).And.Contain("TestServer");
 
     [Test]
@@ -96,4 +104,11 @@ public sealed class OutOfReachTests
 
         return Task.CompletedTask;
     }).Message;
+
+    private static class StaticWorker
+    {
+        public static readonly Thread Thread = new(() => { });
+
+        static StaticWorker() => Thread.Start();
+    }
 }

@@ -79,7 +79,21 @@ public sealed class PlantedBugTests
     public void A_worker_that_drops_an_item_at_shutdown()
     {
         Found(_ => ShutDownAsync(drains: false)).Message.Should().Contain("every accepted item is saved or still queued");
+        Enumerable.Range(0, 20).Select(Passes).Should().Contain(true, "it is a race");
         RuntimeSimulation.Explore(_ => ShutDownAsync(drains: true), runs: 100);
+
+        static bool Passes(int seed)
+        {
+            try
+            {
+                RuntimeSimulation.Run(_ => ShutDownAsync(drains: false), seed);
+                return true;
+            }
+            catch (SimulationException)
+            {
+                return false;
+            }
+        }
 
         static async Task ShutDownAsync(bool drains)
         {
@@ -89,8 +103,10 @@ public sealed class PlantedBugTests
             using var host = builder.Build();
             await host.StartAsync();
             await items.Writer.WriteAsync(1);
+            await Task.Delay(Second);
+            await items.Writer.WriteAsync(2);
             await Task.Run(() => host.StopAsync());
-            (saved.Count + items.Reader.Count).Should().Be(1, "every accepted item is saved or still queued");
+            (saved.Count + items.Reader.Count).Should().Be(2, "every accepted item is saved or still queued");
         }
     }
 
@@ -142,8 +158,7 @@ public sealed class PlantedBugTests
         {
             await foreach (var item in items.ReadAllAsync(stoppingToken))
             {
-                await Task.Delay(10, drains ? CancellationToken.None : stoppingToken);
-                saved.Add(item);
+                await Task.Run(() => saved.Add(item), drains ? CancellationToken.None : stoppingToken);
             }
         }
     }

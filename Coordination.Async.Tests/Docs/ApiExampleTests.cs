@@ -14,7 +14,11 @@ public sealed partial class ApiExampleTests
     private static readonly Lazy<Assembly> Compiled = new(CompileAll);
 
     private static IEnumerable<TestCaseData> Examples =>
-        ApiDocs.Examples().Select((example, index) => new TestCaseData(index, example.Code).SetArgDisplayNames(example.Name));
+        ApiDocs.Examples().Select((example, index) => new TestCaseData(index, example.Code).SetArgDisplayNames(example.Name))
+            .Where(example => !NeedsPatchedRuntime((string)example.Arguments[1]));
+
+    /// <summary>Such an example is run by the project RuntimeTests, and <see cref="DocsTests"/> checks that it is there.</summary>
+    public static bool NeedsPatchedRuntime(string code) => code.Contains("RuntimeSimulation.", StringComparison.Ordinal);
 
     [TestCaseSource(nameof(Examples))]
     public async Task An_example_prints_what_it_says(int index, string code)

@@ -11,10 +11,14 @@ public sealed partial class DocsTests
         from block in CodeBlock().Matches(page.Text).Index()
         select new TestCaseData(block.Item.Groups[1].Value).SetArgDisplayNames($"{page.Name} {block.Index + 1}");
 
+    private static IEnumerable<TestCaseData> ApiExamplesRunElsewhere =>
+        ApiDocs.Examples().Where(example => ApiExampleTests.NeedsPatchedRuntime(example.Code)).Select(example => new TestCaseData(example.Code).SetArgDisplayNames(example.Name));
+
     [Test]
     public void The_pages_are_found() => Blocks.Should().HaveCountGreaterThan(5);
 
     [TestCaseSource(nameof(Blocks))]
+    [TestCaseSource(nameof(ApiExamplesRunElsewhere))]
     public void A_code_block_is_part_of_an_example(string block) =>
         Read(".cs").Any(source => Flatten(source.Text).Contains(Flatten(block), StringComparison.Ordinal)).Should().BeTrue("an example should contain:\n{0}", block);
 

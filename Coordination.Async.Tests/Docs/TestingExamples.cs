@@ -20,6 +20,7 @@ public sealed class TestingExamples
         });
 
         failure.Message.Should().Contain("Trigger 'cache loaded', at Cache.GetAsync in");
+        failure.Message.Should().MatchRegex(@"1 switch is enough.*\n- 00:00:00 task 1 is held back at TestingExamples\.LogMissAsync");
         failure.Seed.Should().Be(0);
         Simulation.Explore(sim =>
         {

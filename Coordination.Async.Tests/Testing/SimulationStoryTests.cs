@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Coordination.Async.Testing;
+using NUnit.Framework.Internal;
 using static Coordination.Async.Tests.SimulationFailureTests;
 
 namespace Coordination.Async.Tests;
@@ -110,6 +111,22 @@ public sealed class SimulationStoryTests
 
         Throws<SimulationException>(() => Simulation.Explore(_ => ++runs == 3 ? throw new PlantedException() : Task.CompletedTask))
             .Message.Should().ContainAll("seed 2", "did not fail in the same way a second time");
+    }
+
+    [Test]
+    public void Shrinking_adds_no_failed_assertions_to_the_test_and_keeps_its_values_if_the_failure_needs_them()
+    {
+        using var isolated = new TestExecutionContext.IsolatedContext();
+        var local = new AsyncLocal<bool> { Value = true };
+
+        Throws<SimulationException>(() => Simulation.Explore(_ => local.Value ? throw new PlantedException() : Task.CompletedTask)).Message.Should().Contain("It needs no switch.");
+        Throws<SimulationException>(() => Simulation.Explore(async sim =>
+        {
+            await YieldAsync(1);
+            Assert.That(sim.Seed, Is.Negative);
+        })).Message.Should().Contain("It needs no switch.");
+
+        TestExecutionContext.CurrentContext.CurrentResult.AssertionResults.Should().ContainSingle();
     }
 
     [Test]

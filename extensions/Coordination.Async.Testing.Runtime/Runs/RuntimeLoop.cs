@@ -108,14 +108,14 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
             return false;
         }
 
-        if (owner == "Microsoft.Extensions.Logging.Console.ConsoleLoggerProcessor")
+        if (work is not null && (owner == "Microsoft.Extensions.Logging.Console.ConsoleLoggerProcessor" || Callers.IncludeStaticConstructor()))
         {
-            // It only writes out what is logged, and so cannot change a run.
+            // The console logger only writes out. A static thread, such as a coverage tool's, is the process's, and would fail only the first run.
             RuntimeInternals.FlowOf(thread) = null;
         }
         else if (work is not null)
         {
-            // The thread still starts, as throwing from a static constructor would break its type for every later test.
+            // The thread still starts, as a lazy singleton would keep an exception for every later test.
             Escaped($"A thread was started {CallSite.Capture()}.", "Use Task.Run, or a task with TaskCreationOptions.LongRunning, or give the code a fake.");
         }
 

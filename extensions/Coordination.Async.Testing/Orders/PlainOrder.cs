@@ -13,7 +13,6 @@ internal sealed class PlainOrder : IStepOrder
 {
     // A task that spins until another has had its turn must give way in the end.
     private const int LongestStreak = 200;
-    private const int MostOptions = 100;
 
     private readonly List<Step> _ready = [];
     private readonly List<(Switch Switch, TimeSpan Time, Func<string> Describe)> _made = [];
@@ -34,8 +33,8 @@ internal sealed class PlainOrder : IStepOrder
 
     public List<Switch> Switches => _made.ConvertAll(static made => made.Switch);
 
-    /// <summary>The first switches that it could have made.</summary>
-    public List<Switch> Options { get; } = [];
+    /// <summary>If not null, it is told of the switches that could have been made.</summary>
+    public SwitchOptions? Options { get; init; }
 
     public IEnumerable<string> DescribeSwitches() => _made.Select(static made => FormattableString.Invariant($"{made.Time:c} {made.Describe()}"));
 
@@ -50,7 +49,7 @@ internal sealed class PlainOrder : IStepOrder
         var plain = (_streak < LongestStreak ? _ready.Find(step => step.Task == _running) : null) ?? _ready[0];
         var chosen = _leader?.Take() ?? (TakePlanned(plain.Point, isAtLock: false) is { To: { } to } ? Nearest(to, plain) : plain);
         _time = chosen.Time;
-        AddOptions(_ready.Where(step => step != plain).Select(step => new Switch(plain.Point, step.Point)));
+        Options?.AddInPlaceOf(plain, _ready);
         if (chosen != plain)
         {
             var (held, runs) = ((plain.Task!, plain.Place), (chosen.Task!, chosen.Place));
@@ -64,7 +63,7 @@ internal sealed class PlainOrder : IStepOrder
 
     public bool SwitchesAtFreeLock(SimulatedTask task)
     {
-        AddOptions([new Switch(task.NextPoint, To: null)]);
+        Options?.AddAtFreeLock(task);
         if (!(_leader?.SwitchesAtFreeLock(task) ?? TakePlanned(task.NextPoint, isAtLock: true) is not null))
         {
             return false;
@@ -78,8 +77,6 @@ internal sealed class PlainOrder : IStepOrder
 
     private static string Describe((SimulatedTask Task, CodePlace? Place) step, string verb) =>
         step.Place is null ? $"work of the runtime or this library {verb}" : $"{step.Task.Name} {verb} {step.Place}";
-
-    private void AddOptions(IEnumerable<Switch> options) => Options.AddRange(options.Take(MostOptions - Options.Count));
 
     private Switch? TakePlanned(TaskPoint at, bool isAtLock) => _planned.TryGetValue((at, isAtLock), out var switches) && switches.Count > 0 ? switches.Dequeue() : null;
 

@@ -9,17 +9,18 @@ namespace Coordination.Async.Testing;
 internal sealed class Shrinker(Failure failure, Func<IStepOrder, int, Failure?> replay)
 {
     private const int MostSteps = 20_000;
-    private const int MostReplays = 300;
+    private const int MostReplays = 200;
+    private const int MostSingleSwitches = 100;
     private const int MostShown = 10;
-    private static readonly TimeSpan LongestTime = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan LongestTime = TimeSpan.FromSeconds(3);
 
     private readonly Stopwatch _time = new();
     private int _replays;
 
     private bool CanGoOn => _replays < MostReplays && _time.Elapsed < LongestTime;
 
-    /// <summary>A paragraph for the failure's message. Empty if the run is too long to shrink.</summary>
-    public string Shrink()
+    /// <summary>A paragraph for the failure's message. Empty if the run is too long to shrink, and null if the seed does not fail alike again.</summary>
+    public string? Shrink()
     {
         if (failure.Steps > MostSteps)
         {
@@ -29,16 +30,17 @@ internal sealed class Shrinker(Failure failure, Func<IStepOrder, int, Failure?> 
         var seeds = new PlainOrder(SeededOrder.For(failure.Seed));
         if (!FailsAlike(seeds))
         {
-            return "This seed did not fail in the same way a second time. Look for state that outlives a run, such as a static field, or a variable from outside the scenario.";
+            return null;
         }
 
         _time.Start();
-        var plain = new PlainOrder([]);
+        var plain = new PlainOrder([]) { Options = new() };
         var best = FailsAlike(plain) ? plain : LeaveOutSwitches(seeds);
 
         // Switches may lean on one another, so that none can go although a single other one would do.
-        var single = best.Switches.Count > 1 ? plain.Options.TakeWhile(_ => CanGoOn).Select(static option => new PlainOrder([option])).FirstOrDefault(FailsAlike) : null;
-        return Describe([.. (single ?? best).DescribeSwitches()]);
+        _time.Restart();
+        var singles = plain.Options.MostVariedFirst.Take(best.Switches.Count > 1 ? MostSingleSwitches : 0).TakeWhile(_ => _time.Elapsed < LongestTime);
+        return Describe([.. (singles.Select(static option => new PlainOrder([option])).FirstOrDefault(FailsAlike) ?? best).DescribeSwitches()]);
     }
 
     private static string Describe(List<string> switches)
@@ -50,6 +52,17 @@ internal sealed class Shrinker(Failure failure, Func<IStepOrder, int, Failure?> 
                 + string.Join("\n- ", switches.Take(MostShown)) + (switches.Count > MostShown ? Invariant($"\n- and {switches.Count - MostShown} more") : "");
     }
 
+    /// <summary>The rest as they are, and then with the switch before the gap leading straight to where the last one in it led.</summary>
+    private static IEnumerable<IEnumerable<Switch>> Without(List<Switch> switches, int start, int length)
+    {
+        var after = switches.Skip(start + length);
+        yield return switches.Take(start).Concat(after);
+        if (start > 0 && switches[start - 1] is { To: not null } before && switches[Math.Min(start + length, switches.Count) - 1].To is { } to)
+        {
+            yield return [.. switches.Take(start - 1), before with { To = to }, .. after];
+        }
+    }
+
     /// <summary>Leaves out each half, then each quarter and so on. Single switches are tried until none can go.</summary>
     private PlainOrder LeaveOutSwitches(PlainOrder best)
     {
@@ -59,8 +72,7 @@ internal sealed class Shrinker(Failure failure, Func<IStepOrder, int, Failure?> 
             var before = switches.Count;
             for (var start = 0; start < switches.Count && CanGoOn;)
             {
-                var fewer = new PlainOrder(switches.Take(start).Concat(switches.Skip(start + length)));
-                if (FailsAlike(fewer))
+                if (Without(switches, start, length).Select(static fewer => new PlainOrder(fewer)).FirstOrDefault(FailsAlike) is { } fewer)
                 {
                     (best, switches) = (fewer, fewer.Switches);
                 }
@@ -79,6 +91,6 @@ internal sealed class Shrinker(Failure failure, Func<IStepOrder, int, Failure?> 
     private bool FailsAlike(PlainOrder order)
     {
         _replays++;
-        return replay(order, (2 * failure.Steps) + 1000)?.Likeness == failure.Likeness;
+        return replay(order, (2 * failure.Steps) + 1000) is { } again && failure.IsLike(again);
     }
 }

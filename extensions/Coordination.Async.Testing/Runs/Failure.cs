@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Text.RegularExpressions;
 
 namespace Coordination.Async.Testing;
@@ -21,7 +22,18 @@ internal sealed record Failure(int Seed, string Problem)
     /// <summary>Only these are worth running again. The others may leave threads behind, or take long.</summary>
     public bool CanShrink => Error is not null || IsDeadlock;
 
-    /// <summary>Equal for the same failure in another order. A message's counts and ids may differ, as may the order of pending waits.</summary>
-    public string Likeness => Error is not null ? Regex.Replace(Problem, @"\b[0-9a-f-]{32,36}\b|\d+", "#")
-        : string.Join("\n", Problem.Split('\n').TakeWhile(static line => line != PendingWaits.HoldersHeading).Select(static line => Regex.Replace(line, @" \(\d+ waits\)$", "")).OrderBy(static line => line, StringComparer.Ordinal));
+    /// <summary>Whether this is the same failure, in another order. Messages may differ in their values, and pending waits in their order.</summary>
+    public bool IsLike(Failure other) => Error is null
+        ? other.IsDeadlock && PendingWaitLines().SetEquals(other.PendingWaitLines())
+        : Error.GetType() == other.Error?.GetType() && (WithoutNumbers() == other.WithoutNumbers() || (OutermostLine() is { } line && line == other.OutermostLine()));
+
+    private string WithoutNumbers() => Regex.Replace(Problem, @"\d+", "#");
+
+    private (string, int)? OutermostLine() => new StackTrace(Error!, fNeedFileInfo: true).GetFrames()?
+        .LastOrDefault(static frame => frame.GetFileName() is not null && FrameName.Of(frame) is { } name && CallSite.IsUsers(name.Assembly)) is { } found
+        ? (found.GetFileName()!, found.GetFileLineNumber())
+        : null;
+
+    private HashSet<string> PendingWaitLines() =>
+        [.. Problem.Split('\n').TakeWhile(static line => line != PendingWaits.HoldersHeading).Select(static line => Regex.Replace(line, @" \(\d+ waits\)$", ""))];
 }

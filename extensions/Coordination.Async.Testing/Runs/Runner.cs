@@ -16,6 +16,8 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
     // Run goes through its scenario only once, so it cannot shrink. It repeats what Explore has found for the very same failure.
     private static readonly ConcurrentQueue<(string Failure, string Switches)> Remembered = new();
 
+    private static readonly Lazy<ExecutionContext> EmptyFlow = new(CaptureEmptyFlow);
+
     private volatile EventLoop? _current;
     private volatile Failure? _failure;
     private volatile string? _switches;
@@ -25,6 +27,19 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
     public void Run(Func<Simulation, Task> scenario, int seed) => RunEach(scenario, [seed], shrinks: false);
 
     public void Explore(Func<Simulation, Task> scenario, int runs) => RunEach(scenario, Enumerable.Range(0, Argument.InRange(runs, 1)), shrinks: !Debugger.IsAttached);
+
+    private static ExecutionContext CaptureEmptyFlow()
+    {
+        var empty = default(ExecutionContext);
+        var thread = new Thread(() => empty = ExecutionContext.Capture());
+        using (SuppressedFlow.Begin())
+        {
+            thread.Start();
+        }
+
+        thread.Join();
+        return empty!;
+    }
 
     private void RunEach(Func<Simulation, Task> scenario, IEnumerable<int> seeds, bool shrinks)
     {
@@ -79,10 +94,10 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
         {
             foreach (var settings in seeds.Select(static seed => new RunSettings(seed)))
             {
-                if (RunOnce(settings) is { } failure)
+                if (RunOnce(scenario, settings) is { } failure)
                 {
                     _failure ??= failure;
-                    _switches = shrinks && failure.CanShrink ? new Shrinker(failure, (order, limit) => RunOnce(settings with { Order = order, StepLimit = limit })).Shrink() : null;
+                    _switches = shrinks && failure.CanShrink ? Shrink(scenario, settings, failure) : null;
                     return;
                 }
             }
@@ -91,8 +106,22 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
         {
             _refusal = error;
         }
+    }
 
-        Failure? RunOnce(RunSettings settings) => _isAbandoned ? throw new OperationCanceledException() : (_current = newLoop(settings)).Run(scenario);
+    private Failure? RunOnce(Func<Simulation, Task> scenario, RunSettings settings) =>
+        _isAbandoned ? throw new OperationCanceledException() : (_current = newLoop(settings)).Run(scenario);
+
+    /// <summary>
+    /// NUnit keeps its test in an <see cref="AsyncLocal{T}"/>, and would list the assertion that fails in each replay. So the replays go without the
+    /// caller's values, unless the failure needs them.
+    /// </summary>
+    private string Shrink(Func<Simulation, Task> scenario, RunSettings settings, Failure failure)
+    {
+        var shrinker = new Shrinker(failure, (order, limit) => RunOnce(scenario, settings with { Order = order, StepLimit = limit }));
+        var switches = default(string);
+        EmptyFlow.Value.RunAgain(_ => switches = shrinker.Shrink(), null);
+        return switches ?? shrinker.Shrink()
+            ?? "This seed did not fail in the same way a second time. Look for state that outlives a run, such as a static field, or a variable from outside the scenario.";
     }
 
     private SimulationException ToException(Failure failure)
