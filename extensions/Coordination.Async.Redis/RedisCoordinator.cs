@@ -25,9 +25,9 @@ public sealed class RedisCoordinator : Coordinator
 {
     private readonly Link _link;
     private readonly Renewals _renewals;
-    private readonly Pumps<LockLine> _locks;
-    private readonly Pumps<Follower> _followers;
-    private readonly Pumps<TakerLine> _takers;
+    private readonly Pumps<Address, LockLine> _locks;
+    private readonly Pumps<Address, RedisFollower> _followers;
+    private readonly Pumps<Address, RedisTakers> _takers;
 
     /// <summary>Creates a coordinator. It does no I/O yet, and never disposes <paramref name="redis"/>.</summary>
     public RedisCoordinator(IConnectionMultiplexer redis, RedisCoordinatorOptions? options = null)
@@ -45,16 +45,16 @@ public sealed class RedisCoordinator : Coordinator
         _link = new Link(redis, options, (options.LoggerFactory ?? fallback ?? NullLoggerFactory.Instance).CreateLogger<RedisCoordinator>(), Disposing);
         lockTimers ??= TimeProvider.System;
         _renewals = new Renewals(_link, lockTimers);
-        _locks = new Pumps<LockLine>(address => new LockLine(_link, address, _renewals, lockTimers));
-        _followers = new Pumps<Follower>(address => new Follower(_link, address));
+        _locks = new Pumps<Address, LockLine>(address => new LockLine(_link, address, _renewals, lockTimers));
+        _followers = new Pumps<Address, RedisFollower>(address => new RedisFollower(_link, address));
 
         // A queue's key is often one request's id, which will not come again.
-        _takers = new Pumps<TakerLine>(address => new TakerLine(_link, address), lingers: false);
+        _takers = new Pumps<Address, RedisTakers>(address => new RedisTakers(_link, address), lingers: false);
     }
 
     internal IConnectionMultiplexer Redis => _link.Redis;
 
-    internal FaultLog Log => _link.Log;
+    internal RedisLog Log => _link.Log;
 
     /// <inheritdoc/>
     protected override SharedLock CreateLock(string name) => new RedisLock(this, name, _link.Address("lock", name), _locks);

@@ -5,11 +5,11 @@ namespace Coordination.Async.Hosting;
 
 /// <summary>
 /// Distributed locks, events, values and queues, found by name. The same calls work in one process
-/// (<see cref="InMemoryCoordinator"/>) and across machines (<c>RedisCoordinator</c>).
+/// (<see cref="InMemoryCoordinator"/>) and across machines (<c>PostgresCoordinator</c> and <c>RedisCoordinator</c>), or on one machine with a file (<c>SqliteCoordinator</c>).
 /// </summary>
 /// <remarks>
 /// It is thread-safe. A node is one coordinator, usually one per process, and a back end is a subclass that keeps the state
-/// somewhere. Any text of up to 65,536 characters is a valid name, and each of the four kinds has its own names. Getting one is
+/// somewhere. Any text of up to 65,536 characters is a valid name, and each kind has its own names. Getting one is
 /// cheap, and does no I/O. With a longer name, what is already stored can still be used, but getting the lock or storing
 /// something new throws <see cref="ArgumentException"/>.
 /// </remarks>
@@ -62,6 +62,21 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
         return CreateLock(Check(name));
     }
 
+    /// <summary>The semaphore of this name: a lock that up to <paramref name="permits"/> callers hold at once.</summary>
+    /// <remarks>
+    /// Its names are apart from those of locks. Give every caller the same number. While the numbers differ, as in a rolling deployment, the caller at
+    /// the head of the queue gets in once there are fewer holders than its own number.
+    /// </remarks>
+    /// <param name="name">The semaphore's name.</param>
+    /// <param name="permits">At least 1.</param>
+    /// <exception cref="NotSupportedException">The back end has no semaphores.</exception>
+    public SharedLock GetSemaphore(string name, int permits)
+    {
+        Names.Check(name);
+        ArgumentOutOfRangeException.ThrowIfLessThan(permits, 1);
+        return CreateSemaphore(Check(name), permits);
+    }
+
     /// <summary>The trigger of this name.</summary>
     public SharedTrigger GetTrigger(string name) => CreateTrigger(Check(name));
 
@@ -98,6 +113,10 @@ public abstract class Coordinator : IAsyncDisposable, IDisposable
 
     /// <summary>Makes a handle to the lock of this name.</summary>
     protected abstract SharedLock CreateLock(string name);
+
+    /// <summary>Makes a handle to the semaphore of this name. By default it throws <see cref="NotSupportedException"/>.</summary>
+    protected virtual SharedLock CreateSemaphore(string name, int permits) =>
+        throw new NotSupportedException($"{GetType().Name} has no semaphores. Its author can add them by overriding CreateSemaphore.");
 
     /// <summary>Makes a handle to the trigger of this name.</summary>
     protected abstract SharedTrigger CreateTrigger(string name);

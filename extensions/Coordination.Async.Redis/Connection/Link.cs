@@ -6,15 +6,13 @@ namespace Coordination.Async.Redis;
 /// <summary>A node's connection: its settings, its subscriptions, and how a command is tried again.</summary>
 internal sealed class Link : IAsyncDisposable
 {
-    // Far shorter than the hour for which a receipt is kept.
-    private static readonly TimeSpan LongestRetrying = TimeSpan.FromMinutes(1);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan LongestLoginPause = TimeSpan.FromSeconds(5);
 
     private readonly string _prefix;
     private readonly string _channelPrefix;
     private readonly string _node = Guid.NewGuid().ToString("N");
-    private readonly Pumps<ChannelListener> _topics;
+    private readonly Pumps<Address, ChannelListener> _topics;
     private readonly PrimarySearch _primary;
     private readonly LoginWatch _login;
     private readonly PrimaryReads _reads;
@@ -25,23 +23,19 @@ internal sealed class Link : IAsyncDisposable
 
     public Link(IConnectionMultiplexer redis, RedisCoordinatorOptions options, ILogger logger, CancellationToken disposing)
     {
-        (_prefix, Lease) = (options.KeyPrefix, options.LeaseTime);
+        _prefix = options.KeyPrefix;
         if (_prefix is null || _prefix.AsSpan().ContainsAny('{', '}'))
         {
             throw new ArgumentException("KeyPrefix cannot be null or hold braces, which Redis Cluster reads as a hash tag.", nameof(options));
         }
 
-        if (Lease < TimeSpan.FromMilliseconds(100) || Lease > TimeSpan.FromDays(1))
-        {
-            throw new ArgumentOutOfRangeException(nameof(options), Lease, "LeaseTime must be from 100 ms to one day.");
-        }
-
+        Times = new LeaseTimes(options.LeaseTime, nameof(options));
         (Redis, Database, Disposing) = (redis, redis.GetDatabase(), disposing);
-        (_channelPrefix, Log, Routes) = (ChannelPrefix.Of(redis), new FaultLog(logger), new Routes(redis));
+        (_channelPrefix, Log, Routes) = (ChannelPrefix.Of(redis), new RedisLog(logger), new Routes(redis));
         _primary = new PrimarySearch(redis, Heartbeat < LongestPause ? Heartbeat : LongestPause);
         _login = new LoginWatch(redis, Heartbeat < LongestLoginPause ? Heartbeat : LongestLoginPause);
         _reads = new PrimaryReads(Database, Routes);
-        _topics = new Pumps<ChannelListener>(address => new ChannelListener(this, address.Root));
+        _topics = new Pumps<Address, ChannelListener>(address => new ChannelListener(this, address.Root));
         redis.ConnectionFailed += OnBroken;
         redis.ConnectionRestored += OnRestored;
     }
@@ -52,18 +46,19 @@ internal sealed class Link : IAsyncDisposable
 
     public CancellationToken Disposing { get; }
 
-    public FaultLog Log { get; }
+    public RedisLog Log { get; }
 
     public Routes Routes { get; }
 
-    public TimeSpan Lease { get; }
+    public LeaseTimes Times { get; }
+
+    public TimeSpan Lease => Times.Lease;
 
     public long LeaseMilliseconds => (long)Math.Ceiling(Lease.TotalMilliseconds);
 
-    /// <summary>How often leases are renewed, and waiters look without having been told to.</summary>
-    public TimeSpan Heartbeat => Lease / 4;
+    public TimeSpan Heartbeat => Times.Heartbeat;
 
-    public TimeSpan RetryDelay => TimeSpan.FromMilliseconds(Math.Min(250, Lease.TotalMilliseconds / 10));
+    public TimeSpan RetryDelay => Times.RetryDelay;
 
     public Trigger Reconnected { get; } = new();
 
@@ -260,7 +255,8 @@ internal sealed class Link : IAsyncDisposable
         return await Database.ScriptEvaluateAsync(script, keys, arguments, CommandFlags.DemandMaster).ConfigureAwait(false);
     }
 
-    private bool HasTimeLeft(long start) => Stopwatch.GetElapsedTime(start) is var spent && spent < Lease && spent < LongestRetrying;
+    /// <summary>The limit is far shorter than the hour for which a receipt is kept.</summary>
+    private bool HasTimeLeft(long start) => Stopwatch.GetElapsedTime(start) < Times.Retrying;
 
     private void OnFailure(Exception error, Routes.Lanes lanes)
     {

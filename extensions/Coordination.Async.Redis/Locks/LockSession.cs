@@ -184,7 +184,7 @@ internal sealed class LockSession(Link link)
         {
             Evict(holder);
         }
-        else if (first is { Lease: null } && Stopwatch.GetElapsedTime(_sentAt) > link.Lease / 2)
+        else if (first is { Lease: null } && Stopwatch.GetElapsedTime(_sentAt) > link.Times.Stale)
         {
             GiveWay(first);
         }
@@ -226,7 +226,7 @@ internal sealed class LockSession(Link link)
             _joined.Remove(ticket.Place);
             _joined.AddFirst(ticket.Place);
             _isNewHold = true;
-            ticket.Lease = new RedisLease(ticket, fencingToken, link.Lease, new CancellationTokenSource());
+            ticket.Lease = new RedisLease(ticket, fencingToken, link.Times, new CancellationTokenSource());
             News.Add(() => ticket.Granted.SetResult(ticket.Lease));
         }
 

@@ -3,23 +3,17 @@ using System.Diagnostics;
 namespace Coordination.Async.Redis;
 
 /// <summary>A hold, and the local deadline at which it counts as lost.</summary>
-/// <remarks>
-/// Redis counts a lease from when a renewal arrives, and this from when it was sent, so this ends first. The last fifth of
-/// the lease is left for the holder to stop, and for clocks that run at different rates.
-/// </remarks>
 internal sealed class RedisLease : SharedLockLease
 {
-    private const double SafeShare = 0.8;
-
     private readonly Ticket _ticket;
-    private readonly TimeSpan _length;
+    private readonly LeaseTimes _times;
     private readonly CancellationTokenSource _lost;
     private readonly LeaseAlarm _deadline;
 
-    public RedisLease(Ticket ticket, long fencingToken, TimeSpan length, CancellationTokenSource lost)
+    public RedisLease(Ticket ticket, long fencingToken, LeaseTimes times, CancellationTokenSource lost)
         : base(fencingToken, lost.Token)
     {
-        (_ticket, _length, _lost) = (ticket, length, lost);
+        (_ticket, _times, _lost) = (ticket, times, lost);
         _deadline = new LeaseAlarm(OnDeadline);
     }
 
@@ -29,7 +23,7 @@ internal sealed class RedisLease : SharedLockLease
     {
         if (!Lost.IsCancellationRequested)
         {
-            SetDeadline((_length * SafeShare) - Stopwatch.GetElapsedTime(sentAt));
+            SetDeadline(_times.Safe - Stopwatch.GetElapsedTime(sentAt));
         }
     }
 
@@ -59,7 +53,7 @@ internal sealed class RedisLease : SharedLockLease
         else
         {
             Lose();
-            SetDeadline(_length * (1 - SafeShare));
+            SetDeadline(_times.Lease - _times.Safe);
         }
     }
 }

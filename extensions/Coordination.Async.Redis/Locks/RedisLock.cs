@@ -1,6 +1,6 @@
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisLock(Coordinator owner, string name, Address address, Pumps<LockLine> lines) : SharedLock(owner, name)
+internal sealed class RedisLock(Coordinator owner, string name, Address address, Pumps<Address, LockLine> lines) : SharedLock(owner, name)
 {
     protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken)
     {

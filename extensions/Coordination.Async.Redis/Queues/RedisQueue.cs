@@ -2,7 +2,7 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisQueue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, Link link, Pumps<TakerLine> takers) : SharedQueue<T>(owner, name, json)
+internal sealed class RedisQueue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, Link link, Pumps<Address, RedisTakers> takers) : SharedQueue<T>(owner, name, json)
 {
     private readonly Address _address = link.Address("queue", name);
 

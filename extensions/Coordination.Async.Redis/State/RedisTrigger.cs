@@ -1,6 +1,6 @@
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Pumps<Follower> followers) : SharedTrigger(owner, name)
+internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Pumps<Address, RedisFollower> followers) : SharedTrigger(owner, name)
 {
     private readonly Address _address = link.Address("trigger", name);
 
@@ -13,14 +13,14 @@ internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Pu
     protected override async ValueTask<bool> WaitCoreAsync(bool tryOnce, CancellationToken cancellationToken)
     {
         // Sent before the call returns, so it comes before a signal that the caller sends next.
-        var start = await Follower.ReadAsync(link, _address, isPatient: !tryOnce, cancellationToken).ConfigureAwait(false);
+        var start = await RedisFollower.ReadAsync(link, _address, isPatient: !tryOnce, cancellationToken).ConfigureAwait(false);
         if (start.IsActive || tryOnce)
         {
             return start.IsActive;
         }
 
         using var follower = followers.Use(_address);
-        await follower.Value.WaitAsync(now => now.Edge > start.Edge || now.IsActive, cancellationToken).ConfigureAwait(false);
+        await follower.Value.WaitAsync(now => now.HasFiredSince(start), cancellationToken).ConfigureAwait(false);
         return true;
     }
 

@@ -2,12 +2,12 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, Link link, Pumps<Follower> followers) : SharedValue<T>(owner, name, json)
+internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, Link link, Pumps<Address, RedisFollower> followers) : SharedValue<T>(owner, name, json)
 {
     private readonly Address _address = link.Address("value", name);
 
     protected override async ValueTask<Versioned<ReadOnlyMemory<byte>>> ReadCoreAsync(CancellationToken cancellationToken) =>
-        Of(await Follower.ReadAsync(link, _address, isPatient: false, cancellationToken).ConfigureAwait(false));
+        (await RedisFollower.ReadAsync(link, _address, isPatient: false, cancellationToken).ConfigureAwait(false)).Value;
 
     protected override ValueTask<bool> TryWriteCoreAsync(ReadOnlyMemory<byte> payload, Versioned<ReadOnlyMemory<byte>>? expected, CancellationToken cancellationToken) =>
         new(link.WriteOnceAsync(
@@ -17,12 +17,10 @@ internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo
     {
         if (seen is not { } old)
         {
-            return Of(await Follower.ReadAsync(link, _address, isPatient: true, cancellationToken).ConfigureAwait(false));
+            return (await RedisFollower.ReadAsync(link, _address, isPatient: true, cancellationToken).ConfigureAwait(false)).Value;
         }
 
         using var follower = followers.Use(_address);
-        return Of(await follower.Value.WaitAsync(now => now.Version != old.Version || !now.Json.Span.SequenceEqual(old.Value.Span), cancellationToken).ConfigureAwait(false));
+        return (await follower.Value.WaitAsync(now => now.DiffersFrom(old), cancellationToken).ConfigureAwait(false)).Value;
     }
-
-    private static Versioned<ReadOnlyMemory<byte>> Of(Follower.Fields fields) => new(fields.Json, fields.Version);
 }

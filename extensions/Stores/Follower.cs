@@ -1,21 +1,14 @@
-namespace Coordination.Async.Redis;
+namespace Coordination.Async.Stores;
 
-/// <summary>Keeps a node's copy of a trigger's or value's hash fresh, for all who wait on it.</summary>
-internal sealed class Follower(Link link, Address address) : IPump
+/// <summary>Keeps a node's copy of a trigger or a value fresh, for all who wait on it.</summary>
+internal abstract class Follower : IPump
 {
     private readonly AsyncAutoResetEvent _wake = new();
     private readonly Watched<Reading?> _latest = new(null);
     private long _reads;
 
-    public static async Task<Fields> ReadAsync(Link link, Address address, bool isPatient, CancellationToken token)
-    {
-        var fields = await link.RetryAsync(
-            () => link.ReadAsync(address, (database, flags) => database.HashGetAsync(address["state"], ["active", "edge", "version", "json"], flags), token), isPatient, token).ConfigureAwait(false);
-        return new Fields(fields[0] == "1", (long)fields[1], (long)fields[2], fields[3]);
-    }
-
     /// <summary>Waits for a copy that is read after this call, and that <paramref name="accepts"/>.</summary>
-    public async ValueTask<Fields> WaitAsync(Func<Fields, bool> accepts, CancellationToken token)
+    public async ValueTask<CellFields> WaitAsync(Func<CellFields, bool> accepts, CancellationToken token)
     {
         var before = Interlocked.Read(ref _reads);
         var reading = await _latest.WaitAsync(Ends, token).ConfigureAwait(false);
@@ -27,7 +20,7 @@ internal sealed class Follower(Link link, Address address) : IPump
             reading = await fresh.ConfigureAwait(false);
         }
 
-        return reading!.Error is { } error ? throw Errors.Copy(error) : reading.Fields;
+        return reading!.Error is { } error ? throw Copy(error) : reading.Fields;
 
         bool Ends(Reading? copy) => copy is not null && (copy.Error is not null || accepts(copy.Fields));
     }
@@ -35,13 +28,13 @@ internal sealed class Follower(Link link, Address address) : IPump
     public async Task RunAsync(CancellationToken token)
     {
         // The subscription wakes this as soon as it stands. A first look does not wait for that.
-        using var listening = link.Listen(address, hint: "", _wake.Set);
+        using var listening = Listen(_wake.Set);
         while (true)
         {
             var number = Interlocked.Increment(ref _reads);
             try
             {
-                _latest.Set(new Reading(number, await ReadAsync(link, address, isPatient: true, token).ConfigureAwait(false), null));
+                _latest.Set(new Reading(number, await ReadAsync(token).ConfigureAwait(false), null));
             }
             catch (Exception error) when (!token.IsCancellationRequested)
             {
@@ -52,8 +45,14 @@ internal sealed class Follower(Link link, Address address) : IPump
         }
     }
 
-    /// <summary>A trigger has the first two, and a value the last two.</summary>
-    public readonly record struct Fields(bool IsActive, long Edge, long Version, ReadOnlyMemory<byte> Json);
+    /// <summary>Calls <paramref name="wake"/> whenever the fields may have changed.</summary>
+    protected abstract IDisposable Listen(Action wake);
 
-    private sealed record Reading(long Number, Fields Fields, Exception? Error);
+    /// <summary>Reads the fields, through any outage.</summary>
+    protected abstract Task<CellFields> ReadAsync(CancellationToken token);
+
+    /// <summary>An exception of the same kind, for one of many callers.</summary>
+    protected abstract Exception Copy(Exception error);
+
+    private sealed record Reading(long Number, CellFields Fields, Exception? Error);
 }

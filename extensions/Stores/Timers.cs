@@ -1,4 +1,4 @@
-namespace Coordination.Async.Redis;
+namespace Coordination.Async.Stores;
 
 internal static class Timers
 {

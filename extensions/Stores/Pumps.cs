@@ -1,6 +1,6 @@
-namespace Coordination.Async.Redis;
+namespace Coordination.Async.Stores;
 
-/// <summary>Talks to Redis for all of a node's waiters at one address, so that their number does not add to the traffic.</summary>
+/// <summary>Talks to the store for all of a node's waiters at one address, so that their number does not add to the traffic.</summary>
 internal interface IPump
 {
     /// <summary>Runs until nobody needs it any more, and handles its own errors.</summary>
@@ -8,14 +8,15 @@ internal interface IPump
 }
 
 /// <summary>One pump for each address that is in use.</summary>
-internal sealed class Pumps<TPump> : IAsyncDisposable
+internal sealed class Pumps<TAddress, TPump> : IAsyncDisposable
+    where TAddress : notnull
     where TPump : IPump
 {
-    private readonly KeyedRefCount<Address, TPump> _pumps;
+    private readonly KeyedRefCount<TAddress, TPump> _pumps;
 
     /// <param name="create">Makes a pump that has not started.</param>
     /// <param name="lingers">Whether an idle pump stays for a few seconds, as it is likely to be needed again.</param>
-    public Pumps(Func<Address, TPump> create, bool lingers = true)
+    public Pumps(Func<TAddress, TPump> create, bool lingers = true)
     {
         _pumps = new(create, static (_, pump, token) => pump.RunAsync(token), new()
         {
@@ -26,7 +27,7 @@ internal sealed class Pumps<TPump> : IAsyncDisposable
         _pumps.Start();
     }
 
-    public KeyedRef<TPump> Use(Address address) => _pumps.AddRef(address);
+    public KeyedRef<TPump> Use(TAddress address) => _pumps.AddRef(address);
 
     public ValueTask DisposeAsync() => _pumps.DisposeAsync();
 }

@@ -1,6 +1,6 @@
 using System.Diagnostics;
 
-namespace Coordination.Async.Redis;
+namespace Coordination.Async.Stores;
 
 /// <summary>A timer that needs no pool thread. A busy pool holds up renewals, which is just when a holder must hear that it has lost.</summary>
 /// <remarks>One thread serves all alarms, and ends when it wakes to find none.</remarks>
