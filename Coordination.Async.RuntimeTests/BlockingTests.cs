@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Runtime.CompilerServices;
 
 namespace Coordination.Async.RuntimeTests;
 
@@ -63,6 +64,82 @@ public sealed class BlockingTests
     }).Should().BeEquivalentTo("a b", "b a");
 
     [Test]
+    public void A_short_sleep_and_a_spin_take_virtual_time_also_once_they_are_optimized() => RuntimeSimulation.Explore(
+        async _ =>
+        {
+            await Task.Run(SleepInTailCall);
+            (SpinWait.SpinUntil(() => false, 3), SpinWait.SpinUntil(() => Elapsed.TotalMilliseconds == 6, Minute), Elapsed.TotalMilliseconds).Should().Be((false, true, 6));
+        },
+        runs: 200);
+
+    [Test]
+    public void Wait_handles() => Outcomes(async tell =>
+    {
+        using var signal = new AutoResetEvent(initialState: false);
+        using var stop = new CancellationTokenSource(Minute);
+        _ = Task.Run(signal.Set);
+        await Both(name =>
+        {
+            tell($"{name}{WaitHandle.WaitAny([stop.Token.WaitHandle, signal], Second)}");
+            return Task.CompletedTask;
+        });
+        (signal.WaitOne(300), stop.Token.WaitHandle.WaitOne(), Elapsed).Should().Be((false, true, Minute));
+    }).Should().BeEquivalentTo("a1 b258", "b1 a258");
+
+    [Test]
+    public void A_lock_statement_waits_for_a_holder_that_is_blocked([Values] bool isMonitor) => Outcomes(async tell =>
+    {
+        var (monitor, mutex) = (new object(), new Lock());
+        var both = Both(name =>
+        {
+            if (isMonitor)
+            {
+                lock (monitor)
+                {
+                    Hold(name);
+                }
+            }
+            else
+            {
+                lock (mutex)
+                {
+                    Hold(name);
+                }
+            }
+
+            return Task.CompletedTask;
+        });
+        await Task.Delay(Second);
+        (isMonitor ? Monitor.TryEnter(monitor, Second) : mutex.TryEnter(Second), Elapsed).Should().Be((false, 2 * Second));
+        await both;
+
+        void Hold(string name)
+        {
+            Task.Delay(Minute).Wait();
+            tell($"{name}{Elapsed.TotalMinutes}");
+        }
+    }).Should().BeEquivalentTo("a1 b2", "b1 a2");
+
+    [Test]
+    public void A_blocked_loop_that_catches_everything_is_named() => Failure(sim =>
+    {
+        _ = Task.Run(() =>
+        {
+            while (true)
+            {
+                try
+                {
+                    Thread.Sleep(Timeout.Infinite);
+                }
+                catch (Exception)
+                {
+                }
+            }
+        });
+        return sim.IdleAsync();
+    }).Message.Should().MatchRegex("catches every exception and blocks again at BlockingTests");
+
+    [Test]
     public void Blocking_for_good_is_a_deadlock_that_names_the_line() =>
         Failure(_ => Task.FromResult(new TaskCompletionSource<int>().Task.Result)).Should().BeOfType<DeadlockException>()
             .Which.Message.Should().MatchRegex(@"A blocked thread, at BlockingTests\.Blocking_for_good\w+ in .*BlockingTests\.cs:line \d+");
@@ -103,4 +180,7 @@ public sealed class BlockingTests
         Assert.That(async () => await new TaskCompletionSource().Task.WaitAsync(Minute), Throws.TypeOf<TimeoutException>());
         return Task.CompletedTask;
     });
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void SleepInTailCall() => Thread.Sleep(1);
 }

@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace Coordination.Async.RuntimeTests;
 
 /// <summary>Tasks that nobody awaits.</summary>
@@ -57,6 +59,8 @@ public sealed class DroppedTaskTests
         {
             var (mutex, signal) = (new AsyncLock(), new SemaphoreSlim(0));
             _ = (signal.WaitAsync(), new CondQueue<int>().TakeAsync().AsTask(), new AsyncSemaphore(0).WaitAsync().AsTask());
+            var full = new BlockingCollection<int>(boundedCapacity: 1) { 1 };
+            _ = Task.Run(() => full.Add(2));
             _ = Both(async _ =>
             {
                 while (true)

@@ -80,6 +80,15 @@ public sealed class HostTests
         async _ => (await NewCheckout().CreateClient().GetStringAsync("/ready")).Should().Be("ready"),
         runs: 3);
 
+    [Test]
+    public void A_host_stops_while_a_stopping_callback_blocks_under_the_hosts_lock() => RuntimeSimulation.Explore(
+        async _ =>
+        {
+            await using var app = NewCheckout();
+            app.Services.GetRequiredService<IHostApplicationLifetime>().ApplicationStopping.Register(() => Task.Delay(Second).Wait());
+        },
+        runs: 8);
+
     private static HostApplicationBuilder NewBuilder() => Host.CreateApplicationBuilder(["--Logging:LogLevel:Default=None"]);
 
     private static WebApplicationFactory<CheckoutOptions> NewCheckout() =>

@@ -58,12 +58,22 @@ public sealed class OutOfReachTests
     }
 
     [Test]
+    public void A_timed_Monitor_Wait() => Catching(() =>
+    {
+        var monitor = new object();
+        lock (monitor)
+        {
+            Monitor.Wait(monitor, 1);
+        }
+    }).Should().MatchRegex("Monitor.Wait timed out.*" + ThisLine);
+
+    [Test]
     public void A_task_that_another_thread_completes()
     {
-        var (shared, awaited, completed) = (new TaskCompletionSource(), new ManualResetEvent(false), new ManualResetEvent(false));
+        var (shared, awaited, completed) = (new TaskCompletionSource(), new ManualResetEventSlim(), new ManualResetEventSlim());
         new Thread(() =>
         {
-            awaited.WaitOne(Deadline);
+            awaited.Wait(Deadline);
             shared.SetResult();
             completed.Set();
         }).Start();
@@ -72,7 +82,7 @@ public sealed class OutOfReachTests
         {
             var waiter = AwaitAsync();
             awaited.Set();
-            completed.WaitOne(Deadline);
+            SpinReally(() => completed.IsSet);
             await waiter;
         }).Message.Should().ContainAll("It ran on another thread", "shared with code outside");
 

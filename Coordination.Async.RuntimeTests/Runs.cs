@@ -43,6 +43,15 @@ public static class Runs
         return found;
     }
 
+    /// <summary>Keeps a run's thread waiting for a real one.</summary>
+    public static void SpinReally(Func<bool> isDone)
+    {
+        while (!isDone())
+        {
+            Thread.Yield();
+        }
+    }
+
     /// <summary>Runs the same work for "a" and for "b", each on the pool.</summary>
     public static Task Both(Func<string, Task> work) => Task.WhenAll(Task.Run(() => work("a")), Task.Run(() => work("b")));
 }

@@ -153,14 +153,15 @@ public sealed class TimeTests
     [Test]
     public async Task Other_threads_stay_on_real_time_while_runs_go_on()
     {
-        var (inside, leave) = (new TaskCompletionSource(), new ManualResetEvent(initialState: false));
+        var (inside, leave) = (new TaskCompletionSource(), new ManualResetEventSlim());
         var (outside, startedAt) = (new Thread(() => inside.SetResult()), DateTime.UtcNow);
         var isInside = 0;
         var run = Task.Factory.StartNew(
             () => RuntimeSimulation.Run(_ =>
             {
                 Volatile.Write(ref isInside, 1);
-                return Task.FromResult(leave.WaitOne(Deadline));
+                SpinReally(() => leave.IsSet);
+                return Task.CompletedTask;
             }),
             CancellationToken.None,
             TaskCreationOptions.LongRunning,

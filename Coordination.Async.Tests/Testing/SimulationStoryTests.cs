@@ -114,6 +114,22 @@ public sealed class SimulationStoryTests
     }
 
     [Test]
+    public void State_that_builds_up_over_runs_is_named_as_the_cause()
+    {
+        var runs = 0;
+
+        Throws<SimulationException>(() => Simulation.Explore(_ => ++runs >= 3 ? throw new PlantedException() : Task.CompletedTask))
+            .Message.Should().Contain("Seed 0 passed, and now fails in the same way");
+    }
+
+    [Test]
+    public void A_step_in_a_helper_also_has_the_line_that_awaits_it() => Failure(async _ =>
+    {
+        await YieldAsync(1);
+        throw new PlantedException();
+    }).Message.Should().MatchRegex(@"at SimulationStoryTests\.YieldAsync in .*, awaited at SimulationStoryTests\.A_step_in_a_helper");
+
+    [Test]
     public void Shrinking_adds_no_failed_assertions_to_the_test_and_keeps_its_values_if_the_failure_needs_them()
     {
         using var isolated = new TestExecutionContext.IsolatedContext();

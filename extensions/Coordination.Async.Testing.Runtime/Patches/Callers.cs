@@ -23,12 +23,8 @@ internal static class Callers
         return found;
     }
 
-    public static bool IncludeNamespace(string prefix) => Frames().Any(frame => frame.Type.StartsWith(prefix, StringComparison.Ordinal));
-
-    /// <summary>Whether the patched method was called by the user's code itself.</summary>
-    /// <param name="of">The type that has the method.</param>
-    public static bool IsUsersCode(Type of) =>
-        Frames().FirstOrDefault(frame => frame.Type != of.FullName && frame.Assembly != typeof(Callers).Assembly.FullName) is { Assembly: { } assembly } && CallSite.IsUsers(assembly);
+    /// <param name="prefix">The start of a type's full name.</param>
+    public static bool IncludeType(string prefix) => Frames().Any(frame => frame.Type.StartsWith(prefix, StringComparison.Ordinal));
 
     private static IEnumerable<FrameName> Frames() => new StackTrace(fNeedFileInfo: false).GetFrames().Select(FrameName.Of).OfType<FrameName>();
 }

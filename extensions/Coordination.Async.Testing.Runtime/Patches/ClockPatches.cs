@@ -50,7 +50,13 @@ internal static class ClockPatches
 
     private static IEnumerable<Patch> Callers(Type type, params string[] methods) => methods.Select(method => new Patch(Find(type, method)));
 
-    private static Trial Date(string name, Func<DateTime> read) => new(name, _ => read().Year <= VirtualClock.Start.Year);
+    /// <summary>A day passes between the two readings, and the time zone may change by an hour.</summary>
+    private static Trial Date(string name, Func<DateTime> read) => new(name, check =>
+    {
+        var start = read();
+        check.Elapsed += 24 * Hour;
+        return (read() - start - (24 * Hour)).Duration() <= Hour && start.Year <= VirtualClock.Start.Year;
+    });
 
     /// <summary>An hour passes between the two readings.</summary>
     private static Trial Span<T>(string name, Func<T> begin, Func<T, TimeSpan> end) => new(name, check =>
@@ -107,9 +113,9 @@ internal static class ClockPatches
 
     private static void SeedNewRandom(object __instance)
     {
-        if (ThisThread.Runtime is { } runtime)
+        if (ThisThread.Runtime?.SeedOfNewRandom() is { } nextBits)
         {
-            RuntimeInternals.SeedRandomState(__instance, runtime.NextSeed);
+            RuntimeInternals.SeedRandomState(__instance, nextBits);
         }
     }
 }

@@ -18,11 +18,17 @@ internal interface IRuntime
     /// <summary>A timer that nothing refers to stops when the garbage collector finds it, and that must not decide a run.</summary>
     void Keep(Timer timer);
 
-    /// <summary>Gives the next bits for the state of a <c>new Random()</c>.</summary>
-    ulong NextSeed();
+    /// <summary>Gives the bits for the state of a <c>new Random()</c>, or null to leave it as it is.</summary>
+    Func<ulong>? SeedOfNewRandom();
 
     /// <summary>Lets other work run until <paramref name="isDone"/>, or until the timeout has passed in virtual time.</summary>
     void Block(Func<bool> isDone, int millisecondsTimeout);
+
+    /// <summary>Called before a thread really waits for a lock that it could not get at once. False if the timeout has passed meanwhile.</summary>
+    bool WaitForBlockedHolder(Func<bool> isHeldByThisThread, int millisecondsTimeout);
+
+    /// <summary><c>Monitor.Wait</c> has given false.</summary>
+    void OnMonitorTimedOut(int millisecondsTimeout);
 
     /// <summary>Gives the task that the caller of <c>WaitAsync</c> gets.</summary>
     Task<bool> OnSemaphoreWait(SemaphoreSlim semaphore, Task<bool> wait, bool triesOnce);
@@ -51,4 +57,18 @@ internal static class ThisThread
     /// <summary>Null on a thread that uses the real runtime.</summary>
     [field: ThreadStatic]
     public static IRuntime? Runtime { get; set; }
+
+    /// <summary>Makes a call with the real runtime.</summary>
+    public static void Outside(Action call)
+    {
+        (var runtime, Runtime) = (Runtime, null);
+        try
+        {
+            call();
+        }
+        finally
+        {
+            Runtime = runtime;
+        }
+    }
 }

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Loader;
 using HarmonyLib;
 
 namespace Coordination.Async.Testing;
@@ -31,9 +32,21 @@ internal static class Installer
         {
             throw new InvalidOperationException(
                 $"RuntimeSimulation could not patch {RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}: {error.Message} " +
-                $"Run these tests on .NET {KnownRuntime}, update the package, or use Simulation, which patches nothing.",
+                $"Run these tests on .NET {KnownRuntime}, in the default load context. Or update the package, or use Simulation, which patches nothing.",
                 error);
         }
+    }
+
+    /// <summary>Harmony finds a patch's code by its assembly's identity, so two copies would call each other's.</summary>
+    private static void RequireOnlyCopy()
+    {
+        var key = typeof(Installer).FullName!;
+        if (AppContext.GetData(key) is string other)
+        {
+            throw new NotSupportedException($"Another copy of the package, in the load context '{other}', has done so. Load it, and Harmony, only in the default context.");
+        }
+
+        AppContext.SetData(key, AssemblyLoadContext.GetLoadContext(typeof(Installer).Assembly)?.Name ?? "");
     }
 
     private static Exception? TryPatch()
@@ -45,10 +58,12 @@ internal static class Installer
                 throw new PlatformNotSupportedException($"It knows only .NET {KnownRuntime}, with its JIT compiler.");
             }
 
+            RequireOnlyCopy();
+
             // The runtime reads its clocks when these are first used, and the first one spins until time has passed.
             _ = (Thread.GetCurrentProcessorId(), Timer.ActiveCount, ThisThread.Runtime);
             var harmony = new Harmony(typeof(Installer).Assembly.GetName().Name);
-            foreach (var patch in (Patch[])[.. ClockPatches.All, .. WorkPatches.All, .. WaitPatches.All, .. OutsidePatches.All])
+            foreach (var patch in (Patch[])[.. ClockPatches.All, .. WorkPatches.All, .. WaitPatches.All, .. HandlePatches.All, .. OutsidePatches.All])
             {
                 patch.Apply(harmony);
             }

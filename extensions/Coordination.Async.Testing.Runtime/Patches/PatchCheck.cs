@@ -7,9 +7,9 @@ internal sealed class PatchCheck : IRuntime
 {
     public const ulong Seed = 0x0123_4567_89AB_CDEF;
 
-    private static readonly Trial[] Trials = [.. ClockPatches.Trials, .. WorkPatches.Trials, .. WaitPatches.Trials, .. OutsidePatches.Trials];
+    private static readonly Trial[] Trials = [.. ClockPatches.Trials, .. WorkPatches.Trials, .. WaitPatches.Trials, .. HandlePatches.Trials, .. OutsidePatches.Trials];
 
-    private string? _reached;
+    private readonly List<string> _reached = [];
 
     public TimeSpan Elapsed { get; set; }
 
@@ -33,9 +33,9 @@ internal sealed class PatchCheck : IRuntime
     /// <summary>Whether <paramref name="call"/> leads to the member of <see cref="IRuntime"/> that has this name.</summary>
     public bool Reaches(string member, Action call)
     {
-        _reached = null;
+        _reached.Clear();
         call();
-        return _reached == member;
+        return _reached.Contains(member);
     }
 
     public void Queue(object workItem) => Note();
@@ -44,9 +44,17 @@ internal sealed class PatchCheck : IRuntime
 
     public void Keep(Timer timer) => Note();
 
-    public ulong NextSeed() => Seed;
+    public Func<ulong> SeedOfNewRandom() => static () => Seed;
 
-    public void Block(Func<bool> isDone, int millisecondsTimeout) => Note();
+    public void Block(Func<bool> isDone, int millisecondsTimeout)
+    {
+        Elapsed += TimeSpan.FromMilliseconds(millisecondsTimeout);
+        Note();
+    }
+
+    public bool WaitForBlockedHolder(Func<bool> isHeldByThisThread, int millisecondsTimeout) => Answer(true);
+
+    public void OnMonitorTimedOut(int millisecondsTimeout) => Note();
 
     public Task<bool> OnSemaphoreWait(SemaphoreSlim semaphore, Task<bool> wait, bool triesOnce) => Answer(Task.FromResult(false));
 
@@ -73,11 +81,11 @@ internal sealed class PatchCheck : IRuntime
         }
     }
 
-    private void Note([CallerMemberName] string member = "") => _reached = member;
+    private void Note([CallerMemberName] string member = "") => _reached.Add(member);
 
     private T Answer<T>(T result, [CallerMemberName] string member = "")
     {
-        _reached = member;
+        _reached.Add(member);
         return result;
     }
 }

@@ -10,6 +10,7 @@ internal static class RuntimeInternals
 {
     private const BindingFlags Private = BindingFlags.Instance | BindingFlags.Static | BindingFlags.NonPublic;
     private const string TimerType = "System.Threading.TimerQueueTimer, System.Private.CoreLib";
+    private const string WorkItemType = "System.Threading.QueueUserWorkItemCallbackDefaultContext, System.Private.CoreLib";
     private const string PeriodicType = "System.Threading.PeriodicTimer+State, System.Private.CoreLib";
     private const string HolderType = "System.Threading.Tasks.TaskExceptionHolder, System.Private.CoreLib";
     private const string StartType = "System.Threading.Thread+StartHelper, System.Private.CoreLib";
@@ -17,6 +18,8 @@ internal static class RuntimeInternals
 
     private static readonly FieldInfo SharedRandom = Patch.Internal("System.Random+ThreadSafeRandom").GetField("t_random", Private)!;
     private static readonly FieldInfo StartHelper = typeof(Thread).GetField("_startHelper", Private)!;
+    private static readonly Action<object> EnterSlowPath = ((MethodInfo)Patch.Find(typeof(Monitor), "Enter_Slowpath", typeof(object))).CreateDelegate<Action<object>>();
+    private static readonly Type PlainWorkItem = Type.GetType(WorkItemType, throwOnError: true)!;
     private static readonly Type PeriodicState = Type.GetType(PeriodicType, throwOnError: true)!;
 
     /// <summary>Does what a pool thread does with an item.</summary>
@@ -31,6 +34,12 @@ internal static class RuntimeInternals
             ((IThreadPoolWorkItem)workItem!).Execute();
         }
     }
+
+    /// <summary>Null unless the item is from the plain <c>UnsafeQueueUserWorkItem</c>, or has no execution context.</summary>
+    public static WaitCallback? CallbackOfWorkItem(object workItem) => workItem.GetType() == PlainWorkItem ? CallbackOfPlainWorkItem(workItem) : null;
+
+    /// <summary>Enters a monitor as if it were contended.</summary>
+    public static void EnterSlowly(object monitor) => EnterSlowPath(monitor);
 
     [UnsafeAccessor(UnsafeAccessorKind.Method, Name = "Change")]
     public static extern bool ChangeTimer([UnsafeAccessorType(TimerType)] object timer, uint dueTime, uint period);
@@ -91,6 +100,9 @@ internal static class RuntimeInternals
 
     [UnsafeAccessor(UnsafeAccessorKind.Method)]
     private static extern void ExecuteFromThreadPool(Task task, Thread? threadPoolThread);
+
+    [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "_callback")]
+    private static extern ref WaitCallback? CallbackOfPlainWorkItem([UnsafeAccessorType(WorkItemType)] object workItem);
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "_activeWait")]
     private static extern ref bool HasActiveWait([UnsafeAccessorType(PeriodicType)] object state);

@@ -14,6 +14,8 @@ internal static class WaitPatches
         new(Find(typeof(ManualResetEventSlim), nameof(ManualResetEventSlim.Wait), typeof(int), typeof(CancellationToken)), Before: WaitForEvent),
         new(Find(typeof(Thread), nameof(Thread.Sleep), typeof(int)), Before: Sleep),
         new(Find(typeof(Thread), nameof(Thread.Sleep), typeof(TimeSpan))),
+        new(Find(typeof(SpinWait), "SpinOnceCore"), Before: SpinOnce),
+        new(Find(typeof(SpinWait), nameof(SpinWait.SpinUntil), typeof(Func<bool>), typeof(int)), Before: SpinUntil),
         new(Find(typeof(SemaphoreSlim), ".ctor", typeof(int), typeof(int)), After: NoteIfEmpty),
         new(Find(typeof(SemaphoreSlim), "WaitAsyncCore"), After: AwaitSemaphore),
         new(Find(typeof(SemaphoreSlim), "WaitCore"), Before: WaitForSemaphore),
@@ -23,6 +25,7 @@ internal static class WaitPatches
     [
         new("Task.Wait", static check => check.Reaches(nameof(IRuntime.Block), static () => new ManualResetEventSlim().Wait(1, CancellationToken.None))),
         new("Thread.Sleep", static check => check.Reaches(nameof(IRuntime.Block), static () => Thread.Sleep(TimeSpan.FromMilliseconds(2)))),
+        new("SpinWait.SpinUntil", static check => check.Reaches(nameof(IRuntime.Block), static () => SpinWait.SpinUntil(static () => false, TimeSpan.FromMilliseconds(1)))),
         new("new SemaphoreSlim", static _ => !IsLock(new SemaphoreSlim(0))),
         new("SemaphoreSlim.WaitAsync", static check => check.Reaches(nameof(IRuntime.OnSemaphoreWait), static () => new SemaphoreSlim(1).WaitAsync())),
         new("SemaphoreSlim.Wait", static check => check.Reaches(nameof(IRuntime.OnSemaphoreWait), static () => new SemaphoreSlim(0).Wait(1))),
@@ -52,15 +55,32 @@ internal static class WaitPatches
         return wasSet;
     }
 
-    /// <summary>The runtime's spin locks sleep for 0 or 1 ms while a real thread holds them, and no other work may run in the middle of that.</summary>
     private static bool Sleep(int millisecondsTimeout)
     {
-        if (ThisThread.Runtime is not { } runtime || millisecondsTimeout is 0 or < Timeout.Infinite || (millisecondsTimeout == 1 && !Callers.IsUsersCode(of: typeof(Thread))))
+        if (ThisThread.Runtime is not { } runtime || millisecondsTimeout is 0 or < Timeout.Infinite)
         {
             return true;
         }
 
         runtime.Block(static () => false, millisecondsTimeout);
+        return false;
+    }
+
+    /// <summary>The runtime spins while a real thread is in the middle of a change, and no other work may run then. So it must not sleep.</summary>
+    private static void SpinOnce(ref int sleep1Threshold) => sleep1Threshold = ThisThread.Runtime is null ? sleep1Threshold : -1;
+
+    private static bool SpinUntil(Func<bool>? condition, int millisecondsTimeout, ref bool __result)
+    {
+        if (ThisThread.Runtime is not { } runtime || condition is null || millisecondsTimeout < Timeout.Infinite)
+        {
+            return true;
+        }
+
+        for (var waited = 0L; !(__result = condition()) && waited != millisecondsTimeout; waited++)
+        {
+            runtime.Block(static () => false, millisecondsTimeout: 1);
+        }
+
         return false;
     }
 

@@ -28,7 +28,7 @@ internal sealed class DroppedTasks(RuntimeLoop loop, SemaphoreWaits semaphores)
     /// <summary>Asked each time that nothing is ready, once the scenario and all that it spawned have ended.</summary>
     public bool WantTime()
     {
-        if (_lastWaits is null && ++_jumps <= MostJumps && loop.VirtualClock.Pending.Any(static alarm => alarm is not TimerAlarm timer || (!timer.IsStatic && timer.MayResumeTask)))
+        if (_lastWaits is null && ++_jumps <= MostJumps && loop.VirtualClock.Pending.Any(static alarm => alarm is not TimerAlarm timer || timer.MayResumeTask))
         {
             return true;
         }

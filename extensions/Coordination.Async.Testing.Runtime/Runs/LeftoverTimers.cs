@@ -18,12 +18,14 @@ internal sealed class LeftoverTimers
     // Guarded by itself, as a run that has stalled may end at any time.
     private readonly List<Leftover> _timers = [];
 
-    public void Add(IEnumerable<TimerAlarm> alarms)
+    /// <param name="alarms">Those of a run that has ended.</param>
+    /// <param name="isReplay">Whether it only explained a failure. Hundreds of those may each leave a service behind, whose timers are not kept.</param>
+    public void Add(IEnumerable<TimerAlarm> alarms, bool isReplay)
     {
         foreach (var alarm in alarms)
         {
             var left = alarm.LeaveRun();
-            if (alarm.IsStatic || !alarm.ResumesTask)
+            if (alarm.IsStatic || !(alarm.ResumesTask || (isReplay && alarm.IsNew)))
             {
                 lock (_timers)
                 {

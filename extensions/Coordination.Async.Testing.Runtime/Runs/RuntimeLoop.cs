@@ -11,12 +11,14 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
     private readonly List<Timer> _kept = [];
     private readonly SplitMix _newRandoms;
     private readonly object _sharedRandom;
+    private readonly bool _isReplay;
 
     public RuntimeLoop(RunSettings settings, LeftoverTimers leftovers)
         : base(settings)
     {
         (_leftovers, _threads, _semaphores) = (leftovers, new StepThreads(this), new SemaphoreWaits(this));
-        _dropped = new DroppedTasks(this, _semaphores);
+        (_dropped, _isReplay) = (new DroppedTasks(this, _semaphores), settings.IsReplay);
+        Order = new StaticFirstOrder(settings.Order, () => _threads.IsStaticConstructorBlocked && VirtualClock.Pending.Any(static alarm => alarm.IsStatic));
         _newRandoms = new SplitMix(Seed, RandomPurpose.NewRandom);
         _sharedRandom = RuntimeInternals.NewRandomState(new SplitMix(Seed, RandomPurpose.SharedRandom).NextBits);
     }
@@ -24,17 +26,19 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
     /// <summary>It follows whichever run reads it, so a static primitive is tied to none.</summary>
     public override TimeProvider Clock => TimeProvider.System;
 
+    public object Identity { get; } = new();
+
     public TimeSpan Elapsed => VirtualClock.Elapsed;
 
     public override string MissedWorkAdvice => $"A patch was missed there. {Installer.Remedy}";
 
     protected override string StallAdvice =>
-        "Look for a loop that never awaits, or for a thread that blocks in a way that a simulation cannot see: Monitor.Wait, a WaitHandle, SpinWait, I/O, " +
-        "or a lock statement whose holder is blocked.";
+        "Look for a loop that never awaits, or for a thread that blocks in a way that a simulation cannot see: Monitor.Wait, a Mutex, a SpinLock, " +
+        "a ReaderWriterLockSlim, or I/O.";
 
     protected override string EscapeAdvice => "Look for a task, a token or a queue that is shared with code outside the scenario, or for I/O. Make what the scenario uses inside it.";
 
-    private bool IsStaticWork => Running?.IsStatic == true || Callers.IncludeStaticConstructor();
+    public bool IsStaticWork => Running?.IsStatic == true || Callers.IncludeStaticConstructor();
 
     public override void EnterThread()
     {
@@ -54,7 +58,7 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
 
     public override bool SwitchesAtFreeLock()
     {
-        if (!HasEnded && Order.SwitchesAtFreeLock(Story.Running))
+        if (!HasEnded && !IsStaticWork && Order.SwitchesAtFreeLock(Story.Running))
         {
             return true;
         }
@@ -70,7 +74,14 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
         return true;
     }
 
-    public void Queue(object workItem) => Post(RuntimeInternals.Execute, workItem);
+    public void Queue(object workItem)
+    {
+        // A container compiles a service that it has made twice, only to be faster. A static container would give just the first runs that step.
+        if (RuntimeInternals.CallbackOfWorkItem(workItem)?.Method.DeclaringType?.Namespace != "Microsoft.Extensions.DependencyInjection.ServiceLookup")
+        {
+            Post(RuntimeInternals.Execute, workItem);
+        }
+    }
 
     public void SetTimer(object timer, uint dueTime, uint period)
     {
@@ -82,9 +93,20 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
 
     public void Keep(Timer timer) => _kept.Add(timer);
 
-    public ulong NextSeed() => _newRandoms.NextBits();
+    public Func<ulong>? SeedOfNewRandom() => IsStaticWork ? null : _newRandoms.NextBits;
 
     public void Block(Func<bool> isDone, int millisecondsTimeout) => _threads.Block(isDone, TimeSpan.FromMilliseconds(millisecondsTimeout));
+
+    public bool WaitForBlockedHolder(Func<bool> isHeldByThisThread, int millisecondsTimeout) =>
+        _threads.WaitForBlockedHolder(isHeldByThisThread, TimeSpan.FromMilliseconds(millisecondsTimeout));
+
+    public void OnMonitorTimedOut(int millisecondsTimeout)
+    {
+        if (millisecondsTimeout > 0)
+        {
+            Escaped($"Monitor.Wait timed out in real time, while nothing else could run, {CallSite.Capture()}.", "Use a SemaphoreSlim or an event.");
+        }
+    }
 
     public Task<bool> OnSemaphoreWait(SemaphoreSlim semaphore, Task<bool> wait, bool triesOnce) => triesOnce ? wait : _semaphores.Observe(semaphore, wait);
 
@@ -125,7 +147,7 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
     public void OnFileWatcher()
     {
         // A default host watches its settings files. Inside a run they are taken never to change.
-        if (!Callers.IncludeNamespace("Microsoft.Extensions.FileProviders."))
+        if (!Callers.IncludeType("Microsoft.Extensions.FileProviders."))
         {
             Refuse("A FileSystemWatcher was started", "Raise its events from a fake.");
         }
@@ -158,7 +180,7 @@ internal sealed class RuntimeLoop : EventLoop, IRuntime
     {
         _threads.EndAll();
         _dropped.ObserveAllFaults();
-        _leftovers.Add(VirtualClock.Pending.OfType<TimerAlarm>());
+        _leftovers.Add(VirtualClock.Pending.OfType<TimerAlarm>(), _isReplay);
         _kept.Clear();
     }
 

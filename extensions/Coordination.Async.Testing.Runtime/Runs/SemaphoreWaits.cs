@@ -14,7 +14,9 @@ internal sealed class SemaphoreWaits(RuntimeLoop loop)
     {
         if (!wait.IsCompleted)
         {
-            _waits.Add((wait, loop.Waits.Add(nameof(SemaphoreSlim)), WaitPatches.IsLock(semaphore)));
+            // A bounded BlockingCollection counts its free room with a semaphore, which nobody holds.
+            var isForLock = WaitPatches.IsLock(semaphore) && !Callers.IncludeType("System.Collections.Concurrent.BlockingCollection");
+            _waits.Add((wait, loop.Waits.Add(nameof(SemaphoreSlim)), isForLock));
             if (_waits.Count >= _forgetAt)
             {
                 ForgetEnded();

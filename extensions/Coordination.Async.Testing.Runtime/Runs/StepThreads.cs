@@ -18,6 +18,8 @@ internal sealed class StepThreads
 
     public StepThreads(RuntimeLoop loop) => (_loop, _active) = (loop, _first);
 
+    public bool IsStaticConstructorBlocked => _blocked.Count > 0 && _blocked.Exists(static blocked => blocked.IsInStaticConstructor);
+
     /// <exception cref="RunEndedException">The run ended first.</exception>
     public void Block(Func<bool> isDone, TimeSpan timeout)
     {
@@ -30,6 +32,24 @@ internal sealed class StepThreads
         _loop.VirtualClock.Clear(blocked);
         blocked.Entry.Remove();
         ThrowIfEnded();
+    }
+
+    /// <summary>Blocks for as long as a step that is itself blocked holds a thread's lock. False if the timeout passed first.</summary>
+    public bool WaitForBlockedHolder(Func<bool> isHeldByThisThread, TimeSpan timeout)
+    {
+        var (start, isTimed) = (_loop.Elapsed, timeout != Timeout.InfiniteTimeSpan);
+        while (_blocked.Find(blocked => blocked.Seat != _active && blocked.Seat.Ask(isHeldByThisThread)) is { } holder)
+        {
+            var left = isTimed ? timeout - (_loop.Elapsed - start) : timeout;
+            if (isTimed && left <= TimeSpan.Zero)
+            {
+                return false;
+            }
+
+            Block(() => !_blocked.Contains(holder), left);
+        }
+
+        return true;
     }
 
     public void PostThoseThatCanGoOn()
@@ -61,7 +81,9 @@ internal sealed class StepThreads
 
         if (++_active.BlocksAfterEnd > MostBlocksAfterEnd)
         {
-            // The thread is left behind. If it is the run's first, the run fails as stalled.
+            _loop.FailAsStuck(
+                $"A task that is still blocked cannot be ended, as it catches every exception and blocks again {CallSite.Capture()}. Stop it before the scenario returns.",
+                isFirstThread: _active == _first);
             (var stuck, _active) = (_active, _first);
             (stuck == _first ? null : _first)?.Wake();
             new Seat().Wait();
@@ -90,48 +112,8 @@ internal sealed class StepThreads
         })
         { IsBackground = true, Name = nameof(RuntimeSimulation) };
 
-        ThisThread.Runtime = null;
-        try
-        {
-            thread.UnsafeStart();
-        }
-        finally
-        {
-            ThisThread.Runtime = _loop;
-        }
-
+        ThisThread.Outside(thread.UnsafeStart);
         return seat;
-    }
-
-    /// <summary>Where one thread waits for its turn. It uses a monitor, which no patch takes in.</summary>
-    private sealed class Seat
-    {
-        // Guarded by this object's monitor.
-        private bool _hasTurn;
-
-        public int BlocksAfterEnd { get; set; }
-
-        public void Wake()
-        {
-            lock (this)
-            {
-                _hasTurn = true;
-                Monitor.Pulse(this);
-            }
-        }
-
-        public void Wait()
-        {
-            lock (this)
-            {
-                while (!_hasTurn)
-                {
-                    Monitor.Wait(this);
-                }
-
-                _hasTurn = false;
-            }
-        }
     }
 
     /// <summary>It rings when its timeout has passed, or when what it waits for has happened.</summary>
@@ -144,6 +126,10 @@ internal sealed class StepThreads
         public Seat Seat { get; } = threads._active;
 
         public PendingWaits.Entry Entry => entry;
+
+        public bool IsInStaticConstructor { get; } = Callers.IncludeStaticConstructor();
+
+        public override bool IsStatic => _isStatic || IsInStaticConstructor;
 
         public void PostIfDone()
         {
@@ -158,7 +144,7 @@ internal sealed class StepThreads
             if (!_isPosted)
             {
                 _isPosted = true;
-                threads._loop.Post(new Step(_ => GoOn(), null) { Task = _task, Place = CodePlace.Of(entry.Site), IsStatic = _isStatic });
+                threads._loop.Post(new Step(_ => GoOn(), null) { Task = _task, Place = CodePlace.Of(entry.Site), IsStatic = _isStatic, ResumesStaticConstructor = IsInStaticConstructor });
             }
         }
 

@@ -11,6 +11,9 @@ internal sealed class TimerAlarm(RuntimeLoop loop, object timer, uint period, bo
 {
     private static readonly ConditionalWeakTable<object, TimerAlarm> ByTimer = [];
 
+    // Stands for the run, and does not keep it alive.
+    private readonly object _run = loop.Identity;
+
     // Null once the run has ended, since this lives as long as its timer.
     private RuntimeLoop? _loop = loop;
 
@@ -19,7 +22,10 @@ internal sealed class TimerAlarm(RuntimeLoop loop, object timer, uint period, bo
 
     public override bool IsVoid => _isCalledOff || RuntimeInternals.IsTimerDisposed(timer);
 
-    public bool IsStatic => isStatic;
+    public override bool IsStatic => isStatic;
+
+    /// <summary>False if an earlier run has set this timer too.</summary>
+    public bool IsNew { get; private set; }
 
     /// <summary>True for a delay, a task's timeout, and a <see cref="PeriodicTimer"/> that is awaited.</summary>
     public bool ResumesTask => RuntimeInternals.IsTickAwaited(timer) ?? RuntimeInternals.StateOfTimer(timer) is Task;
@@ -40,6 +46,7 @@ internal sealed class TimerAlarm(RuntimeLoop loop, object timer, uint period, bo
 
     public void Set(uint dueTime)
     {
+        IsNew = !ByTimer.TryGetValue(timer, out var last) || (last.IsNew && last._run == _run);
         ByTimer.AddOrUpdate(timer, this);
         _loop!.VirtualClock.Set(this, TimeSpan.FromMilliseconds(dueTime));
     }
@@ -70,7 +77,26 @@ internal sealed class TimerAlarm(RuntimeLoop loop, object timer, uint period, bo
         {
             if (!IsVoid)
             {
+                Guard(ref RuntimeInternals.CallbackOfTimer(timer));
                 RuntimeInternals.ChangeTimer(timer, (uint)Math.Max(0, Math.Ceiling(delay.TotalMilliseconds)), period);
+            }
+        }
+    }
+
+    /// <summary>A failed run has not disposed its timers, and an exception from one of them on the real pool would end the tests' process.</summary>
+    private static void Guard(ref TimerCallback callback) => callback = callback.Target is GuardedCallback ? callback : new GuardedCallback(callback).Run;
+
+    private sealed class GuardedCallback(TimerCallback callback)
+    {
+        public void Run(object? state)
+        {
+            try
+            {
+                callback(state);
+            }
+            catch (Exception error) when (ThisThread.Runtime is null)
+            {
+                CoordinationDiagnostics.ReportFailure(error);
             }
         }
     }

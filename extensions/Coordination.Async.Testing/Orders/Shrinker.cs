@@ -8,7 +8,7 @@ namespace Coordination.Async.Testing;
 /// <param name="replay">Runs the scenario in an order, with a step limit, and gives its failure or null.</param>
 internal sealed class Shrinker(Failure failure, Func<IStepOrder, int, Failure?> replay)
 {
-    private const int MostSteps = 20_000;
+    public const int MostSteps = 20_000;
     private const int MostReplays = 200;
     private const int MostSingleSwitches = 100;
     private const int MostShown = 10;

@@ -12,6 +12,9 @@ internal abstract class Alarm
     /// <summary>True once it has been called off without the clock being told. The clock then does not wait for it.</summary>
     public virtual bool IsVoid => false;
 
+    /// <inheritdoc cref="Step.IsStatic"/>
+    public virtual bool IsStatic => false;
+
     /// <summary>Posts the step that follows from it. It runs none of the user's code.</summary>
     public abstract void Ring();
 }

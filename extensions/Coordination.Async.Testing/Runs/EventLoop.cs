@@ -17,13 +17,13 @@ internal class EventLoop : SimulationScheduler, IWaitTracker
 
     // Also used by other threads.
     private Failure? _failure;
-    private volatile Step? _running;
     private volatile int _steps;
     private volatile bool _hasEnded;
+    private volatile bool _isStuck;
 
     public EventLoop(RunSettings settings)
     {
-        (_settings, VirtualClock, Story) = (settings, new VirtualClock(this), new Story(settings.TaskNames));
+        (_settings, Order, VirtualClock, Story) = (settings, settings.Order, new VirtualClock(this), new Story(settings.TaskNames));
         (_jitter, _idlerChoice) = (new SplitMix(Seed, RandomPurpose.Jitter), new SplitMix(Seed, RandomPurpose.Idlers));
     }
 
@@ -41,8 +41,11 @@ internal class EventLoop : SimulationScheduler, IWaitTracker
 
     public bool HasEnded => _hasEnded;
 
+    /// <summary>Whether <see cref="Run"/> is known never to return.</summary>
+    public bool IsStuck => _isStuck;
+
     /// <summary>The step that runs now, or that ran last.</summary>
-    public Step? Running => _running;
+    public Step? Running { get; private set; }
 
     /// <summary>What to do about work that reached the real thread pool or a real timer.</summary>
     public virtual string MissedWorkAdvice => EscapeAdvice;
@@ -50,7 +53,7 @@ internal class EventLoop : SimulationScheduler, IWaitTracker
     /// <summary>The tracked locks that this run has called for.</summary>
     public HashSet<TrackedLock> Locks { get; } = [];
 
-    protected IStepOrder Order => _settings.Order;
+    protected IStepOrder Order { get; init; }
 
     /// <summary>Whether the scenario or spawned work has yet to end.</summary>
     protected bool HasUnfinishedWork => _unfinished > 0;
@@ -187,9 +190,15 @@ internal class EventLoop : SimulationScheduler, IWaitTracker
     /// <summary>For the thread that watches this run. Gives the first failure.</summary>
     public Failure FailAsStalled()
     {
-        var step = _running?.Place is { } place ? $" It began {place}." : "";
-        var stalled = new Failure(Seed, Invariant($"One step has run for {Runner.StallSeconds} seconds.{step} {StallAdvice}"));
+        var stalled = new Failure(Seed, Invariant($"One step has run for {Runner.StallSeconds} seconds. {StallAdvice}")) { Story = RememberStory() };
         return Interlocked.CompareExchange(ref _failure, stalled, null) ?? stalled;
+    }
+
+    /// <summary>Fails the run, even after its end, as one of its threads will never go on.</summary>
+    public void FailAsStuck(string problem, bool isFirstThread)
+    {
+        Interlocked.CompareExchange(ref _failure, new Failure(Seed, problem), null);
+        _isStuck |= isFirstThread;
     }
 
     /// <summary>The virtual time and the last steps, as they are now.</summary>
@@ -285,7 +294,7 @@ internal class EventLoop : SimulationScheduler, IWaitTracker
             AdmitPosted(areTimers: false);
         }
 
-        if (Order.Count == 0 && WantsTime() && VirtualClock.TryJump())
+        while (Order.Count == 0 && WantsTime() && VirtualClock.TryJump())
         {
             AdmitDueTimers();
         }
@@ -298,12 +307,12 @@ internal class EventLoop : SimulationScheduler, IWaitTracker
 
         if (_steps == _settings.StepLimit)
         {
-            Fail(new Failure(Seed, Invariant($"It reached the step limit of {_steps:N0} without ending. Look for a loop or a periodic timer that is never stopped.{DescribeLeftover()}\n{DescribeWaits()}")));
+            Fail(new Failure(Seed, Invariant($"It reached the step limit of {_steps:N0} without ending. Look for a loop or a periodic timer that is never stopped, which also hides a deadlock. No time passes while a loop only yields.{DescribeLeftover()}\n{DescribeWaits()}")));
             return null;
         }
 
         _steps++;
-        var step = _running = Order.Take();
+        var step = Running = Order.Take();
         Story.OnRunning(step);
         return step;
     }

@@ -11,4 +11,7 @@ internal sealed record RunSettings(int Seed, IStepOrder Order, Dictionary<ulong,
         : this(seed, SeededOrder.For(seed), [], StepLimit: 1_000_000)
     {
     }
+
+    /// <summary>Whether the run only serves to explain a failure.</summary>
+    public bool IsReplay { get; init; }
 }

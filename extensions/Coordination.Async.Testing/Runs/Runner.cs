@@ -12,6 +12,7 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
 {
     public const int StallSeconds = 10;
     private const int MostRemembered = 64;
+    private const string OutsideState = "Look for state that outlives a run: a static field, a test's fixture, a library's cache, or a variable from outside the scenario.";
 
     // Run goes through its scenario only once, so it cannot shrink. It repeats what Explore has found for the very same failure.
     private static readonly ConcurrentQueue<(string Failure, string Switches)> Remembered = new();
@@ -79,7 +80,7 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
         {
             var now = (_current, _current?.Steps);
             (stalls, seen) = (now == seen && !Debugger.IsAttached ? stalls + 1 : 0, now);
-            if (stalls >= StallSeconds && seen.Loop is { } loop)
+            if (seen.Loop is { } loop && (stalls >= StallSeconds || loop.IsStuck))
             {
                 _isAbandoned = true;
                 _failure ??= loop.FailAsStalled();
@@ -117,11 +118,13 @@ internal sealed class Runner(string entry, Func<RunSettings, EventLoop> newLoop)
     /// </summary>
     private string Shrink(Func<Simulation, Task> scenario, RunSettings settings, Failure failure)
     {
-        var shrinker = new Shrinker(failure, (order, limit) => RunOnce(scenario, settings with { Order = order, StepLimit = limit }));
-        var switches = default(string);
-        EmptyFlow.Value.RunAgain(_ => switches = shrinker.Shrink(), null);
-        return switches ?? shrinker.Shrink()
-            ?? "This seed did not fail in the same way a second time. Look for state that outlives a run, such as a static field, or a variable from outside the scenario.";
+        var shrinker = new Shrinker(failure, (order, limit) => RunOnce(scenario, settings with { Order = order, StepLimit = limit, IsReplay = true }));
+        var (switches, firstFails) = (default(string), false);
+        EmptyFlow.Value.RunAgain(_ => (firstFails, switches) = settings.Seed > 0 && FirstSeedFailsAlike() ? (true, null) : (false, shrinker.Shrink()), null);
+        return firstFails && FirstSeedFailsAlike() ? $"Seed 0 passed, and now fails in the same way. {OutsideState}"
+            : switches ?? shrinker.Shrink() ?? $"This seed did not fail in the same way a second time. {OutsideState}";
+
+        bool FirstSeedFailsAlike() => failure.Steps <= Shrinker.MostSteps && RunOnce(scenario, new RunSettings(0) { IsReplay = true }) is { } again && failure.IsLike(again);
     }
 
     private SimulationException ToException(Failure failure)

@@ -11,9 +11,14 @@ internal sealed class Story
 
     // Weak, so that a scenario's objects live no longer than they would outside.
     private readonly ConditionalWeakTable<object, SimulatedTask> _tasks = new();
-    private readonly Queue<Line> _lines = new(MostLines);
     private readonly SimulatedTask _clock;
+
+    // Guarded by _lines, as the thread that watches the run reads them if it stalls.
+    private readonly Queue<Line> _lines = new(MostLines);
     private Line? _newest;
+
+    // Whether the scenario has symbols. Code without them is then a package's.
+    private bool? _hasSymbols;
 
     /// <param name="names">The tasks' names, by key.</param>
     public Story(Dictionary<ulong, string> names) => (Running, _clock) = (new SimulatedTask(1UL << 32, names), new SimulatedTask(2UL << 32, names));
@@ -26,6 +31,7 @@ internal sealed class Story
     {
         var spawned = Running.NewChild();
         spawned.Start = CodePlace.StartOf(work);
+        _hasSymbols ??= spawned.Start.HasLine;
         _tasks.Add(task, spawned);
         return spawned;
     }
@@ -38,6 +44,7 @@ internal sealed class Story
             var root = default(object);
             foreach (var link in AwaitChain.From(step.Subject))
             {
+                step.Caller ??= step.Place is { HasLine: true } && link.Place is { HasLine: true } ? link.Place : null;
                 step.Place = CodePlace.Better(step.Place, link.Place);
                 if (link.Identity is { } identity && _tasks.TryGetValue(root = identity, out var known))
                 {
@@ -56,7 +63,7 @@ internal sealed class Story
             }
         }
 
-        (step.Place, step.Task.Start) = (step.Place ?? step.Task.Start, null);
+        (step.Place, step.Task.Start) = ((step.Place ?? step.Task.Start) is { } place && (place.HasLine || _hasSymbols == false) ? place : null, null);
         step.Point = step.Task.PassPoint();
     }
 
@@ -68,38 +75,48 @@ internal sealed class Story
             return;
         }
 
-        if (_newest is { } newest && newest.Task == Running.Name && newest.Place == place && newest.Time == step.Time)
+        var line = (step.Time, Running.Name, place, step.Caller);
+        lock (_lines)
         {
-            newest.Times++;
-            return;
-        }
+            if (_newest is not null && _newest.What == line)
+            {
+                _newest.Times++;
+                return;
+            }
 
-        if (_lines.Count == MostLines)
-        {
-            _lines.Dequeue();
-        }
+            if (_lines.Count == MostLines)
+            {
+                _lines.Dequeue();
+            }
 
-        _lines.Enqueue(_newest = new Line(step.Time, Running.Name, place));
+            _lines.Enqueue(_newest = new Line(line));
+        }
     }
 
     /// <summary>The last steps so far. The text is made later, as most of these are never shown.</summary>
     public Func<string> Remember(TimeSpan time, int steps)
     {
-        var lines = _lines.Select(static line => (line.Time, line.Task, line.Place, line.Times)).ToList();
+        List<Line> lines;
+        lock (_lines)
+        {
+            lines = [.. _lines.Select(static line => line with { })];
+        }
+
         return () =>
         {
             var text = new StringBuilder(Invariant($"That was at {time:c} of virtual time, in step {steps:N0}."));
             text.Append(lines.Count > 0 ? " The last steps of your code, oldest first:" : "");
             foreach (var line in lines)
             {
-                text.Append(Invariant($"\n- {line.Time:c} {line.Task} {line.Place}{(line.Times > 1 ? Invariant($" ({line.Times:N0} times)") : "")}"));
+                var (at, task, place, caller) = line.What;
+                text.Append(Invariant($"\n- {at:c} {task} {place}")).Append(caller is null ? "" : $", awaited {caller}").Append(line.Times > 1 ? Invariant($" ({line.Times:N0} times)") : "");
             }
 
             return text.ToString();
         };
     }
 
-    private sealed record Line(TimeSpan Time, string Task, CodePlace Place)
+    private sealed record Line((TimeSpan Time, string Task, CodePlace Place, CodePlace? Caller) What)
     {
         public int Times { get; set; } = 1;
     }
