@@ -16,7 +16,7 @@ internal sealed record CallSite(string Line, CallSite? Caller)
     [
         "System.", "mscorlib,", "Microsoft.AspNetCore.", "Microsoft.Extensions.", "Coordination.Async,", "Coordination.Async.AspNetCore,",
         "Coordination.Async.Hosting,", "Coordination.Async.Redis,", "Coordination.Async.Rpc,", "Coordination.Async.Testing,",
-        "Coordination.Async.Testing.Runtime,",
+        "Coordination.Async.Postgres,", "Coordination.Async.Sqlite,", "Coordination.Async.Testing.Runtime,",
     ];
 
     // Reading line numbers takes far longer than walking the stack, so it is done once for each place.

@@ -1,0 +1,93 @@
+using System.Globalization;
+
+namespace Coordination.Async.Postgres;
+
+/// <summary>Passes on a store's notifications. Where it cannot listen, it has the node look often instead.</summary>
+/// <param name="source">Gives its one connection.</param>
+/// <param name="schema">Names the channel.</param>
+/// <param name="times">The node also looks once in each heartbeat, as a notification is only a hint.</param>
+/// <param name="canListen">False if the pool has no connection to spare.</param>
+internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema schema, LeaseTimes times, bool canListen)
+{
+    private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan BetweenTries = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan LongestSilence = TimeSpan.FromSeconds(5);
+
+    private volatile bool _canListen = canListen;
+    private volatile bool _isListening;
+
+    private TimeSpan Heartbeat => times.Heartbeat < LongestSilence ? times.Heartbeat : LongestSilence;
+
+    public async Task RunAsync(IHintSink sink, CancellationToken token)
+    {
+        using var stop = CancellationTokenSource.CreateLinkedTokenSource(token);
+        var listening = KeepListeningAsync(sink, stop.Token);
+        try
+        {
+            for (var quiet = TimeSpan.Zero; sink.IsWanted; quiet += BetweenLooks)
+            {
+                await Task.Delay(BetweenLooks, token).ConfigureAwait(false);
+                if (!_isListening || quiet >= times.Heartbeat)
+                {
+                    quiet = TimeSpan.Zero;
+                    sink.OnHintsMayBeLost();
+                }
+            }
+        }
+        finally
+        {
+            // On a connection that has fallen silent, ending takes Npgsql some seconds.
+            await stop.CancelAsync().ConfigureAwait(false);
+            await listening.WaitAsync(BetweenTries, CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+
+    /// <summary>The node's own calls report what is wrong with the server.</summary>
+    private async Task KeepListeningAsync(IHintSink sink, CancellationToken token)
+    {
+        while (_canListen)
+        {
+            await ListenAsync(sink, token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            _isListening = false;
+            await Task.Delay(BetweenTries, token).ConfigureAwait(false);
+        }
+    }
+
+    private async Task ListenAsync(IHintSink sink, CancellationToken token)
+    {
+        var opened = await StoreConnection.OpenAsync(source, token).ConfigureAwait(false);
+        await using var closing = opened.ConfigureAwait(false);
+
+        // Behind a pooler, LISTEN would succeed, and leave a session that sends its notifications to strangers.
+        if (!(_canListen = await opened.IsDirectAsync(token).ConfigureAwait(false)))
+        {
+            return;
+        }
+
+        opened.Connection.Notification += (_, e) =>
+        {
+            if (long.TryParse(e.Payload, CultureInfo.InvariantCulture, out var hint))
+            {
+                sink.OnHint(hint);
+            }
+        };
+        using var listen = new NpgsqlCommand($"LISTEN {schema.Quoted}", opened.Connection) { CommandTimeout = (int)Math.Ceiling(Heartbeat.TotalSeconds) };
+        await listen.ExecuteNonQueryAsync(token).ConfigureAwait(false);
+        _isListening = true;
+        sink.OnHintsMayBeLost();
+        try
+        {
+            while (true)
+            {
+                // Listening again changes nothing, and shows that a quiet connection is alive.
+                _ = await opened.Connection.WaitAsync(Heartbeat, token).ConfigureAwait(false) ? 0 : await listen.ExecuteNonQueryAsync(token).ConfigureAwait(false);
+            }
+        }
+        catch (OperationCanceledException) when (opened.Connection.FullState == System.Data.ConnectionState.Open)
+        {
+            // An idle connection of the pool reads nothing, and the server would keep every notification for it.
+            listen.CommandText = "UNLISTEN *";
+            await listen.ExecuteNonQueryAsync(CancellationToken.None).ConfigureAwait(false);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+namespace Coordination.Async.Postgres;
+
+/// <summary>An open connection that calls the store's functions. Each call is one transaction, in one round trip.</summary>
+internal sealed class StoreConnection : IAsyncDisposable
+{
+    private readonly NpgsqlConnection _connection;
+    private readonly Dictionary<string, NpgsqlBatch> _calls = [];
+    private bool _mayPrepare;
+    private volatile bool _isUnreplicated;
+
+    private StoreConnection(NpgsqlConnection connection)
+    {
+        _connection = connection;
+        connection.Notice += (_, e) => _isUnreplicated |= e.Notice.Routine == "SyncRepWaitForLSN";
+    }
+
+    public NpgsqlConnection Connection => _connection;
+
+    public static async Task<StoreConnection> OpenAsync(NpgsqlDataSource source, CancellationToken token) => new(await source.OpenConnectionAsync(token).ConfigureAwait(false));
+
+    /// <summary>False behind a pooler such as PgBouncer, which makes up a process id. The next transaction may then get another session.</summary>
+    public async Task<bool> IsDirectAsync(CancellationToken token)
+    {
+        using var command = new NpgsqlCommand("SELECT pg_backend_pid()", _connection);
+        return _mayPrepare = (int?)await command.ExecuteScalarAsync(token).ConfigureAwait(false) == _connection.ProcessID;
+    }
+
+    /// <param name="sql">One statement.</param>
+    /// <param name="values">Its parameters, whose types are the same in each call.</param>
+    /// <param name="read">Called for each row.</param>
+    /// <param name="token">If it fires, the outcome is not known, whatever the server then says.</param>
+    public async Task CallAsync(string sql, object[] values, Action<NpgsqlDataReader> read, CancellationToken token)
+    {
+        if (_calls.TryGetValue(sql, out var batch))
+        {
+            for (var i = 0; i < values.Length; i++)
+            {
+                batch.BatchCommands[1].Parameters[i].Value = values[i];
+            }
+        }
+        else
+        {
+            // The functions rely on seeing what others have just committed, whatever the database's default isolation.
+            var call = new NpgsqlBatchCommand(sql);
+            Array.ForEach(values, value => call.Parameters.AddWithValue(value));
+            _calls[sql] = batch = new NpgsqlBatch(_connection) { Timeout = 0, BatchCommands = { new("BEGIN ISOLATION LEVEL READ COMMITTED"), call, new("COMMIT") } };
+            await (_mayPrepare ? batch.PrepareAsync(token) : Task.CompletedTask).ConfigureAwait(false);
+        }
+
+        var reader = await batch.ExecuteReaderAsync(token).ConfigureAwait(false);
+        await using (reader.ConfigureAwait(false))
+        {
+            while (await reader.ReadAsync(token).ConfigureAwait(false))
+            {
+                read(reader);
+            }
+
+            // This waits for the commit. Disposing the reader would too, but without the token, and might not report its failure.
+            await reader.NextResultAsync(token).ConfigureAwait(false);
+        }
+
+        if (_isUnreplicated)
+        {
+            throw new NpgsqlException("The server stopped waiting for its synchronous standby, which may not have the commit.");
+        }
+    }
+
+    public ValueTask DisposeAsync()
+    {
+        _calls.Values.ToList().ForEach(static batch => batch.Dispose());
+        return _connection.DisposeAsync();
+    }
+}

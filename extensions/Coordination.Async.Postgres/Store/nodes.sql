@@ -1,0 +1,105 @@
+-- Leases, and the lines of locks. ISqlStore describes the protocol. A function's name ends with the format that it was written for.
+-- Those that nodes call fix their plans to the indexes: a plan that was made for an empty table would be kept when it has grown.
+
+CREATE FUNCTION coord_now_1() RETURNS bigint LANGUAGE sql AS $$ SELECT (date_part('epoch', clock_timestamp()) * 1000000)::bigint $$;
+
+CREATE FUNCTION coord_hint_1(key bytea) RETURNS bigint LANGUAGE sql IMMUTABLE AS $$ SELECT ('x' || encode(substr(key, 1, 8), 'hex'))::bit(64)::bigint $$;
+
+-- Changes of one line take turns. Lines share 256 advisory locks, so a transaction cannot fill the server's table of locks.
+CREATE FUNCTION coord_stripe_1(key bytea) RETURNS integer LANGUAGE sql IMMUTABLE AS $$ SELECT get_byte(key, 0) # 128 $$;
+
+-- What every call begins with. Only the primary answers, and only a commit that is on disk is acknowledged.
+CREATE FUNCTION coord_begin_1(lease bigint) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  stored integer := (SELECT version FROM coord_format);
+BEGIN
+  IF stored > 1 THEN
+    RAISE EXCEPTION '%', stored USING ERRCODE = 'CA001';
+  ELSIF pg_is_in_recovery() THEN
+    RAISE EXCEPTION 'This server is a standby.' USING ERRCODE = 'read_only_sql_transaction';
+  ELSIF current_setting('synchronous_commit') = 'off' THEN
+    PERFORM set_config('synchronous_commit', 'on', true);
+  END IF;
+  PERFORM set_config('lock_timeout', greatest(lease / 2000, 1000)::text, true);
+END $$;
+
+-- Grants the places at the head of a line that can be, and gives their tokens. The caller has the line's stripe.
+CREATE FUNCTION coord_serve_1(line bytea) RETURNS bigint[] LANGUAGE plpgsql AS $$
+DECLARE
+  place record;
+  holders bigint := 0;
+  served bigint[] := '{}';
+BEGIN
+  FOR place IN SELECT token, permits, granted FROM coord_places WHERE key = line ORDER BY token LOOP
+    IF NOT place.granted THEN
+      EXIT WHEN holders >= place.permits;
+      UPDATE coord_places SET granted = true WHERE key = line AND token = place.token;
+      served := served || place.token;
+    END IF;
+    holders := holders + 1;
+  END LOOP;
+  RETURN served;
+END $$;
+
+-- Gives back the places and items of some nodes, other than those to keep. Gives the hints.
+CREATE FUNCTION coord_release_1(owners bigint[], kept_places bigint[], kept_items bigint[]) RETURNS bigint[] LANGUAGE plpgsql AS $$
+DECLARE
+  line record;
+  hints bigint[];
+BEGIN
+  WITH back AS (
+    UPDATE coord_items SET holder = NULL, due = 0
+    WHERE id = ANY (ARRAY(SELECT id FROM coord_items WHERE holder = ANY (owners) EXCEPT SELECT unnest(kept_items)))
+    RETURNING key)
+  SELECT coalesce(array_agg(DISTINCT coord_hint_1(key)), '{}') INTO hints FROM back;
+  FOR line IN
+    SELECT key, array_agg(token) AS tokens FROM coord_places
+    WHERE node = ANY (owners) AND token NOT IN (SELECT unnest(kept_places))
+    GROUP BY key ORDER BY coord_stripe_1(key)
+  LOOP
+    PERFORM pg_advisory_xact_lock('coord_places'::regclass::oid::integer, coord_stripe_1(line.key));
+    DELETE FROM coord_places WHERE key = line.key AND token = ANY (line.tokens);
+    hints := hints || coord_serve_1(line.key);
+  END LOOP;
+  RETURN hints;
+END $$;
+
+-- Removes the nodes whose lease is over, with all that they had. Gives the hints, or null if there is no such node.
+CREATE FUNCTION coord_remove_dead_1(now bigint) RETURNS bigint[] LANGUAGE plpgsql AS $$
+DECLARE
+  dead bigint[] := ARRAY(SELECT id FROM coord_nodes WHERE expires < now FOR UPDATE SKIP LOCKED);
+BEGIN
+  IF dead = '{}' THEN
+    RETURN NULL;
+  END IF;
+  DELETE FROM coord_nodes WHERE id = ANY (dead);
+  RETURN coord_release_1(dead, '{}', '{}');
+END $$;
+
+CREATE FUNCTION coord_recover_1(me bigint, next_number bigint, lease bigint, kept_places bigint[], kept_items bigint[], is_last boolean,
+  OUT first_number bigint, OUT applied_number bigint, OUT refusals integer[], OUT places bigint[], OUT items bigint[], OUT hints bigint[])
+  LANGUAGE plpgsql
+  SET search_path FROM CURRENT SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off SET jit = off SET plan_cache_mode = force_generic_plan
+AS $$
+DECLARE
+  now bigint := coord_now_1();
+BEGIN
+  PERFORM coord_begin_1(lease);
+  hints := coalesce(coord_remove_dead_1(now), '{}');
+  INSERT INTO coord_nodes AS node VALUES (me, now + lease, next_number, next_number, 0, '{}')
+  ON CONFLICT (id) DO UPDATE SET expires = excluded.expires, number = excluded.number WHERE node.number < excluded.number
+  RETURNING first, applied, refused INTO first_number, applied_number, refusals;
+  IF NOT FOUND THEN
+    RAISE EXCEPTION 'This call was held up, and a later one has been answered.' USING ERRCODE = 'serialization_failure';
+  END IF;
+
+  hints := hints || coord_release_1(ARRAY[me], kept_places, kept_items);
+  places := ARRAY(SELECT token FROM coord_places WHERE node = me);
+  items := ARRAY(SELECT id FROM coord_items WHERE holder = me);
+  DELETE FROM coord_nodes WHERE id = me AND is_last;
+
+  -- Tokens catch up with the clock, so they also grow when the server has lost its last writes or has been restored.
+  PERFORM pg_advisory_xact_lock('coord_places'::regclass::oid::integer, 256);
+  PERFORM setval('coord_tokens', coord_now_1()) WHERE nextval('coord_tokens') < coord_now_1() - 1000000;
+  PERFORM pg_notify(current_schema(), hint::text) FROM unnest(hints) hint;
+END $$;
