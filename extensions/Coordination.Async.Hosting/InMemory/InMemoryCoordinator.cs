@@ -13,17 +13,21 @@ public sealed class InMemoryCoordinator : Coordinator
     private readonly Cells<Watched<ReadOnlyMemory<byte>>> _values = new(() => new(default), value => value.Current.Version > 0 || value.WaiterCount > 0);
     private readonly Cells<Trigger> _triggers = new(() => new(), trigger => trigger.IsSet || trigger.WaiterCount > 0);
     private readonly MemoryItems _items;
+    private readonly MemoryPermits _permits;
     private long _lastFencingToken;
 
     /// <summary>Creates a coordinator with nothing in it.</summary>
     /// <param name="timeProvider">The clock for timeouts and lifetimes.</param>
     public InMemoryCoordinator(TimeProvider? timeProvider = null)
-        : base(timeProvider) => _items = new MemoryItems(Clock, Tokens, Disposing);
+        : base(timeProvider) => (_items, _permits) = (new MemoryItems(Clock, Tokens, Disposing), new MemoryPermits(Tokens));
 
     internal override bool KeepsContext => Clock != TimeProvider.System;
 
     /// <inheritdoc/>
     protected override SharedLock CreateLock(string name) => new MemoryLock(this, name);
+
+    /// <inheritdoc/>
+    protected override SharedLock CreateSemaphore(string name, int permits) => new MemorySemaphore(this, name, permits, _permits);
 
     /// <inheritdoc/>
     protected override SharedTrigger CreateTrigger(string name) => new MemoryTrigger(this, name, _triggers);
@@ -40,22 +44,7 @@ public sealed class InMemoryCoordinator : Coordinator
 
         protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken) =>
             await owner._locks.TryLockAsync(_name, tryOnce ? TimeSpan.Zero : Timeout.InfiniteTimeSpan, cancellationToken).ConfigureAwait(false) is { } held
-                ? new Lease(held, Interlocked.Increment(ref owner._lastFencingToken), owner.Tokens, owner.Tokens.Add())
+                ? new MemoryLease<LockHandle>(held, Interlocked.Increment(ref owner._lastFencingToken), owner.Tokens, owner.Tokens.Add())
                 : null;
-    }
-
-    private sealed class Lease(LockHandle held, long fencingToken, DisposalTokens tokens, CancellationTokenSource lost) : SharedLockLease(fencingToken, lost.Token)
-    {
-        protected override ValueTask ReleaseCoreAsync()
-        {
-            // After disposal the lock goes to nobody, though its waiters may not have been failed yet.
-            if (!tokens.HasBegun)
-            {
-                tokens.Remove(lost);
-                held.Dispose();
-            }
-
-            return default;
-        }
     }
 }
