@@ -5,7 +5,7 @@ using Microsoft.Extensions.Logging.Abstractions;
 namespace Coordination.Async.Redis;
 
 /// <summary>
-/// Distributed locks, leader election, events, values and queues on Redis: a <see cref="Coordinator"/> that is shared by all
+/// Distributed locks, semaphores, leader election, events, values and queues on Redis: a <see cref="Coordinator"/> that is shared by all
 /// processes with the same key prefix.
 /// </summary>
 /// <remarks>
@@ -26,6 +26,7 @@ public sealed class RedisCoordinator : Coordinator
     private readonly Link _link;
     private readonly Renewals _renewals;
     private readonly Pumps<Address, LockLine> _locks;
+    private readonly Pumps<Address, LockLine> _semaphores;
     private readonly Pumps<Address, RedisFollower> _followers;
     private readonly Pumps<Address, RedisTakers> _takers;
 
@@ -45,7 +46,8 @@ public sealed class RedisCoordinator : Coordinator
         _link = new Link(redis, options, (options.LoggerFactory ?? fallback ?? NullLoggerFactory.Instance).CreateLogger<RedisCoordinator>(), Disposing);
         lockTimers ??= TimeProvider.System;
         _renewals = new Renewals(_link, lockTimers);
-        _locks = new Pumps<Address, LockLine>(address => new LockLine(_link, address, _renewals, lockTimers));
+        _locks = new Pumps<Address, LockLine>(address => new LockLine(_link, address, new LockSession(_link, address), _renewals, lockTimers));
+        _semaphores = new Pumps<Address, LockLine>(address => new LockLine(_link, address, new SemaphoreSession(_link, address), _renewals, lockTimers));
         _followers = new Pumps<Address, RedisFollower>(address => new RedisFollower(_link, address));
 
         // A queue's key is often one request's id, which will not come again.
@@ -57,7 +59,10 @@ public sealed class RedisCoordinator : Coordinator
     internal RedisLog Log => _link.Log;
 
     /// <inheritdoc/>
-    protected override SharedLock CreateLock(string name) => new RedisLock(this, name, _link.Address("lock", name), _locks);
+    protected override SharedLock CreateLock(string name) => new RedisLock(this, name, _link.Address("lock", name), permits: 1, _locks);
+
+    /// <inheritdoc/>
+    protected override SharedLock CreateSemaphore(string name, int permits) => new RedisLock(this, name, _link.Address("semaphore", name), permits, _semaphores);
 
     /// <inheritdoc/>
     protected override SharedTrigger CreateTrigger(string name) => new RedisTrigger(this, name, _link, _followers);
@@ -71,7 +76,7 @@ public sealed class RedisCoordinator : Coordinator
     /// <inheritdoc/>
     protected override async ValueTask DisposeCoreAsync()
     {
-        await Task.WhenAll(_locks.DisposeAsync().AsTask(), _followers.DisposeAsync().AsTask(), _takers.DisposeAsync().AsTask()).ConfigureAwait(false);
+        await Task.WhenAll(_locks.DisposeAsync().AsTask(), _semaphores.DisposeAsync().AsTask(), _followers.DisposeAsync().AsTask(), _takers.DisposeAsync().AsTask()).ConfigureAwait(false);
         _renewals.Dispose();
         await _link.DisposeAsync().ConfigureAwait(false);
         await base.DisposeCoreAsync().ConfigureAwait(false);

@@ -109,7 +109,7 @@ internal sealed class Link : IAsyncDisposable
 
         lanes ??= Routes.To(declared[0]);
         var start = Stopwatch.GetTimestamp();
-        var lane = isUrgent ? lanes.Urgent : ReferenceEquals(script, Scripts.Lock) ? lanes.Joining : lanes.Ordinary;
+        var lane = isUrgent ? lanes.Urgent : Scripts.LineHash(script) is not null ? lanes.Joining : lanes.Ordinary;
         for (var pause = 2; ; pause = Math.Min(2 * pause, (int)RetryDelay.TotalMilliseconds))
         {
             try
@@ -233,14 +233,14 @@ internal sealed class Link : IAsyncDisposable
         return command;
     }
 
-    /// <summary>A lock's script goes by hash first, as the client would look it up by its whole text each time.</summary>
+    /// <summary>A lock's or a semaphore's script goes by hash first, as the client would look it up by its whole text each time.</summary>
     private async Task<RedisResult> EvaluateAsync(string script, RedisKey[] keys, RedisValue[] arguments)
     {
-        if (ReferenceEquals(script, Scripts.Lock) && !_mustSendText)
+        if (Scripts.LineHash(script) is { } hash && !_mustSendText)
         {
             try
             {
-                return await Database.ScriptEvaluateAsync(Scripts.LockHash, keys, arguments, CommandFlags.DemandMaster).ConfigureAwait(false);
+                return await Database.ScriptEvaluateAsync(hash, keys, arguments, CommandFlags.DemandMaster).ConfigureAwait(false);
             }
             catch (RedisServerException error) when (error.Message.StartsWith("NOSCRIPT", StringComparison.Ordinal))
             {

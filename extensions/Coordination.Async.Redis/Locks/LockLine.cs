@@ -1,12 +1,11 @@
 namespace Coordination.Async.Redis;
 
-/// <summary>Makes a <see cref="LockSession"/>'s calls, one at a time: after each change, hint and heartbeat. A heartbeat with nothing to tell goes through <see cref="Renewals"/>.</summary>
+/// <summary>Makes a <see cref="LineSession"/>'s calls, one at a time: after each change, hint and heartbeat. A heartbeat with nothing to tell goes through <see cref="Renewals"/>.</summary>
 /// <remarks>A call is sent from the thread that needs it, and its caller resumes on the thread of the reply, as a hop costs a tenth of a round trip.</remarks>
 internal sealed class LockLine : IPump, IAsyncDisposable
 {
     private readonly Link _link;
     private readonly Renewals _renewals;
-    private readonly RedisKey[] _keys;
     private readonly RedisValue _channel;
     private readonly ITimer _nextCall;
     private readonly Lock _sync = new();
@@ -15,15 +14,14 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     private readonly AsyncCountdownEvent _calls = new();
 
     // Guarded by _sync.
-    private readonly LockSession _session;
+    private readonly LineSession _session;
     private (string Session, IDisposable Listener)? _listening;
     private bool _mustCallAgain;
     private bool _isClosed;
 
-    public LockLine(Link link, Address address, Renewals renewals, TimeProvider timers)
+    public LockLine(Link link, Address address, LineSession session, Renewals renewals, TimeProvider timers)
     {
-        (_link, Address, _renewals, _channel, _session) = (link, address, renewals, link.Channel(address), new LockSession(link));
-        _keys = [address["line"], address["sessions"], address["counter"]];
+        (_link, Address, _renewals, _channel, _session) = (link, address, renewals, link.Channel(address), session);
         _nextCall = Timers.Create(timers, static self => ((LockLine)self!).OnTimer(), this);
     }
 
@@ -93,7 +91,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
             {
                 _calls.AddCount();
                 _mustCallAgain = false;
-                return new Renewal(this, _keys[0], _keys[1], _session.BeginRenewal(), _session.IsHolding);
+                return new Renewal(this, _session.Keys[0], _session.Keys[1], _session.BeginRenewal(), _session.IsHolding);
             }
         }
 
@@ -147,7 +145,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
 
     private async Task ExchangeAsync(Request request)
     {
-        var call = _link.RunScriptAsync(Address, Scripts.Lock, _keys, request.Arguments, isUrgent: request.IsHolding, lanes: request.Lanes);
+        var call = _link.RunScriptAsync(Address, _session.Script, _session.Keys, request.Arguments, isUrgent: request.IsHolding, lanes: request.Lanes);
         await ((Task)call).ConfigureAwait(ConfigureAwaitOptions.ForceYielding | ConfigureAwaitOptions.SuppressThrowing);
         EndCall(() => call.IsCompletedSuccessfully ? OnReply(call.Result) : OnFailure(call.Exception?.InnerException ?? new TaskCanceledException()), mayBlock: true);
     }
@@ -185,7 +183,7 @@ internal sealed class LockLine : IPump, IAsyncDisposable
     /// <summary>Needs _sync.</summary>
     private Request BeginCall()
     {
-        var lanes = _link.Routes.To(_keys[0]);
+        var lanes = _link.Routes.To(_session.Keys[0]);
         return new Request(_session.BeginCall(_channel, lanes.Era), _session.IsHolding, lanes);
     }
 

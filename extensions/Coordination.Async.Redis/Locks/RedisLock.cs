@@ -1,10 +1,11 @@
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisLock(Coordinator owner, string name, Address address, Pumps<Address, LockLine> lines) : SharedLock(owner, name)
+/// <summary>A lock or a semaphore, as its lines are of one kind or the other.</summary>
+internal sealed class RedisLock(Coordinator owner, string name, Address address, int permits, Pumps<Address, LockLine> lines) : SharedLock(owner, name)
 {
     protected override async ValueTask<SharedLockLease?> LockCoreAsync(bool tryOnce, CancellationToken cancellationToken)
     {
-        var ticket = new Ticket(lines.Use(address), tryOnce);
+        var ticket = new Ticket(lines.Use(address), permits, tryOnce);
         ticket.Line.Join(ticket);
         try
         {

@@ -1,6 +1,6 @@
 namespace Coordination.Async.Redis;
 
-/// <summary>Renews a node's quiet locks together: those that fall due within a moment of each other share calls of renewal.lua.</summary>
+/// <summary>Renews a node's quiet locks and semaphores together: those that fall due within a moment of each other share calls of renewal.lua.</summary>
 /// <remarks>A script's keys must share a cluster slot, so in a cluster only those locks go together.</remarks>
 internal sealed class Renewals : IDisposable
 {

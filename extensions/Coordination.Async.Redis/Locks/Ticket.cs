@@ -5,13 +5,16 @@ internal sealed class Ticket
 {
     private readonly KeyedRef<LockLine> _line;
 
-    public Ticket(KeyedRef<LockLine> line, bool triesOnce) => (_line, Line, TriesOnce, Place) = (line, line.Value, triesOnce, new(this));
+    public Ticket(KeyedRef<LockLine> line, int permits, bool triesOnce) => (_line, Line, Permits, TriesOnce, Place) = (line, line.Value, permits, triesOnce, new(this));
 
     public LockLine Line { get; }
 
+    /// <summary>It gets in once there are fewer holders than this.</summary>
+    public int Permits { get; }
+
     public bool TriesOnce { get; }
 
-    /// <summary>In the line's list of those to be sent, in its list of those that Redis has, or in neither once it is leaving.</summary>
+    /// <summary>In the session's list of those to be sent, of waiters or of holders, or in none once it is leaving.</summary>
     public LinkedListNode<Ticket> Place { get; }
 
     /// <summary>Its member of the sorted set. Null until it has been sent in the current session.</summary>

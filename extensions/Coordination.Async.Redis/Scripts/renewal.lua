@@ -1,5 +1,6 @@
 -- Prolongs a node's sessions in many locks, where nothing has changed since lock.lua last answered.
 -- KEYS has the line and the sessions of each lock. ARGV has the lease, and then the session, head and head's score of each.
+-- A semaphore gives its counter in place of a line, as that changes with everything else.
 -- Gives, for each, the milliseconds until a session there expires, or 0 if it is a case for lock.lua.
 local lease, results = tonumber(ARGV[1]), {}
 beginWriting(KEYS[#KEYS])
