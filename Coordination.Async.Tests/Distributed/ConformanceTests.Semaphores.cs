@@ -174,6 +174,6 @@ public sealed partial class ConformanceTests
     }
 
     /// <summary>Waits until a semaphore's line has this many entries, its holders included.</summary>
-    private void UntilInSemaphore(string name, int count) => Until(() => BackEnd == "memory" || count == (long)Admin.GetDatabase().ScriptEvaluate(
-        "return redis.call('ZCARD', KEYS[1]) + redis.call('ZCARD', KEYS[2])", [$"{Prefix}:v1:{{semaphore:{name}}}:line", $"{Prefix}:v1:{{semaphore:{name}}}:holders"]));
+    private void UntilInSemaphore(string name, int count) => Until(() => BackEnd == "memory" || count == (Sql?.Labels().Count(label => label == $"semaphore:{name}") ?? (long)Admin.GetDatabase().ScriptEvaluate(
+        "return redis.call('ZCARD', KEYS[1]) + redis.call('ZCARD', KEYS[2])", [$"{Prefix}:v1:{{semaphore:{name}}}:line", $"{Prefix}:v1:{{semaphore:{name}}}:holders"])));
 }

@@ -1,6 +1,8 @@
 using System.Text.Json.Serialization.Metadata;
 using Coordination.Async.Hosting;
+using Coordination.Async.Postgres;
 using Coordination.Async.Redis;
+using Coordination.Async.Sqlite;
 using Coordination.Async.Testing;
 using Microsoft.Extensions.DependencyInjection;
 
@@ -42,7 +44,13 @@ public sealed class CoordinatorDisposalTests(string backEnd) : NodeFixture(backE
     public async Task A_container_that_is_disposed_synchronously_gives_back_what_was_held()
     {
         var services = new ServiceCollection().AddCoordinator();
-        _ = BackEnd == "memory" ? null : services.AddRedisCoordinator($"127.0.0.1:{Port}", options => (options.KeyPrefix, options.LeaseTime) = (Prefix, Lease));
+        _ = BackEnd switch
+        {
+            "memory" => null,
+            "sqlite" => services.AddSqliteCoordinator(Sql.File, options => options.LeaseTime = Lease),
+            "postgres" or "pgbouncer" => services.AddPostgresCoordinator(PostgresProcess.ConnectionString(Port), options => (options.Schema, options.LeaseTime) = (Prefix, Lease)),
+            _ => services.AddRedisCoordinator($"127.0.0.1:{Port}", options => (options.KeyPrefix, options.LeaseTime) = (Prefix, Lease)),
+        };
         var provider = services.BuildServiceProvider();
         var lease = await provider.GetRequiredService<Coordinator>().GetLock("l").LockAsync().Soon();
 

@@ -4,8 +4,10 @@ using System.Xml.Linq;
 using System.Xml.XPath;
 using Coordination.Async.AspNetCore;
 using Coordination.Async.Hosting;
+using Coordination.Async.Postgres;
 using Coordination.Async.Redis;
 using Coordination.Async.Rpc;
+using Coordination.Async.Sqlite;
 using Coordination.Async.Testing;
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp;
@@ -15,7 +17,7 @@ namespace Coordination.Async.Tests;
 /// <summary>The public API of every package, with the XML docs that ship beside it.</summary>
 public static partial class ApiDocs
 {
-    private static readonly Assembly[] Packages = [.. new[] { typeof(Trigger), typeof(Simulation), typeof(RuntimeSimulation), typeof(Coordinator), typeof(RedisCoordinator), typeof(RpcServer), typeof(ShutdownExtensions) }.Select(type => type.Assembly)];
+    private static readonly Assembly[] Packages = [.. new[] { typeof(Trigger), typeof(Simulation), typeof(RuntimeSimulation), typeof(Coordinator), typeof(RedisCoordinator), typeof(SqliteCoordinator), typeof(PostgresCoordinator), typeof(RpcServer), typeof(ShutdownExtensions) }.Select(type => type.Assembly)];
 
     private static readonly Dictionary<string, XElement> Members = Packages
         .SelectMany(package => XDocument.Load(Path.ChangeExtension(package.Location, ".xml"), LoadOptions.PreserveWhitespace).Descendants("member"))

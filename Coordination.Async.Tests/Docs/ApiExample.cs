@@ -11,8 +11,10 @@ public abstract class ApiExample : IAsyncDisposable
         global using Coordination.Async;
         global using Coordination.Async.AspNetCore;
         global using Coordination.Async.Hosting;
+        global using Coordination.Async.Postgres;
         global using Coordination.Async.Redis;
         global using Coordination.Async.Rpc;
+        global using Coordination.Async.Sqlite;
         global using Coordination.Async.Testing;
         global using Google.Protobuf.WellKnownTypes;
         global using Grpc.Core;
@@ -21,11 +23,13 @@ public abstract class ApiExample : IAsyncDisposable
         global using Microsoft.Extensions.DependencyInjection;
         global using Microsoft.Extensions.Diagnostics.HealthChecks;
         global using Microsoft.Extensions.Hosting;
+        global using Npgsql;
         global using RpcSample;
         global using ConnectionMultiplexer = StackExchange.Redis.ConnectionMultiplexer;
         """;
 
     private readonly ConcurrentQueue<string> _printed = new();
+    private readonly SqlStore _file = new($"example-{Guid.NewGuid():N}", port: 0);
     private GarnetServer _garnet;
 
     public IEnumerable<string> Printed => _printed;
@@ -36,6 +40,10 @@ public abstract class ApiExample : IAsyncDisposable
     /// <summary>The address of an empty server on loopback, which starts when an example first asks.</summary>
     protected string redisAddress => field ??= StartGarnet();
 
+    protected string databasePath => _file.File;
+
+    protected static string connectionString => Servers.PostgresOrIgnore();
+
     public abstract Task RunAsync(CancellationToken token);
 
     public void WriteLine(object value) => _printed.Enqueue($"{value}");
@@ -44,10 +52,10 @@ public abstract class ApiExample : IAsyncDisposable
     {
         GC.SuppressFinalize(this);
         _garnet?.Dispose();
+        _file.Dispose();
         return default;
     }
 
-    // The server that Servers keeps is stopped after the last test of its own folder.
     private string StartGarnet()
     {
         var port = Servers.FreePort();

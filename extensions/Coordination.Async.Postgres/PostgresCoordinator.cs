@@ -60,7 +60,11 @@ public sealed class PostgresCoordinator : Coordinator
     protected override async ValueTask DisposeCoreAsync()
     {
         await _node.DisposeAsync().ConfigureAwait(false);
-        await (_ownSource?.DisposeAsync() ?? default).ConfigureAwait(false);
+        if (_ownSource is not null)
+        {
+            await _ownSource.DisposeAsync().ConfigureAwait(false);
+        }
+
         await base.DisposeCoreAsync().ConfigureAwait(false);
     }
 }

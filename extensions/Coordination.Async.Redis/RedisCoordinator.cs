@@ -27,7 +27,7 @@ public sealed class RedisCoordinator : Coordinator
     private readonly Renewals _renewals;
     private readonly Pumps<Address, LockLine> _locks;
     private readonly Pumps<Address, LockLine> _semaphores;
-    private readonly Pumps<Address, RedisFollower> _followers;
+    private readonly Followers<Address> _followers;
     private readonly Pumps<Address, RedisTakers> _takers;
 
     /// <summary>Creates a coordinator. It does no I/O yet, and never disposes <paramref name="redis"/>.</summary>
@@ -48,7 +48,7 @@ public sealed class RedisCoordinator : Coordinator
         _renewals = new Renewals(_link, lockTimers);
         _locks = new Pumps<Address, LockLine>(address => new LockLine(_link, address, new LockSession(_link, address), _renewals, lockTimers));
         _semaphores = new Pumps<Address, LockLine>(address => new LockLine(_link, address, new SemaphoreSession(_link, address), _renewals, lockTimers));
-        _followers = new Pumps<Address, RedisFollower>(address => new RedisFollower(_link, address));
+        _followers = new Followers<Address>(address => new RedisFollower(_link, address));
 
         // A queue's key is often one request's id, which will not come again.
         _takers = new Pumps<Address, RedisTakers>(address => new RedisTakers(_link, address), lingers: false);

@@ -20,13 +20,16 @@ public abstract class NodeFixture(string backEnd)
     /// <summary>Long enough that no test here passes through a lease's end or the fallback timer, unless it sets another.</summary>
     protected TimeSpan Lease { get; set; } = TimeSpan.FromMinutes(10);
 
-    protected Coordinator A => _a ??= backEnd == "memory" ? Own(new InMemoryCoordinator()) : NewNode(Connect());
+    protected Coordinator A => _a ??= backEnd == "memory" ? Own(new InMemoryCoordinator()) : NewNode();
 
-    protected Coordinator B => _b ??= backEnd == "memory" ? A : NewNode(Connect());
+    protected Coordinator B => _b ??= backEnd == "memory" ? A : NewNode();
 
     protected ConnectionMultiplexer Admin => _admin ??= Connect();
 
-    protected virtual int Port => Servers.PortOf(backEnd);
+    protected virtual int Port => backEnd == "sqlite" ? 0 : Servers.PortOf(backEnd);
+
+    /// <summary>Null unless the back end is SQLite or PostgreSQL.</summary>
+    protected SqlStore Sql => Servers.Sql.Contains(backEnd) ? field ??= Own(new SqlStore(Prefix, Port)) : null;
 
     [TearDown]
     public async Task DisposeOwned()
@@ -38,6 +41,8 @@ public abstract class NodeFixture(string backEnd)
         }
     }
 
+    protected Task DisposeNodes() => Task.WhenAll(_owned.OfType<Coordinator>().Select(node => node.DisposeAsync().Soon()));
+
     protected T Own<T>(T owned)
     {
         _owned.Push(owned);
@@ -45,6 +50,8 @@ public abstract class NodeFixture(string backEnd)
     }
 
     protected ConnectionMultiplexer Connect(Proxy through = null, string settings = "") => Own(Servers.Connect(through?.Port ?? Port, settings));
+
+    protected Coordinator NewNode() => Sql is null ? NewNode(Connect()) : Own(Sql.NewNode(Lease));
 
     protected RedisCoordinator NewNode(IConnectionMultiplexer redis) => Own(new RedisCoordinator(redis, new() { KeyPrefix = Prefix, LeaseTime = Lease }));
 
@@ -66,15 +73,15 @@ public abstract class NodeFixture(string backEnd)
         IEnumerable<double> Expiries(string name) => Admin.GetDatabase().SortedSetRangeByRankWithScores($"{Prefix}:v1:{{lock:{name}}}:sessions").Select(session => session.Score);
     }
 
-    protected string[] StoredKeys() => [.. Admin.GetServers().SelectMany(server => server.Keys(pattern: $"{Prefix}:*")).Select(key => ((string)key)[(Prefix.Length + 1)..])];
+    protected string[] StoredKeys() => Sql?.Labels() ?? [.. Admin.GetServers().SelectMany(server => server.Keys(pattern: $"{Prefix}:*")).Select(key => ((string)key)[(Prefix.Length + 1)..])];
 
     /// <summary>Waits until a lock's line has this many entries, its holder included.</summary>
     protected void UntilInLine(string name, int count) =>
-        Until(() => backEnd == "memory" || (Admin.GetDatabase() is var database
+        Until(() => backEnd == "memory" || (Sql is not null ? Sql.Labels().Count(label => label == $"lock:{name}") == count : Admin.GetDatabase() is var database
             && count == database.SortedSetLength($"{Prefix}:v1:{{lock:{name}}}:line") + database.StringGet($"{Prefix}:v1:{{lock:{name}}}:counter").ToString().Count('/')));
 
     protected void UntilSubscribed(string kind, string name) => Until(() =>
-        backEnd == "memory" || Admin.GetServers().Sum(server => server.SubscriptionSubscriberCount(RedisChannel.Literal($"{Prefix}:v1:{{{kind}:{name}}}"))) > 0);
+        backEnd == "memory" || Sql is not null || Admin.GetServers().Sum(server => server.SubscriptionSubscriberCount(RedisChannel.Literal($"{Prefix}:v1:{{{kind}:{name}}}"))) > 0);
 
     /// <summary>A victim holds the lock and the first of three items. After the fault, node B must get the lock and all three.</summary>
     /// <param name="victimsPort">Where the victim connects.</param>
@@ -83,7 +90,7 @@ public abstract class NodeFixture(string backEnd)
     {
         var queue = B.GetQueue<int>("q");
         await Task.WhenAll(Enumerable.Range(0, 3).Select(item => queue.AddAsync("k", item).AsTask())).Soon();
-        var victim = Own(new Victim(victimsPort, Prefix, Lease));
+        var victim = Own(new Victim(victimsPort, Prefix, Lease, Sql is null ? "redis" : "sql"));
         var token = await victim.ReadNumberAsync();
         var next = B.GetLock("l").LockAsync().AsTask();
         var grantedAt = next.ContinueWith(_ => Stopwatch.GetTimestamp(), TaskScheduler.Default);

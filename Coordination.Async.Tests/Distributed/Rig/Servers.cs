@@ -7,10 +7,9 @@ using StackExchange.Redis;
 
 namespace Coordination.Async.Tests.Distributed;
 
-/// <summary>Starts each kind of server on loopback when a test first needs it, and stops them after the last test of this folder.</summary>
-/// <remarks>Garnet runs in this process. TEST_REDIS=1 adds a redis-server from the PATH, alone and as a cluster of three.</remarks>
-[SetUpFixture]
-public sealed class Servers
+/// <summary>Starts each kind of server on loopback when a test first needs it, and stops them after the last test.</summary>
+/// <remarks>Garnet runs in this process. TEST_REDIS=1 adds a redis-server from the PATH, alone and as a cluster of three. TEST_POSTGRES=1 adds PostgreSQL, alone and behind PgBouncer.</remarks>
+public static class Servers
 {
     private static readonly ConcurrentDictionary<string, Lazy<int>> Ports = new();
     private static readonly ConcurrentBag<IDisposable> Running = [];
@@ -21,9 +20,18 @@ public sealed class Servers
 
     public static string[] Remote => HasRedis ? [.. Standalone, "cluster"] : Standalone;
 
-    public static string[] All => ["memory", .. Remote];
+    public static bool HasPostgres => Environment.GetEnvironmentVariable("TEST_POSTGRES") == "1";
+
+    public static string[] Postgres => HasPostgres ? ["postgres", "pgbouncer"] : [];
+
+    public static string[] Sql => ["sqlite", .. Postgres];
+
+    public static string[] All => ["memory", .. Remote, .. Sql];
 
     public static int PortOf(string kind) => Ports.GetOrAdd(kind, _ => new Lazy<int>(() => Start(kind))).Value;
+
+    /// <summary>The connection string of the shared server. Without one, the test is skipped.</summary>
+    public static string PostgresOrIgnore() => HasPostgres ? PostgresProcess.ConnectionString(PortOf("postgres")) : throw new IgnoreException("It needs TEST_POSTGRES=1.");
 
     public static int FreePort()
     {
@@ -34,13 +42,14 @@ public sealed class Servers
 
     public static ConnectionMultiplexer Connect(int port, string settings = "") => ConnectionMultiplexer.Connect($"127.0.0.1:{port},allowAdmin=true,abortConnect=false,connectTimeout=20000{settings}");
 
-    [OneTimeTearDown]
     public static void StopAll()
     {
         while (Running.TryTake(out var server))
         {
             server.Dispose();
         }
+
+        Ports.Clear();
     }
 
     private static int Start(string kind)
@@ -53,7 +62,13 @@ public sealed class Servers
             return port;
         }
 
-        return kind == "redis" ? Keep(new RedisProcess()).Port : StartCluster();
+        return kind switch
+        {
+            "redis" => Keep(new RedisProcess()).Port,
+            "postgres" => Keep(new PostgresProcess()).Port,
+            "pgbouncer" => Keep(new PgBouncerProcess(PortOf("postgres"))).Port,
+            _ => StartCluster(),
+        };
     }
 
     private static int StartCluster() => FormCluster([.. Enumerable.Range(0, 3).Select(_ => Keep(NewClusterNode()).Port)]);

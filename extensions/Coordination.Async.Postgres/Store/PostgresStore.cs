@@ -170,7 +170,10 @@ internal sealed class PostgresStore : ISqlStore
         }
         finally
         {
-            await (keeps ? default : connection.DisposeAsync()).ConfigureAwait(false);
+            if (!keeps)
+            {
+                await connection.DisposeAsync().ConfigureAwait(false);
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Pumps<Address, RedisFollower> followers) : SharedTrigger(owner, name)
+internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Followers<Address> followers) : SharedTrigger(owner, name)
 {
     private readonly Address _address = link.Address("trigger", name);
 
@@ -14,14 +14,7 @@ internal sealed class RedisTrigger(Coordinator owner, string name, Link link, Pu
     {
         // Sent before the call returns, so it comes before a signal that the caller sends next.
         var start = await RedisFollower.ReadAsync(link, _address, isPatient: !tryOnce, cancellationToken).ConfigureAwait(false);
-        if (start.IsActive || tryOnce)
-        {
-            return start.IsActive;
-        }
-
-        using var follower = followers.Use(_address);
-        await follower.Value.WaitAsync(now => now.HasFiredSince(start), cancellationToken).ConfigureAwait(false);
-        return true;
+        return start.IsActive || (!tryOnce && await followers.WaitUntilFiredAsync(_address, start, cancellationToken).ConfigureAwait(false));
     }
 
     private ValueTask ChangeAsync(bool activates, bool stays, CancellationToken token) =>

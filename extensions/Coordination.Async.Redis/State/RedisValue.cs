@@ -2,7 +2,7 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, Link link, Pumps<Address, RedisFollower> followers) : SharedValue<T>(owner, name, json)
+internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo<T> json, Link link, Followers<Address> followers) : SharedValue<T>(owner, name, json)
 {
     private readonly Address _address = link.Address("value", name);
 
@@ -13,14 +13,7 @@ internal sealed class RedisValue<T>(Coordinator owner, string name, JsonTypeInfo
         new(link.WriteOnceAsync(
             _address, Scripts.Value, [_address["state"]], [link.Channel(_address), payload, expected?.Version ?? RedisValue.EmptyString, expected?.Value ?? RedisValue.EmptyString], cancellationToken));
 
-    protected override async ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(Versioned<ReadOnlyMemory<byte>>? seen, CancellationToken cancellationToken)
-    {
-        if (seen is not { } old)
-        {
-            return (await RedisFollower.ReadAsync(link, _address, isPatient: true, cancellationToken).ConfigureAwait(false)).Value;
-        }
-
-        using var follower = followers.Use(_address);
-        return (await follower.Value.WaitAsync(now => now.DiffersFrom(old), cancellationToken).ConfigureAwait(false)).Value;
-    }
+    protected override async ValueTask<Versioned<ReadOnlyMemory<byte>>> WaitForChangeCoreAsync(Versioned<ReadOnlyMemory<byte>>? seen, CancellationToken cancellationToken) => seen is { } old
+        ? await followers.WaitUntilChangedAsync(_address, old, cancellationToken).ConfigureAwait(false)
+        : (await RedisFollower.ReadAsync(link, _address, isPatient: true, cancellationToken).ConfigureAwait(false)).Value;
 }
