@@ -2,8 +2,8 @@ using System.Globalization;
 using Coordination.Async.Benchmarks;
 
 const string Usage = """
-    Usage: [PART...] [--short | --smoke] [--filter GLOB] [--redis PORT]
-      PART      rows, growth, memory, checkout, rpc or redis; all by default, but redis only with its port
+    Usage: [PART...] [--short | --smoke] [--filter GLOB] [--redis PORT] [--postgres CONNECTION]
+      PART      rows, growth, memory, checkout, rpc, sqlite, redis or postgres; all by default, but the last two only with their servers
       --short   only the rows unless parts are named, with fewer rounds and a shorter warm-up
       --smoke   shows only that each benchmark works
       --filter  only the rows whose class name or title matches; separate several globs by commas, with no space
@@ -23,7 +23,7 @@ if (args is [RowProcess.Flag, var row, var effort])
 }
 
 var rest = args.ToList();
-var (smoke, isShort, filter, redis) = (rest.Remove("--smoke"), rest.Remove("--short"), TakeValue("--filter"), TakeValue("--redis"));
+var (smoke, isShort, filter, redis, postgres) = (rest.Remove("--smoke"), rest.Remove("--short"), TakeValue("--filter"), TakeValue("--redis"), TakeValue("--postgres"));
 var chosen = new Filter(filter ?? "*");
 var parts = new Dictionary<string, Func<Task>>
 {
@@ -31,10 +31,16 @@ var parts = new Dictionary<string, Func<Task>>
     ["growth"] = () => Task.Run(() => GrowthReport.Run(smoke)),
     ["checkout"] = () => CheckoutReport.RunAsync(smoke),
     ["rpc"] = () => RpcReport.RunAsync(smoke),
+    ["sqlite"] = () => SqlReport.RunAsync(new SqliteBench(), smoke),
 };
 if (ushort.TryParse(redis, out var port))
 {
     parts["redis"] = () => RedisReport.RunAsync(port, smoke);
+}
+
+if (postgres is not null)
+{
+    parts["postgres"] = () => SqlReport.RunAsync(new PostgresBench(postgres), smoke);
 }
 
 // Last, as its timed waits stay on the heap.

@@ -2,8 +2,10 @@
 using Coordination.Async;
 using Coordination.Async.AspNetCore;
 using Coordination.Async.Hosting;
+using Coordination.Async.Postgres;
 using Coordination.Async.Redis;
 using Coordination.Async.Rpc;
+using Coordination.Async.Sqlite;
 using Coordination.Async.Testing;
 using Grpc.Core;
 using Microsoft.AspNetCore.Builder;
@@ -13,11 +15,13 @@ Simulation.Run(async sim => Check("Testing", !await new Trigger().TryWaitAsync(T
 
 await using var memory = new ServiceCollection().AddCoordinator().BuildServiceProvider();
 await using var redis = new ServiceCollection().AddCoordinator().AddRedisCoordinator(args[0]).BuildServiceProvider();
-foreach (var (package, services) in new[] { ("Hosting", memory), ("Redis", redis) })
+await using var sqlite = new ServiceCollection().AddSqliteCoordinator("consumer.db").BuildServiceProvider();
+await using var postgres = new ServiceCollection().AddPostgresCoordinator(args[1]).BuildServiceProvider();
+foreach (var (package, services) in new[] { ("InMemory", memory), ("Redis", redis), ("Sqlite", sqlite), ("Postgres", postgres) })
 {
     var coordinator = services.GetRequiredService<Coordinator>();
     await using var lease = await coordinator.GetLock("consumer").LockAsync(TimeSpan.FromSeconds(30));
-    Check(package, lease.FencingToken > 0 && coordinator is RedisCoordinator == (package == "Redis"));
+    Check(package, lease.FencingToken > 0 && coordinator.GetType().Name == $"{package}Coordinator");
 }
 
 var server = new RpcServer();

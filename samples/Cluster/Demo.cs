@@ -11,6 +11,10 @@ internal static class Demo
     {
         using var deadline = new CancellationTokenSource(TimeSpan.FromSeconds(60));
         var (token, nodes, wrong) = (deadline.Token, hosts.ToDictionary(host => host.Services.GetRequiredService<Node>().Name), 0);
+
+        // A file may have the progress of an earlier run.
+        var stored = await Task.WhenAll(Leadership.Jobs.Select(job => hosts[0].Services.GetRequiredService<Coordinator>().GetValue<Progress>(job).GetAsync(token).AsTask()));
+        var last = new Progress("nobody", stored.Max(job => job.Value?.Fence ?? 0), 0);
         await Task.WhenAll(hosts.Select(host => host.StartAsync(token)));
         foreach (var (from, to) in nodes.SelectMany(from => nodes.Keys.Where(to => to != from.Key).Select(to => (from, to))))
         {
@@ -18,7 +22,6 @@ internal static class Demo
             Check(reply == new Reply(to, 144), $"{from.Key} asked {to} for 12 squared, and got {reply?.Square}");
         }
 
-        var last = new Progress("nobody", 0, 0);
         while (nodes.Count > 0)
         {
             var coordinator = nodes.Values.First().Services.GetRequiredService<Coordinator>();

@@ -1,24 +1,16 @@
-using Coordination.Async.Hosting;
-using Coordination.Async.Redis;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 
 namespace Cluster;
 
-/// <summary>One node's name and set-up. Only the set-up knows which back end is in use.</summary>
+/// <summary>One node's name and set-up. Nothing in it knows which back end is in use.</summary>
 internal sealed record Node(string Name)
 {
-    public static IHost CreateHost(string name, Coordinator memory, string? redis, string prefix, bool chats)
+    public static IHost CreateHost(string name, Action<IServiceCollection> addCoordinator, bool chats)
     {
         var builder = Host.CreateEmptyApplicationBuilder(settings: null);
 
-        // An app with one node in each process calls AddCoordinator() here.
-        builder.Services.AddSingleton(memory);
-        if (redis is not null)
-        {
-            builder.Services.AddRedisCoordinator(redis, options => (options.KeyPrefix, options.LeaseTime) = (prefix, TimeSpan.FromSeconds(5)));
-        }
-
+        addCoordinator(builder.Services);
         builder.Services.AddSingleton(new Node(name)).AddSingleton<Requests>();
         builder.Services.AddHostedService(services => services.GetRequiredService<Requests>()).AddHostedService<Leadership>();
         if (chats)

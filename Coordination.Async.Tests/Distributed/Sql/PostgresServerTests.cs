@@ -76,7 +76,7 @@ public sealed class PostgresServerTests(string backEnd) : SqlFixture(backEnd)
 
         var node = Own(Sql.NewNode(Lease, Sql.NewSource(standby.Port)));
 
-        (await ErrorOf(node.GetValue<int>("v").TryWaitAsync(_ => true, TimeSpan.Zero).AsTask())).Should().Contain("standby");
+        (await ErrorOf(node.GetTrigger("t").TryWaitAsync(TimeSpan.Zero).AsTask())).Should().Contain("standby");
     }
 
     [Test]

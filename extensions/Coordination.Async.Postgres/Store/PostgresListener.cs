@@ -2,36 +2,31 @@ using System.Globalization;
 
 namespace Coordination.Async.Postgres;
 
-/// <summary>Passes on a store's notifications. Where it cannot listen, it has the node look often instead.</summary>
+/// <summary>Passes on a store's notifications. Where it cannot listen, the node looks often instead.</summary>
 /// <param name="source">Gives its one connection.</param>
 /// <param name="schema">Names the channel.</param>
 /// <param name="times">The node also looks once in each heartbeat, as a notification is only a hint.</param>
 /// <param name="canListen">False if the pool has no connection to spare.</param>
 internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema schema, LeaseTimes times, bool canListen)
 {
-    private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan BetweenTries = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan LongestSilence = TimeSpan.FromSeconds(5);
 
     private volatile bool _canListen = canListen;
-    private volatile bool _isListening;
 
     private TimeSpan Heartbeat => times.Heartbeat < LongestSilence ? times.Heartbeat : LongestSilence;
 
     public async Task RunAsync(IHintSink sink, CancellationToken token)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(token);
+        sink.OnListening(false);
         var listening = KeepListeningAsync(sink, stop.Token);
         try
         {
-            for (var quiet = TimeSpan.Zero; sink.IsWanted; quiet += BetweenLooks)
+            while (sink.IsWanted)
             {
-                await Task.Delay(BetweenLooks, token).ConfigureAwait(false);
-                if (!_isListening || quiet >= times.Heartbeat)
-                {
-                    quiet = TimeSpan.Zero;
-                    sink.OnHintsMayBeLost();
-                }
+                await Task.Delay(Heartbeat, token).ConfigureAwait(false);
+                sink.OnHintsMayBeLost();
             }
         }
         finally
@@ -48,7 +43,8 @@ internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema s
         while (_canListen)
         {
             await ListenAsync(sink, token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            _isListening = false;
+            token.ThrowIfCancellationRequested();
+            sink.OnListening(false);
             await Task.Delay(BetweenTries, token).ConfigureAwait(false);
         }
     }
@@ -66,15 +62,17 @@ internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema s
 
         opened.Connection.Notification += (_, e) =>
         {
-            if (long.TryParse(e.Payload, CultureInfo.InvariantCulture, out var hint))
+            foreach (var part in e.Payload.AsSpan().Split(','))
             {
-                sink.OnHint(hint);
+                if (long.TryParse(e.Payload.AsSpan(part), CultureInfo.InvariantCulture, out var hint))
+                {
+                    sink.OnHint(hint);
+                }
             }
         };
         using var listen = new NpgsqlCommand($"LISTEN {schema.Quoted}", opened.Connection) { CommandTimeout = (int)Math.Ceiling(Heartbeat.TotalSeconds) };
         await listen.ExecuteNonQueryAsync(token).ConfigureAwait(false);
-        _isListening = true;
-        sink.OnHintsMayBeLost();
+        sink.OnListening(true);
         try
         {
             while (true)

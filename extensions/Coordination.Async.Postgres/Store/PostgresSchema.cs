@@ -36,6 +36,7 @@ internal sealed class PostgresSchema
                 SET LOCAL search_path = {Quoted}, pg_temp;
                 {Script("tables")}
                 {Script("nodes")}
+                {Script("items")}
                 {Script("commands")}
                 END $setup$
                 """));

@@ -60,7 +60,7 @@ internal sealed class PostgresStore : ISqlStore
                 hints.Add(row.GetInt64(1));
             }
         }).ConfigureAwait(false);
-        return new Reply((BatchStatus)rows[^1].X, rows, hints, NextChore: rows[^1].Y);
+        return new Reply((BatchStatus)rows[^1].X, [.. rows.SkipLast(1).OrderBy(static row => (row.Command, row.X == 0, row.X))], hints, NextChore: rows[^1].Y);
 
         T[] Column<T>(Func<Command, T> pick) => [.. batch.Commands.Select(pick)];
     }
@@ -79,9 +79,9 @@ internal sealed class PostgresStore : ISqlStore
     {
         int[] woken = [];
         await CallAsync(
-            $"SELECT {_schema.Quoted}.coord_look_1($1, $2, $3, $4, $5)",
+            $"SELECT {_schema.Quoted}.coord_look_1($1, $2, $3, $4)",
             [
-                _lease, Column(static each => (short)each.Kind), Column(static each => each.Key),
+                Column(static each => (short)each.Kind), Column(static each => each.Key),
                 Column(static each => each.Kind == InterestKind.Place ? each.Hint : each.Seen.Version), Column(static each => each.Seen.Digest),
             ],
             row => woken = row.GetFieldValue<int[]>(0)).ConfigureAwait(false);

@@ -6,6 +6,7 @@ internal sealed class StoreConnection : IAsyncDisposable
     private readonly NpgsqlConnection _connection;
     private readonly Dictionary<string, NpgsqlBatch> _calls = [];
     private bool _mayPrepare;
+    private bool _isReadCommitted;
     private volatile bool _isUnreplicated;
 
     private StoreConnection(NpgsqlConnection connection)
@@ -21,8 +22,11 @@ internal sealed class StoreConnection : IAsyncDisposable
     /// <summary>False behind a pooler such as PgBouncer, which makes up a process id. The next transaction may then get another session.</summary>
     public async Task<bool> IsDirectAsync(CancellationToken token)
     {
-        using var command = new NpgsqlCommand("SELECT pg_backend_pid()", _connection);
-        return _mayPrepare = (int?)await command.ExecuteScalarAsync(token).ConfigureAwait(false) == _connection.ProcessID;
+        using var command = new NpgsqlCommand("SELECT CASE WHEN pg_backend_pid() = $1 THEN current_setting('transaction_isolation') END", _connection);
+        command.Parameters.AddWithValue(_connection.ProcessID);
+        var isolation = await command.ExecuteScalarAsync(token).ConfigureAwait(false) as string;
+        _isReadCommitted = isolation == "read committed";
+        return _mayPrepare = isolation is not null;
     }
 
     /// <param name="sql">One statement.</param>
@@ -35,7 +39,7 @@ internal sealed class StoreConnection : IAsyncDisposable
         {
             for (var i = 0; i < values.Length; i++)
             {
-                batch.BatchCommands[1].Parameters[i].Value = values[i];
+                batch.BatchCommands[batch.BatchCommands.Count / 2].Parameters[i].Value = values[i];
             }
         }
         else
@@ -43,7 +47,8 @@ internal sealed class StoreConnection : IAsyncDisposable
             // The functions rely on seeing what others have just committed, whatever the database's default isolation.
             var call = new NpgsqlBatchCommand(sql);
             Array.ForEach(values, value => call.Parameters.AddWithValue(value));
-            _calls[sql] = batch = new NpgsqlBatch(_connection) { Timeout = 0, BatchCommands = { new("BEGIN ISOLATION LEVEL READ COMMITTED"), call, new("COMMIT") } };
+            _calls[sql] = batch = new NpgsqlBatch(_connection) { Timeout = 0 };
+            Array.ForEach<NpgsqlBatchCommand>(_isReadCommitted ? [call] : [new("BEGIN ISOLATION LEVEL READ COMMITTED"), call, new("COMMIT")], batch.BatchCommands.Add);
             await (_mayPrepare ? batch.PrepareAsync(token) : Task.CompletedTask).ConfigureAwait(false);
         }
 

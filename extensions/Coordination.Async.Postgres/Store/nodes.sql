@@ -9,18 +9,27 @@ CREATE FUNCTION coord_hint_1(key bytea) RETURNS bigint LANGUAGE sql IMMUTABLE AS
 CREATE FUNCTION coord_stripe_1(key bytea) RETURNS integer LANGUAGE sql IMMUTABLE AS $$ SELECT get_byte(key, 0) # 128 $$;
 
 -- What every call begins with. Only the primary answers, and only a commit that is on disk is acknowledged.
-CREATE FUNCTION coord_begin_1(lease bigint) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-  stored integer := (SELECT version FROM coord_format);
+CREATE FUNCTION coord_begin_1(stored_format integer) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
-  IF stored > 1 THEN
-    RAISE EXCEPTION '%', stored USING ERRCODE = 'CA001';
+  IF stored_format > 1 THEN
+    RAISE EXCEPTION '%', stored_format USING ERRCODE = 'CA001';
   ELSIF pg_is_in_recovery() THEN
     RAISE EXCEPTION 'This server is a standby.' USING ERRCODE = 'read_only_sql_transaction';
+  ELSIF current_setting('transaction_isolation') <> 'read committed' THEN
+    RAISE EXCEPTION 'The default isolation level has changed.' USING ERRCODE = 'serialization_failure';
   ELSIF current_setting('synchronous_commit') = 'off' THEN
     PERFORM set_config('synchronous_commit', 'on', true);
   END IF;
-  PERFORM set_config('lock_timeout', greatest(lease / 2000, 1000)::text, true);
+  RETURN true;
+END $$;
+
+-- A notification has hints with commas between them, and less than 8,000 bytes.
+CREATE FUNCTION coord_notify_1(hints bigint[]) RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+  FOR start IN 1..coalesce(cardinality(hints), 0) BY 300 LOOP
+    PERFORM pg_notify(current_schema(), array_to_string(hints[start:start + 299], ','));
+  END LOOP;
+  RETURN true;
 END $$;
 
 -- Grants the places at the head of a line that can be, and gives their tokens. The caller has the line's stripe.
@@ -76,6 +85,19 @@ BEGIN
   RETURN coord_release_1(dead, '{}', '{}');
 END $$;
 
+-- Deletes some of the items and triggers that have expired. True if there may be more.
+CREATE FUNCTION coord_sweep_1(now bigint) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+  swept bigint;
+BEGIN
+  WITH items AS (
+    DELETE FROM coord_items WHERE id = ANY (ARRAY(SELECT id FROM coord_items WHERE expires <= now AND due >= 0 ORDER BY expires LIMIT 1000 FOR UPDATE SKIP LOCKED)) RETURNING 1),
+  cells AS (
+    DELETE FROM coord_cells WHERE key = ANY (ARRAY(SELECT key FROM coord_cells WHERE expires <= now ORDER BY expires LIMIT 1000 FOR UPDATE SKIP LOCKED)) RETURNING 1)
+  SELECT (SELECT count(*) FROM items) + (SELECT count(*) FROM cells) INTO swept;
+  RETURN swept >= 1000;
+END $$;
+
 CREATE FUNCTION coord_recover_1(me bigint, next_number bigint, lease bigint, kept_places bigint[], kept_items bigint[], is_last boolean,
   OUT first_number bigint, OUT applied_number bigint, OUT refusals integer[], OUT places bigint[], OUT items bigint[], OUT hints bigint[])
   LANGUAGE plpgsql
@@ -84,7 +106,7 @@ AS $$
 DECLARE
   now bigint := coord_now_1();
 BEGIN
-  PERFORM coord_begin_1(lease);
+  PERFORM coord_begin_1(version) FROM coord_format;
   hints := coalesce(coord_remove_dead_1(now), '{}');
   INSERT INTO coord_nodes AS node VALUES (me, now + lease, next_number, next_number, 0, '{}')
   ON CONFLICT (id) DO UPDATE SET expires = excluded.expires, number = excluded.number WHERE node.number < excluded.number
@@ -101,5 +123,5 @@ BEGIN
   -- Tokens catch up with the clock, so they also grow when the server has lost its last writes or has been restored.
   PERFORM pg_advisory_xact_lock('coord_places'::regclass::oid::integer, 256);
   PERFORM setval('coord_tokens', coord_now_1()) WHERE nextval('coord_tokens') < coord_now_1() - 1000000;
-  PERFORM pg_notify(current_schema(), hint::text) FROM unnest(hints) hint;
+  PERFORM coord_notify_1(hints);
 END $$;

@@ -39,7 +39,9 @@ internal sealed class Exchange : IAsyncDisposable
     /// <summary>The first failure may only have found a dead connection, so the next try comes at once.</summary>
     private TimeSpan UntilRetry => _failing is { Count: > 1 } failing ? _times.RetryDelay - Stopwatch.GetElapsedTime(failing.At) : TimeSpan.Zero;
 
-    private TimeSpan UntilLook => Interests.MustLook && Interests.Any && _failing is null ? _looked.Pause - Stopwatch.GetElapsedTime(_looked.At) : TimeSpan.MaxValue;
+    private TimeSpan UntilLook => Interests.BetweenLooks is { } pause && Interests.Any && _failing is null
+        ? (pause > _looked.Pause ? pause : _looked.Pause) - Stopwatch.GetElapsedTime(_looked.At)
+        : TimeSpan.MaxValue;
 
     /// <summary>The command has its place in the queue when this returns. If the token fires before it is sent, it is dropped.</summary>
     public Task<T> SendAsync<T>(Command<T> command, CancellationToken token)

@@ -46,9 +46,11 @@ internal sealed class Interests(Action wakeExchange) : IHintSink
     // Guarded by _sync.
     private readonly Dictionary<long, List<Interest>> _byHint = [];
     private readonly HashSet<long> _pending = [];
+    private long _lastAdded;
     private long _lastRemoved;
 
     private volatile bool _mustLook;
+    private volatile bool _isDeaf;
 
     public bool Any
     {
@@ -63,8 +65,13 @@ internal sealed class Interests(Action wakeExchange) : IHintSink
 
     public bool IsWanted => Any || Stopwatch.GetElapsedTime(Interlocked.Read(ref _lastRemoved)) < Linger;
 
-    /// <summary>Whether hints may have been lost since the last <see cref="BeginLook"/>.</summary>
-    public bool MustLook => _mustLook;
+    /// <summary>
+    /// How long after the last <see cref="BeginLook"/> the next is due. Null unless hints may have been lost. Where none come at all, it is short
+    /// just after a wait has begun, as most waits are short.
+    /// </summary>
+    public TimeSpan? BetweenLooks => _mustLook ? TimeSpan.Zero
+        : _isDeaf ? TimeSpan.FromMilliseconds(Math.Clamp(Stopwatch.GetElapsedTime(Interlocked.Read(ref _lastAdded)).TotalMilliseconds / 2, 2, 100))
+        : null;
 
     public Interest Add(InterestKind kind, SqlAddress address, long hint, Action wake)
     {
@@ -73,6 +80,7 @@ internal sealed class Interests(Action wakeExchange) : IHintSink
         lock (_sync)
         {
             isFirst = _byHint.Count == 0;
+            Interlocked.Exchange(ref _lastAdded, Stopwatch.GetTimestamp());
             (CollectionsMarshal.GetValueRefOrAddDefault(_byHint, hint, out _) ??= []).Add(interest);
         }
 
@@ -105,6 +113,12 @@ internal sealed class Interests(Action wakeExchange) : IHintSink
             await _added.WaitAsync(token).ConfigureAwait(false);
             await store.ListenAsync(this, token).ConfigureAwait(false);
         }
+    }
+
+    public void OnListening(bool isListening)
+    {
+        _isDeaf = !isListening;
+        OnHintsMayBeLost();
     }
 
     public void OnHint(long hint)

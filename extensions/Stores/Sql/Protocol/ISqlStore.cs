@@ -39,6 +39,9 @@ internal interface IHintSink
 {
     bool IsWanted { get; }
 
+    /// <summary>Says whether hints come. While they do not, the node looks often.</summary>
+    void OnListening(bool isListening);
+
     void OnHint(long hint);
 
     void OnHintsMayBeLost();
