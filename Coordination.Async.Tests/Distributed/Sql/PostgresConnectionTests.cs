@@ -87,6 +87,20 @@ public sealed class PostgresConnectionTests(string backEnd) : SqlFixture(backEnd
     }
 
     [Test]
+    public async Task Disposal_ends_while_the_server_is_silent()
+    {
+        Lease = TimeSpan.FromDays(1);
+        var lease = await Far.GetLock("l").LockAsync().Soon();
+        Proxy.Stall();
+        var add = Far.GetQueue<int>("q").AddAsync("k", 1).AsTask();
+
+        await Far.DisposeAsync().Soon();
+
+        lease.Lost.IsCancellationRequested.Should().BeTrue();
+        await Throws<ObjectDisposedException>(add);
+    }
+
+    [Test]
     public async Task In_a_long_outage_calls_fail_by_name_and_waits_go_on()
     {
         Lease = TimeSpan.FromSeconds(1);

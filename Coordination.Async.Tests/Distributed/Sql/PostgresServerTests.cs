@@ -35,7 +35,7 @@ public sealed class PostgresServerTests(string backEnd) : SqlFixture(backEnd)
     public async Task Promoting_a_synchronous_standby_loses_no_write_and_no_hold()
     {
         var standby = StartSynchronousStandby();
-        var hosts = $"Host=127.0.0.1:{Port},127.0.0.1:{standby.Port};Host Recheck Seconds=1";
+        var hosts = $"Host=127.0.0.1:{Port},127.0.0.1:{standby.Port}";
         var (holder, waiter) = (Own(Sql.NewNode(Lease, Sql.NewSource(settings: hosts))), Own(Sql.NewNode(Lease, Sql.NewSource(settings: hosts))));
         var lease = await holder.GetLock("l").LockAsync().Soon();
         var (next, writer) = (waiter.GetLock("l").LockAsync().AsTask(), Own(new Victim(Port, Prefix, Lease, "writer")));

@@ -12,6 +12,7 @@ internal sealed class PostgresStore : ISqlStore
     private static readonly TimeSpan TimeToConnect = TimeSpan.FromSeconds(3);
 
     private readonly NpgsqlDataSource _source;
+    private readonly NpgsqlMultiHostDataSource? _hosts;
     private readonly PostgresSchema _schema;
     private readonly PostgresListener _listener;
     private readonly bool _keepsConnection;
@@ -27,7 +28,8 @@ internal sealed class PostgresStore : ISqlStore
     public PostgresStore(NpgsqlDataSource source, PostgresSchema schema, LeaseTimes times)
     {
         var settings = new NpgsqlConnectionStringBuilder(source.ConnectionString);
-        (_source, _schema, Database) = (source is NpgsqlMultiHostDataSource hosts ? hosts.WithTargetSession(TargetSessionAttributes.Primary) : source, schema, settings.Database ?? settings.Username);
+        _hosts = source as NpgsqlMultiHostDataSource;
+        (_source, _schema, Database) = (_hosts?.WithTargetSession(TargetSessionAttributes.Primary) ?? source, schema, settings.Database ?? settings.Username);
         (_keepsConnection, _lease) = (!settings.Pooling || settings.MaxPoolSize >= RoomyPool, Command.Microseconds(times.Lease));
         _listener = new PostgresListener(_source, schema, times, canListen: _keepsConnection && !settings.Multiplexing);
         _patience = _firstPatience = TimeSpan.FromTicks(Math.Clamp(times.Heartbeat.Ticks, ShortestPatience.Ticks, LongestPatience.Ticks / 4));
@@ -129,6 +131,11 @@ internal sealed class PostgresStore : ISqlStore
             _source.Clear();
             _ = AbandonAsync(call, stop);
             throw new TimeoutException("The server gave no answer in time.");
+        }
+        finally
+        {
+            // Npgsql would go on taking a promoted standby for a standby for ten seconds, which is most of a lease.
+            (call.IsCompletedSuccessfully ? null : _hosts)?.ClearDatabaseStates();
         }
     }
 

@@ -33,18 +33,22 @@ DECLARE
   bytes bigint := 0;
   has_others boolean;
   first_end bigint;
+  stored_format integer;
   status bigint := 0;
   chore bigint := -1;
 BEGIN
-  SELECT (SELECT min(expires) FROM coord_nodes WHERE id <> me) INTO first_end FROM coord_format WHERE coord_begin_1(version);
-  IF next_number > 0 THEN
-    -- Removing a node is all that its transaction does. So it is always durable, and takes the stripes in order.
+  IF next_number = 0 THEN
+    PERFORM coord_begin_1(version) FROM coord_format;
+  ELSE
+    UPDATE coord_nodes SET expires = now + lease, number = next_number, applied = next_number, refused = '{}' WHERE id = me AND number = next_number - 1 AND expires >= now
+    RETURNING (SELECT min(other.expires) FROM coord_nodes AS other WHERE other.id <> me), (SELECT version FROM coord_format) INTO first_end, stored_format;
+    status := CASE WHEN FOUND AND coord_begin_1(stored_format) THEN 0 ELSE 2 END;
     hints := CASE WHEN first_end < now THEN coord_remove_dead_1(now) END;
+
+    -- Removing a node is all that its transaction does. So it is always durable, and takes the stripes in order.
     IF hints IS NOT NULL THEN
       status := 1;
-    ELSE
-      UPDATE coord_nodes SET expires = now + lease, number = next_number, applied = next_number, refused = '{}' WHERE id = me AND number = next_number - 1 AND expires >= now;
-      status := CASE WHEN FOUND THEN 0 ELSE 2 END;
+      UPDATE coord_nodes SET applied = 0 WHERE id = me;
     END IF;
     verbs := CASE WHEN status = 0 THEN verbs ELSE '{}' END;
   END IF;

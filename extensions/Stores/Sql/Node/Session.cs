@@ -113,7 +113,7 @@ internal sealed class Session(ISqlStore store, LeaseTimes times, CommandQueue qu
     {
         queue.PutBack(batch.Commands);
         interests.Deliver(reply.Hints);
-        (_lastNumber, _isInStep) = reply.Status == BatchStatus.SendAgain ? (_lastNumber - 1, true) : (_lastNumber, false);
+        _isInStep = reply.Status == BatchStatus.SendAgain;
         if (!_isInStep && !_hasAppliedSinceRecovery)
         {
             throw TooSlow();

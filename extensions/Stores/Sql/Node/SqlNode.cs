@@ -6,6 +6,9 @@ namespace Coordination.Async.Stores;
 /// <summary>What a coordinator on a SQL database is made of.</summary>
 internal sealed class SqlNode : IAsyncDisposable
 {
+    // A store that has fallen silent must not hold up a host's shutdown. What the node has there expires.
+    private static readonly TimeSpan LongestDisposal = TimeSpan.FromSeconds(5);
+
     private readonly Exchange _exchange;
 
     public SqlNode(Coordinator owner, ISqlStore store, LeaseTimes times, ILoggerFactory? loggers)
@@ -48,6 +51,8 @@ internal sealed class SqlNode : IAsyncDisposable
         Holdings.Close();
 
         // A line of takers may be waiting to hear that an item has gone back, which the exchange tells it as it ends.
-        await Task.WhenAll(Followers.DisposeAsync().AsTask(), Takers.DisposeAsync().AsTask(), _exchange.DisposeAsync().AsTask()).ConfigureAwait(false);
+        var ended = Task.WhenAll(Followers.DisposeAsync().AsTask(), Takers.DisposeAsync().AsTask(), _exchange.DisposeAsync().AsTask());
+        CoordinationDiagnostics.ReportIfFails(ended);
+        await ended.WaitAsync(LongestDisposal).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 }

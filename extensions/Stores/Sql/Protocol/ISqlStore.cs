@@ -62,7 +62,7 @@ internal enum BatchStatus
 {
     Applied,
 
-    /// <summary>It removed dead nodes, and did nothing else.</summary>
+    /// <summary>It used up its number to remove dead nodes, and ran no command.</summary>
     SendAgain,
 
     /// <summary>The node's row is gone, or has another number.</summary>
