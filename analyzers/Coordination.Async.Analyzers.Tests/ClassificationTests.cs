@@ -47,7 +47,7 @@ public sealed class ClassificationTests
     [Test]
     public void These_waits_take_nothing() => NamesOf(Waits.Where(method => !method.TakesSomething())).Should().BeEquivalentTo(
         "AsyncBarrier.SignalAndWait", "AsyncCountdownEvent.Wait", "AsyncLazy.GetValue", "Broadcast.HoldLock", "Broadcast.Wait", "CondQueue.Add",
-        "Delivery.Complete", "Delivery.Retry", "KeyedQueue.Add", "RefCount.Access", "ResolveContext.Use", "SharedQueue.Add",
+        "Delivery.Complete", "Delivery.Retry", "KeyedQueue.Add", "PostgresOutbox.Add", "RefCount.Access", "ResolveContext.Use", "SharedQueue.Add",
         "SharedTrigger.Reset", "SharedTrigger.Set", "SharedTrigger.Signal", "SharedTrigger.Wait",
         "SharedValue.Get", "SharedValue.Set", "SharedValue.Update", "SharedValue.Wait",
         "SingleFlight.Run", "Topic.Publish", "Trigger.Wait", "Watchable.Wait", "Watchable.WaitForChange");

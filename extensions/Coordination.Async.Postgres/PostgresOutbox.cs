@@ -46,9 +46,9 @@ public static class PostgresOutbox
         protected override async ValueTask AddCoreAsync(string key, ReadOnlyMemory<byte> payload, TimeSpan? lifetime, CancellationToken cancellationToken)
         {
             var address = AddressOf(key);
-            if (!store.HasTables)
+            if (!await store.CanAddAsync(transaction, cancellationToken).ConfigureAwait(false))
             {
-                // Any call makes them, on a connection of its own.
+                // Any call makes the tables, on a connection of its own.
                 await SqlFollower.ReadAsync(Node, address, Patience.Limited, cancellationToken).ConfigureAwait(false);
             }
 

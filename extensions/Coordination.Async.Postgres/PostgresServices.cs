@@ -28,7 +28,23 @@ public static class PostgresServices
     public static IServiceCollection AddPostgresCoordinator(this IServiceCollection services, string connectionString, Action<PostgresCoordinatorOptions>? configure = null)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(connectionString);
-        var settings = new NpgsqlConnectionStringBuilder(connectionString);
+        var settings = Parse(connectionString);
         return services.UseCoordinator(configure, (provider, options) => new PostgresCoordinator(NpgsqlDataSource.Create(settings), options, provider.GetService<ILoggerFactory>(), ownsSource: true));
+    }
+
+    private static NpgsqlConnectionStringBuilder Parse(string connectionString)
+    {
+        try
+        {
+            return new NpgsqlConnectionStringBuilder(connectionString);
+        }
+        catch (ArgumentException)
+        {
+            // Npgsql's message quotes what it took for a keyword, which may hold the password.
+            throw new ArgumentException(
+                "This is no connection string that Npgsql can read. It takes pairs such as \"Host=localhost;Database=shop;Username=app\", and no postgres:// URL. " +
+                "Check each keyword and value, and put a value with a semicolon in quotes.",
+                nameof(connectionString));
+        }
     }
 }

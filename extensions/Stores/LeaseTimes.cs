@@ -20,7 +20,7 @@ internal sealed class LeaseTimes
     /// <summary>How long after a renewal was sent its holders are told that they have lost.</summary>
     public TimeSpan Safe => Lease * 0.8;
 
-    /// <summary>A reply that is older than this begins no hold and no delivery.</summary>
+    /// <summary>A reply that is older than this begins no hold.</summary>
     public TimeSpan Stale => Lease / 2;
 
     /// <summary>How often leases are renewed, and waiters look without having been told to.</summary>

@@ -4,7 +4,9 @@ namespace Coordination.Async.Stores;
 
 /// <summary>A node's takers of one key, oldest first. It takes items only while they wait, and gives back any that come too late.</summary>
 /// <typeparam name="TClaim">An item that this node has taken.</typeparam>
-internal abstract class TakerLine<TClaim>(LeaseTimes times) : IPump
+/// <param name="times">The node's lease.</param>
+/// <param name="staleAfter">The items of a reply that took longer go back, as their lease may be over.</param>
+internal abstract class TakerLine<TClaim>(LeaseTimes times, TimeSpan staleAfter) : IPump
     where TClaim : class
 {
     private readonly AsyncAutoResetEvent _wake = new();
@@ -53,8 +55,7 @@ internal abstract class TakerLine<TClaim>(LeaseTimes times) : IPump
                 var sent = Stopwatch.GetTimestamp();
                 var (claims, lookAgain) = await TakeFromStoreAsync(takers, token).ConfigureAwait(false);
 
-                // A reply that was held up may bring items whose lease is over.
-                var isStale = Stopwatch.GetElapsedTime(sent) > times.Stale;
+                var isStale = Stopwatch.GetElapsedTime(sent) > staleAfter;
                 var declined = claims.Where(claim => isStale || !_takers.TryAdd((claim, null))).Select(DeclineAsync).ToList();
                 await Task.WhenAll(declined).ConfigureAwait(false);
                 if (declined.Count == 0 && lookAgain is { } pause)

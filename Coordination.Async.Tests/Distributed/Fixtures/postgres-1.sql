@@ -46,21 +46,23 @@ DECLARE
   bytes bigint := 0;
   has_others boolean;
   first_end bigint;
+  dead bigint[];
   stored_format integer;
   status bigint := 0;
   chore bigint := -1;
 BEGIN
   IF next_number = 0 THEN
-    PERFORM coord_begin_1(version) FROM coord_format;
+    PERFORM coord_begin_1((SELECT version FROM coord_format));
   ELSE
     UPDATE coord_nodes SET expires = now + lease, number = next_number, applied = next_number, refused = '{}' WHERE id = me AND number = next_number - 1 AND expires >= now
     RETURNING (SELECT min(other.expires) FROM coord_nodes AS other WHERE other.id <> me), (SELECT version FROM coord_format) INTO first_end, stored_format;
     status := CASE WHEN FOUND AND coord_begin_1(stored_format) THEN 0 ELSE 2 END;
-    hints := CASE WHEN first_end < now THEN coord_remove_dead_1(now) END;
+    dead := CASE WHEN first_end < now THEN coord_remove_dead_1(now) END;
 
     -- Removing a node is all that its transaction does. So it is always durable, and takes the stripes in order.
-    IF hints IS NOT NULL THEN
+    IF dead <> '{}' THEN
       status := 1;
+      hints := coord_release_1(dead, '{}', '{}');
       UPDATE coord_nodes SET applied = 0 WHERE id = me;
     END IF;
     verbs := CASE WHEN status = 0 THEN verbs ELSE '{}' END;
@@ -210,7 +212,7 @@ CREATE FUNCTION "the-fixture".coord_look_1(kinds smallint[], keys bytea[], numbe
 DECLARE
   now bigint := coord_now_1();
 BEGIN
-  PERFORM coord_begin_1(version) FROM coord_format;
+  PERFORM coord_begin_1((SELECT version FROM coord_format));
   RETURN ARRAY(
     SELECT (wanted.position - 1)::integer FROM unnest(kinds, keys, numbers, digests) WITH ORDINALITY AS wanted (kind, key, number, digest, position)
     WHERE CASE wanted.kind
@@ -245,9 +247,11 @@ CREATE FUNCTION "the-fixture".coord_recover_1(me bigint, next_number bigint, lea
     AS $$
 DECLARE
   now bigint := coord_now_1();
+  dead bigint[];
 BEGIN
-  PERFORM coord_begin_1(version) FROM coord_format;
-  hints := coalesce(coord_remove_dead_1(now), '{}');
+  PERFORM coord_begin_1((SELECT version FROM coord_format));
+  PERFORM FROM coord_nodes WHERE id = me FOR UPDATE;
+  dead := coord_remove_dead_1(now);
   INSERT INTO coord_nodes AS node VALUES (me, now + lease, next_number, next_number, 0, '{}')
   ON CONFLICT (id) DO UPDATE SET expires = excluded.expires, number = excluded.number WHERE node.number < excluded.number
   RETURNING first, applied, refused INTO first_number, applied_number, refusals;
@@ -255,7 +259,8 @@ BEGIN
     RAISE EXCEPTION 'This call was held up, and a later one has been answered.' USING ERRCODE = 'serialization_failure';
   END IF;
 
-  hints := hints || coord_release_1(ARRAY[me], kept_places, kept_items);
+  -- One release takes the stripes in order.
+  hints := CASE WHEN me = ANY (dead) THEN coord_release_1(dead, '{}', '{}') ELSE coord_release_1(dead || me, kept_places, kept_items) END;
   places := ARRAY(SELECT token FROM coord_places WHERE node = me);
   items := ARRAY(SELECT id FROM coord_items WHERE holder = me);
   DELETE FROM coord_nodes WHERE id = me AND is_last;
@@ -296,11 +301,8 @@ CREATE FUNCTION "the-fixture".coord_remove_dead_1(now bigint) RETURNS bigint[]
 DECLARE
   dead bigint[] := ARRAY(SELECT id FROM coord_nodes WHERE expires < now FOR UPDATE SKIP LOCKED);
 BEGIN
-  IF dead = '{}' THEN
-    RETURN NULL;
-  END IF;
   DELETE FROM coord_nodes WHERE id = ANY (dead);
-  RETURN coord_release_1(dead, '{}', '{}');
+  RETURN dead;
 END $$;
 
 CREATE FUNCTION "the-fixture".coord_serve_1(line bytea) RETURNS bigint[]
@@ -426,25 +428,25 @@ CREATE SEQUENCE "the-fixture".coord_tokens
     CACHE 1;
 
 INSERT INTO "the-fixture".coord_cells VALUES ('\x01aefc9fd07d4b1314dc35d7f0d62807', 'value:??????', 2, 4099492499941480885, NULL, '\x227365636f6e6422');
-INSERT INTO "the-fixture".coord_cells VALUES ('\xe82769da915bbc4c1bb54ce9e9261b38', 'trigger:set', 1798163379634949, 1, NULL, '\x');
-INSERT INTO "the-fixture".coord_cells VALUES ('\x68f39f7f170e4492859cdd1dfe1d1c67', 'trigger:signalled', 1798163379634950, 0, 1798249779662365, '\x');
-INSERT INTO "the-fixture".coord_cells VALUES ('\xa88d910861ee6ccf7c63c5c9c2496f82', 'value:token', 1, 8205306635410225417, NULL, '\x31373938313633333739363334393531');
+INSERT INTO "the-fixture".coord_cells VALUES ('\xe82769da915bbc4c1bb54ce9e9261b38', 'trigger:set', 1798163860877644, 1, NULL, '\x');
+INSERT INTO "the-fixture".coord_cells VALUES ('\x68f39f7f170e4492859cdd1dfe1d1c67', 'trigger:signalled', 1798163860877645, 0, 1798250260903040, '\x');
+INSERT INTO "the-fixture".coord_cells VALUES ('\xa88d910861ee6ccf7c63c5c9c2496f82', 'value:token', 1, 2218816743254157688, NULL, '\x31373938313633383630383737363436');
 
 INSERT INTO "the-fixture".coord_format VALUES (1);
 
-INSERT INTO "the-fixture".coord_items VALUES (1798163379634956, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 0, NULL, 0, NULL, '\x22726561647922');
-INSERT INTO "the-fixture".coord_items VALUES (1798163379634957, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 0, NULL, 0, 4908563379684635, '\x22776974682061206c69666574696d6522');
-INSERT INTO "the-fixture".coord_items VALUES (1798163379634958, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 0, NULL, 0, 1798163382685300, '\x226578706972656422');
-INSERT INTO "the-fixture".coord_items VALUES (1798163379634954, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', -1, 78602813337657577, 1, NULL, '\x2268656c6422');
-INSERT INTO "the-fixture".coord_items VALUES (1798163379634955, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 1798163382703280, NULL, 1, NULL, '\x2264656c6179656422');
+INSERT INTO "the-fixture".coord_items VALUES (1798163860877651, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 0, NULL, 0, NULL, '\x22726561647922');
+INSERT INTO "the-fixture".coord_items VALUES (1798163860877652, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 0, NULL, 0, 4908563860927776, '\x22776974682061206c69666574696d6522');
+INSERT INTO "the-fixture".coord_items VALUES (1798163860877653, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 0, NULL, 0, 1798163863928583, '\x226578706972656422');
+INSERT INTO "the-fixture".coord_items VALUES (1798163860877649, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', -1, 3603810017754075667, 1, NULL, '\x2268656c6422');
+INSERT INTO "the-fixture".coord_items VALUES (1798163860877650, '\xa53161c7555f6c99e5d22cbb8d35de54', 'queue:q:k', 1798163863948543, NULL, 1, NULL, '\x2264656c6179656422');
 
-INSERT INTO "the-fixture".coord_nodes VALUES (78602813337657577, 1798163381703280, 1, 16, 16, '{}');
+INSERT INTO "the-fixture".coord_nodes VALUES (3603810017754075667, 1798163862948543, 1, 16, 16, '{}');
 
-INSERT INTO "the-fixture".coord_places VALUES ('\x6674c36bea0debdad12062909e55b4b6', 1798163379634951, 'lock:l', 78602813337657577, 1, true);
-INSERT INTO "the-fixture".coord_places VALUES ('\x6674c36bea0debdad12062909e55b4b6', 1798163379634952, 'lock:l', 78602813337657577, 1, false);
-INSERT INTO "the-fixture".coord_places VALUES ('\x7d23a7e589cbcf10b4138595c5db45d5', 1798163379634953, 'semaphore:s', 78602813337657577, 1, true);
+INSERT INTO "the-fixture".coord_places VALUES ('\x6674c36bea0debdad12062909e55b4b6', 1798163860877646, 'lock:l', 3603810017754075667, 1, true);
+INSERT INTO "the-fixture".coord_places VALUES ('\x6674c36bea0debdad12062909e55b4b6', 1798163860877647, 'lock:l', 3603810017754075667, 1, false);
+INSERT INTO "the-fixture".coord_places VALUES ('\x7d23a7e589cbcf10b4138595c5db45d5', 1798163860877648, 'semaphore:s', 3603810017754075667, 1, true);
 
-SELECT pg_catalog.setval('"the-fixture".coord_tokens', 1798163379634958, true);
+SELECT pg_catalog.setval('"the-fixture".coord_tokens', 1798163860877653, true);
 
 ALTER TABLE ONLY "the-fixture".coord_cells
     ADD CONSTRAINT coord_cells_pkey PRIMARY KEY (key);
@@ -460,7 +462,7 @@ ALTER TABLE ONLY "the-fixture".coord_places
 
 CREATE INDEX coord_cells_expires ON "the-fixture".coord_cells USING btree (expires) WHERE (expires IS NOT NULL);
 
-CREATE INDEX coord_items_due ON "the-fixture".coord_items USING btree (key, due, id);
+CREATE INDEX coord_items_due ON "the-fixture".coord_items USING btree (key, due, id) WHERE (due >= 0);
 
 CREATE INDEX coord_items_expires ON "the-fixture".coord_items USING btree (expires) WHERE (expires IS NOT NULL);
 

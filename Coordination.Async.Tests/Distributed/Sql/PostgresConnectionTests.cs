@@ -74,6 +74,23 @@ public sealed class PostgresConnectionTests(string backEnd) : SqlFixture(backEnd
     }
 
     [Test]
+    public async Task A_wait_misses_no_signal_that_follows_it_though_a_reply_is_lost()
+    {
+        await Far.GetValue<int>("v").SetAsync(1).Soon();
+        Proxy.Replies.Reset();
+        var first = Far.GetValue<int>("v").GetAsync().AsTask();
+        Until(() => Proxy.Replies.WaiterCount > 0);
+        var (wait, signal) = (Far.GetTrigger("t").WaitAsync().AsTask(), Far.GetTrigger("t").SignalAsync().AsTask());
+
+        Proxy.Replies.Signal();
+        await first.Soon();
+        Until(() => Proxy.Replies.WaiterCount > 0);
+        Proxy.Cut();
+
+        await Task.WhenAll(wait, signal).Soon();
+    }
+
+    [Test]
     public async Task A_write_that_arrives_after_its_retry_is_not_applied_again()
     {
         await Far.GetQueue<int>("q").AddAsync("k", 1).Soon();

@@ -1,4 +1,7 @@
+using System.Data;
+using System.Reflection;
 using Coordination.Async.Hosting;
+using Npgsql;
 
 namespace Coordination.Async.Tests.Distributed;
 
@@ -69,6 +72,21 @@ public sealed class PostgresServerTests(string backEnd) : SqlFixture(backEnd)
     }
 
     [Test]
+    public async Task A_kept_connection_that_a_keepalive_has_found_dead_is_replaced()
+    {
+        var node = Own(Sql.NewNode(Lease, Sql.NewSource(settings: "Keepalive=1;Application Name=kept")));
+        var lease = await node.GetLock("l").LockAsync().Soon();
+        var kept = (NpgsqlConnection)"<Store>k__BackingField._kept._connection".Split('.')
+            .Aggregate((object)node, (owner, name) => owner.GetType().GetField(name, BindingFlags.Instance | BindingFlags.NonPublic).GetValue(owner));
+
+        Sql.Query("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'kept'");
+        Until(() => kept.State != ConnectionState.Open);
+
+        await node.GetValue<int>("v").SetAsync(1).Soon();
+        lease.Lost.IsCancellationRequested.Should().BeFalse();
+    }
+
+    [Test]
     public async Task A_standby_answers_no_read()
     {
         await A.GetValue<int>("v").SetAsync(1).Soon();
@@ -82,7 +100,7 @@ public sealed class PostgresServerTests(string backEnd) : SqlFixture(backEnd)
     [Test]
     public async Task A_missing_permission_is_named_and_the_documented_grants_are_enough_under_any_default_isolation()
     {
-        Sql.Query("CREATE ROLE app LOGIN; ALTER ROLE app SET default_transaction_isolation = serializable");
+        Sql.Query("ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC; CREATE ROLE app LOGIN; ALTER ROLE app SET default_transaction_isolation = serializable");
         Coordinator[] nodes = [.. Enumerable.Range(0, 3).Select(_ => Own(Sql.NewNode(Lease, Sql.NewSource(settings: "Username=app"))))];
         (await ErrorOf(nodes[0].GetLock("l").LockAsync().AsTask())).Should().ContainAll("lacks a permission", Prefix);
         await A.GetValue<int>("v").GetAsync().Soon();
@@ -91,6 +109,7 @@ public sealed class PostgresServerTests(string backEnd) : SqlFixture(backEnd)
             GRANT USAGE ON SCHEMA "{Prefix}" TO app;
             GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA "{Prefix}" TO app;
             GRANT USAGE, UPDATE ON ALL SEQUENCES IN SCHEMA "{Prefix}" TO app;
+            GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA "{Prefix}" TO app;
             """);
 
         var count = 0;

@@ -43,6 +43,57 @@ public sealed class PostgresTests(string backEnd) : SqlFixture(backEnd)
     }
 
     [Test]
+    public async Task A_new_nodes_outbox_needs_no_second_connection()
+    {
+        await ShouldBeEmpty(B.GetQueue<int>("q"));
+        var source = Sql.NewSource(settings: "Maximum Pool Size=1");
+        await using var connection = await source.OpenConnectionAsync();
+        await using var transaction = await connection.BeginTransactionAsync();
+
+        await Own(Sql.NewNode(Lease, source)).GetQueue<int>("q").AddAsync(transaction, "k", 7).Soon();
+        await transaction.CommitAsync();
+
+        (await Take(B.GetQueue<int>("q"))).Should().Be(7);
+    }
+
+    [Test]
+    public async Task Other_settings_of_Npgsql_work([Values("Multiplexing=true", "Pooling=false", "Keepalive=1")] string settings)
+    {
+        var node = Own(Sql.NewNode(Lease, Sql.NewSource(settings: settings)));
+        var waiting = Take(node.GetQueue<int>("q"));
+
+        await node.GetLock("l").RunAsync((_, token) => B.GetQueue<int>("q").AddAsync("k", 7, cancellationToken: token).AsTask()).Soon();
+
+        (await waiting).Should().Be(7);
+    }
+
+    [Test]
+    public async Task A_write_that_is_slower_than_a_heartbeat_gets_through()
+    {
+        Lease = ShortLease;
+        await ShouldBeEmpty(A.GetQueue<int>("q"));
+        Sql.Query("""
+            CREATE FUNCTION .coord_slow() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.9); RETURN NEW; END $$;
+            CREATE TRIGGER is_slow BEFORE INSERT ON .coord_places FOR EACH ROW EXECUTE FUNCTION .coord_slow()
+            """);
+
+        await using var lease = await A.GetLock("l").LockAsync().Soon();
+
+        Sql.Labels().Should().Equal("lock:l");
+    }
+
+    [Test]
+    public async Task A_renamed_schema_is_refused()
+    {
+        await ShouldBeEmpty(A.GetQueue<int>("q"));
+        await A.DisposeAsync().Soon();
+
+        Sql.Query($"ALTER SCHEMA \"{Prefix}\" RENAME TO \"{Prefix}-old\"");
+
+        (await ErrorOf(Own(new PostgresCoordinator(Sql.Admin, new() { Schema = $"{Prefix}-old" })).GetValue<int>("v").GetAsync().AsTask())).Should().Contain("has been renamed");
+    }
+
+    [Test]
     public async Task A_pool_of_one_connection_serves_a_holder_and_waiters_and_the_user()
     {
         var source = Sql.NewSource(settings: "Maximum Pool Size=1");
@@ -95,6 +146,10 @@ public sealed class PostgresTests(string backEnd) : SqlFixture(backEnd)
 
         (await B.GetValue<int>("v").GetAsync().Soon()).Value.Should().Be(7);
     }
+
+    [Test]
+    public void A_connection_string_that_cannot_be_read_is_not_quoted([Values("postgresql://app:secret@localhost/shop?sslmode=require", "Host=localhost;Password=a;secret=b")] string text) =>
+        Throws<ArgumentException>(() => new ServiceCollection().AddPostgresCoordinator(text)).ToString().Should().Contain("Host=localhost;Database=shop").And.NotContain("secret");
 
     [Test]
     public void A_schema_that_would_need_escaping_is_refused([Values(null, "", "a\"b", "a$setup$b", "a b")] string schema) =>

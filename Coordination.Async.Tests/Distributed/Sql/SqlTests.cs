@@ -144,6 +144,20 @@ public sealed class SqlTests(string backEnd) : SqlFixture(backEnd)
     }
 
     [Test]
+    public async Task Tables_that_a_tool_has_emptied_go_on_working()
+    {
+        await A.GetQueue<int>("q").AddAsync("k", 1).Soon();
+        string[] tables = ["format", "nodes", "places", "cells", "items", .. BackEnd == "sqlite" ? ["state"] : (string[])[]];
+
+        Sql.Query(string.Concat(tables.Select(table => $"DELETE FROM .coord_{table};")));
+
+        await A.GetLock("l").LockAsync().Soon();
+        await ShouldBeEmpty(B.GetQueue<int>("q"));
+        Sql.Query("UPDATE .coord_nodes SET expires = 0 WHERE id IN (SELECT node FROM .coord_places)");
+        (await B.GetLock("l").TryLockAsync(TimeSpan.Zero).Soon()).Should().NotBeNull();
+    }
+
+    [Test]
     public async Task The_longest_names_work_and_differ_in_their_last_character()
     {
         var (first, second) = (new string('я', 65_535) + "a", new string('я', 65_535) + "b");

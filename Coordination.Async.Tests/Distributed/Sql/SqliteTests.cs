@@ -42,6 +42,20 @@ public sealed class SqliteTests() : SqlFixture("sqlite")
     }
 
     [Test]
+    public async Task A_holder_is_told_when_its_file_has_been_deleted_also_if_another_node_has_made_a_new_one([Values] bool isMadeAgain)
+    {
+        Lease = TimeSpan.FromSeconds(6);
+        var lease = await A.GetLock("l").LockAsync().Soon();
+
+        Directory.Delete(Sql.Folder, recursive: true);
+        await (isMadeAgain ? B.GetValue<int>("v").SetAsync(1) : default).Soon();
+
+        Until(() => lease.Lost.IsCancellationRequested);
+        await A.GetValue<int>("v").UpdateAsync(count => count + 1).Soon();
+        (await B.GetValue<int>("v").GetAsync().Soon()).Value.Should().Be(isMadeAgain ? 2 : 1);
+    }
+
+    [Test]
     public async Task No_caller_blocks_while_another_program_holds_the_file_and_its_tables_are_kept()
     {
         Directory.CreateDirectory(Sql.Folder);
@@ -77,6 +91,6 @@ public sealed class SqliteTests() : SqlFixture("sqlite")
     }
 
     [Test]
-    public void What_is_no_path_is_refused([Values(null, " ", ":memory:", "Data Source=state.db")] string path) =>
+    public void What_is_no_path_is_refused([Values(null, " ", ":memory:", "Data Source=state.db", "Filename=state.db", "file:state.db", "~/state.db")] string path) =>
         FluentActions.Invoking(() => new SqliteCoordinator(path)).Should().Throw<ArgumentException>().WithParameterName(nameof(path));
 }

@@ -28,7 +28,7 @@ internal static class PostgresErrors
         {
             PostgresErrorCodes.DiskFull => (FaultKind.Full, "cannot be written, as the server's disk is full. What it holds is kept."),
             PostgresErrorCodes.InsufficientPrivilege => (FaultKind.Lasting,
-                "cannot be used, as this role lacks a permission. It needs USAGE on the schema and all rights on its tables and its sequence; and to make them, CREATE."),
+                "cannot be used, as this role lacks a permission. It needs USAGE on the schema and all rights on its tables, functions and sequence; and to make them, CREATE."),
             PostgresErrorCodes.DataCorrupted or PostgresErrorCodes.IndexCorrupted or PostgresErrorCodes.UndefinedFile => (FaultKind.Lasting, "is corrupt. Reindex it, or restore it from a backup."),
             PostgresErrorCodes.UndefinedTable or PostgresErrorCodes.UndefinedFunction or PostgresErrorCodes.InvalidSchemaName => (FaultKind.Lasting, "has lost some of its tables or functions."),
 

@@ -32,8 +32,7 @@ internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema s
         finally
         {
             // On a connection that has fallen silent, ending takes Npgsql some seconds.
-            await stop.CancelAsync().ConfigureAwait(false);
-            await listening.WaitAsync(BetweenTries, CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.WhenAll(stop.CancelAsync(), listening).WaitAsync(BetweenTries, CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
     }
 
@@ -49,13 +48,29 @@ internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema s
         }
     }
 
+    /// <summary>Runs a command, and gives the connection up if it is silent.</summary>
+    private async Task<T> AskAsync<T>(IHintSink sink, Func<CancellationToken, Task<T>> command)
+    {
+        using var stop = new CancellationTokenSource();
+        var answer = command(stop.Token);
+        await ((Task)answer).WaitAsync(Heartbeat + BetweenTries).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (!answer.IsCompleted)
+        {
+            sink.OnListening(false);
+            await StoreConnection.CancelAsync(stop).ConfigureAwait(false);
+        }
+
+        var result = await answer.ConfigureAwait(false);
+        return stop.IsCancellationRequested ? throw new TimeoutException() : result;
+    }
+
     private async Task ListenAsync(IHintSink sink, CancellationToken token)
     {
         var opened = await StoreConnection.OpenAsync(source, token).ConfigureAwait(false);
         await using var closing = opened.ConfigureAwait(false);
 
         // Behind a pooler, LISTEN would succeed, and leave a session that sends its notifications to strangers.
-        if (!(_canListen = await opened.IsDirectAsync(token).ConfigureAwait(false)))
+        if (!(_canListen = await AskAsync(sink, opened.IsDirectAsync).ConfigureAwait(false)))
         {
             return;
         }
@@ -70,22 +85,22 @@ internal sealed class PostgresListener(NpgsqlDataSource source, PostgresSchema s
                 }
             }
         };
-        using var listen = new NpgsqlCommand($"LISTEN {schema.Quoted}", opened.Connection) { CommandTimeout = (int)Math.Ceiling(Heartbeat.TotalSeconds) };
-        await listen.ExecuteNonQueryAsync(token).ConfigureAwait(false);
+        using var listen = new NpgsqlCommand($"LISTEN {schema.Quoted}", opened.Connection) { CommandTimeout = 0 };
+        await AskAsync(sink, listen.ExecuteNonQueryAsync).ConfigureAwait(false);
         sink.OnListening(true);
         try
         {
             while (true)
             {
                 // Listening again changes nothing, and shows that a quiet connection is alive.
-                _ = await opened.Connection.WaitAsync(Heartbeat, token).ConfigureAwait(false) ? 0 : await listen.ExecuteNonQueryAsync(token).ConfigureAwait(false);
+                _ = await opened.Connection.WaitAsync(Heartbeat, token).ConfigureAwait(false) ? 0 : await AskAsync(sink, listen.ExecuteNonQueryAsync).ConfigureAwait(false);
             }
         }
         catch (OperationCanceledException) when (opened.Connection.FullState == System.Data.ConnectionState.Open)
         {
             // An idle connection of the pool reads nothing, and the server would keep every notification for it.
             listen.CommandText = "UNLISTEN *";
-            await listen.ExecuteNonQueryAsync(CancellationToken.None).ConfigureAwait(false);
+            await AskAsync(sink, listen.ExecuteNonQueryAsync).ConfigureAwait(false);
         }
     }
 }

@@ -23,7 +23,7 @@ internal sealed class PostgresSchema
     /// <summary>Makes what is missing. Where all is there, it needs no right to create anything.</summary>
     public async Task EnsureAsync(NpgsqlConnection connection, CancellationToken token)
     {
-        if (await ReadFormatAsync(connection, token).ConfigureAwait(false) is null)
+        if (!await ExistsAsync(connection, token).ConfigureAwait(false))
         {
             // It is one statement, so that a node that falls silent holds no lock. That lock makes nodes that start together take turns.
             using var create = new NpgsqlBatch(connection) { Timeout = 0 };
@@ -42,7 +42,7 @@ internal sealed class PostgresSchema
                 """));
             create.BatchCommands.Add(new NpgsqlBatchCommand("COMMIT"));
             await create.ExecuteNonQueryAsync(token).ConfigureAwait(false);
-            await ReadFormatAsync(connection, token).ConfigureAwait(false);
+            await ExistsAsync(connection, token).ConfigureAwait(false);
         }
     }
 
@@ -52,22 +52,30 @@ internal sealed class PostgresSchema
         return reader.ReadToEnd();
     }
 
-    /// <summary>Null if there are no tables. It throws for a later format.</summary>
-    private async Task<int?> ReadFormatAsync(NpgsqlConnection connection, CancellationToken token)
+    /// <summary>It throws for a later format.</summary>
+    private async Task<bool> ExistsAsync(NpgsqlConnection connection, CancellationToken token)
     {
-        using var exists = new NpgsqlCommand("SELECT FROM pg_catalog.pg_tables WHERE schemaname = $1 AND tablename = 'coord_format'", connection);
+        // The functions find their tables by the name that the schema had when they were made.
+        using var exists = new NpgsqlCommand(
+            """
+            SELECT format('search_path=%I, pg_temp', nspname) = ANY (proconfig) FROM pg_catalog.pg_proc JOIN pg_catalog.pg_namespace ON pg_namespace.oid = pronamespace
+            WHERE nspname = $1 AND proname LIKE 'coord\_apply\_%'
+            """,
+            connection)
+        { CommandTimeout = 0 };
         exists.Parameters.AddWithValue(Name);
-        var reader = await exists.ExecuteReaderAsync(token).ConfigureAwait(false);
-        await using (reader.ConfigureAwait(false))
+        if (await exists.ExecuteScalarAsync(token).ConfigureAwait(false) is not bool hasItsName)
         {
-            if (!reader.HasRows)
-            {
-                return null;
-            }
+            return false;
         }
 
-        using var read = new NpgsqlCommand($"SELECT version FROM {Quoted}.coord_format", connection);
+        if (!hasItsName)
+        {
+            throw new StoreException(FaultKind.Lasting, $"{Description} has been renamed, and its functions still use the tables of its old name. Give it that name again.");
+        }
+
+        using var read = new NpgsqlCommand($"SELECT version FROM {Quoted}.coord_format", connection) { CommandTimeout = 0 };
         var format = await read.ExecuteScalarAsync(token).ConfigureAwait(false) as int?;
-        return format > StoreException.Format ? throw StoreException.LaterFormat(Description, format) : format;
+        return format > StoreException.Format ? throw StoreException.LaterFormat(Description, format) : true;
     }
 }

@@ -1,3 +1,6 @@
+using System.Data;
+using System.Diagnostics;
+
 namespace Coordination.Async.Postgres;
 
 /// <summary>A schema of a PostgreSQL database, as one node uses it.</summary>
@@ -21,6 +24,7 @@ internal sealed class PostgresStore : ISqlStore
     private readonly string _apply;
     private StoreConnection? _kept;
     private volatile bool _hasTables;
+    private volatile bool _hasAddFunction;
 
     // How long a call may take before its connection counts as silent. It doubles each time, so a server that is only slow gets through.
     private TimeSpan _patience;
@@ -30,8 +34,8 @@ internal sealed class PostgresStore : ISqlStore
         var settings = new NpgsqlConnectionStringBuilder(source.ConnectionString);
         _hosts = source as NpgsqlMultiHostDataSource;
         (_source, _schema, Database) = (_hosts?.WithTargetSession(TargetSessionAttributes.Primary) ?? source, schema, settings.Database ?? settings.Username);
-        (_keepsConnection, _lease) = (!settings.Pooling || settings.MaxPoolSize >= RoomyPool, Command.Microseconds(times.Lease));
-        _listener = new PostgresListener(_source, schema, times, canListen: _keepsConnection && !settings.Multiplexing);
+        (_keepsConnection, _lease) = (!settings.Multiplexing && (!settings.Pooling || settings.MaxPoolSize >= RoomyPool), Command.Microseconds(times.Lease));
+        _listener = new PostgresListener(_source, schema, times, canListen: _keepsConnection);
         _patience = _firstPatience = TimeSpan.FromTicks(Math.Clamp(times.Heartbeat.Ticks, ShortestPatience.Ticks, LongestPatience.Ticks / 4));
         _apply = $"SELECT * FROM {schema.Quoted}.coord_apply_1($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)";
     }
@@ -41,11 +45,9 @@ internal sealed class PostgresStore : ISqlStore
     /// <summary>Null if the connection string leaves it to the environment.</summary>
     public string? Database { get; }
 
-    public bool HasTables => _hasTables;
-
     public async Task<Reply> ApplyAsync(Batch batch)
     {
-        var (rows, hints) = (new List<Row>(), new List<long>());
+        var (rows, hints, start) = (new List<Row>(), new List<long>(), Stopwatch.GetTimestamp());
         object[] values =
         [
             batch.Node, batch.Number, _lease, batch.IsDurable, batch.Sweeps, Batch.MostBytes, Column(static each => (short)each.Verb), Column(static each => each.Address.Key),
@@ -62,6 +64,9 @@ internal sealed class PostgresStore : ISqlStore
                 hints.Add(row.GetInt64(1));
             }
         }).ConfigureAwait(false);
+
+        // Only this shows that the server is quick again. The recovery that follows a timeout always is.
+        _patience = batch.Commands.Count > 0 ? TimeSpan.FromTicks(Math.Clamp(2 * Stopwatch.GetElapsedTime(start).Ticks, _firstPatience.Ticks, LongestPatience.Ticks)) : _patience;
         return new Reply((BatchStatus)rows[^1].X, [.. rows.SkipLast(1).OrderBy(static row => (row.Command, row.X == 0, row.X))], hints, NextChore: rows[^1].Y);
 
         T[] Column<T>(Func<Command, T> pick) => [.. batch.Commands.Select(pick)];
@@ -92,6 +97,20 @@ internal sealed class PostgresStore : ISqlStore
         T[] Column<T>(Func<Interest, T> pick) => [.. interests.Select(pick)];
     }
 
+    /// <summary>It asks on the user's own connection, as every other one of the pool may be in such a transaction too.</summary>
+    public async Task<bool> CanAddAsync(NpgsqlTransaction transaction, CancellationToken token)
+    {
+        if (!_hasAddFunction)
+        {
+            using var find = new NpgsqlCommand(
+                "SELECT true FROM pg_catalog.pg_proc JOIN pg_catalog.pg_namespace ON pg_namespace.oid = pronamespace WHERE nspname = $1 AND proname = 'coord_add_1'", transaction.Connection, transaction);
+            find.Parameters.AddWithValue(_schema.Name);
+            _hasAddFunction = await find.ExecuteScalarAsync(token).ConfigureAwait(false) is true;
+        }
+
+        return _hasAddFunction;
+    }
+
     /// <summary>Adds an item in the user's transaction. Its errors are Npgsql's own, as for the user's other statements.</summary>
     public async Task AddAsync(NpgsqlTransaction transaction, SqlAddress address, byte[] payload, long lifetime, CancellationToken token)
     {
@@ -117,20 +136,24 @@ internal sealed class PostgresStore : ISqlStore
 
     private async Task CallAsync(string sql, object[] values, Action<NpgsqlDataReader> read)
     {
+        // With Keepalive, Npgsql closes a dead connection in the background.
+        await (_kept?.Connection.FullState is null or ConnectionState.Open ? Task.CompletedTask : RestAsync().AsTask()).ConfigureAwait(false);
         var (kept, stop) = (Interlocked.Exchange(ref _kept, null), new CancellationTokenSource());
-        var call = TryCallAsync(kept, sql, values, read, stop.Token);
+        var opening = kept is null ? StoreConnection.OpenAsync(_source, stop.Token) : Task.FromResult(kept);
+        var call = TryCallAsync(opening, isNew: kept is null, sql, values, read, stop.Token);
         try
         {
             _kept = await call.WaitAsync(kept is null ? _patience + TimeToConnect : _patience).ConfigureAwait(false);
-            _patience = _firstPatience;
         }
         catch (TimeoutException) when (!call.IsFaulted)
         {
-            // The pool's idle connections have probably fallen silent too.
+            var isOpen = opening.IsCompletedSuccessfully;
             _patience = _patience * 2 < LongestPatience ? _patience * 2 : LongestPatience;
-            _source.Clear();
             _ = AbandonAsync(call, stop);
-            throw new TimeoutException("The server gave no answer in time.");
+
+            // The pool's idle connections have probably fallen silent too.
+            (isOpen ? _source : null)?.Clear();
+            throw new TimeoutException(isOpen ? "The server gave no answer in time." : "No connection came in time: the server is silent, or all those of the pool are in use.");
         }
         finally
         {
@@ -142,19 +165,19 @@ internal sealed class PostgresStore : ISqlStore
     /// <summary>A cancelled wait for a synchronous standby ends in success, so the result must count for nothing.</summary>
     private static async Task AbandonAsync(Task<StoreConnection?> call, CancellationTokenSource stop)
     {
-        await stop.CancelAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await StoreConnection.CancelAsync(stop).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await ((Task)call).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await (call is { IsCompletedSuccessfully: true, Result: { } late } ? late.DisposeAsync().AsTask() : Task.CompletedTask).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
     /// <summary>Gives the connection, if it is to be kept.</summary>
-    private async Task<StoreConnection?> TryCallAsync(StoreConnection? kept, string sql, object[] values, Action<NpgsqlDataReader> read, CancellationToken token)
+    private async Task<StoreConnection?> TryCallAsync(Task<StoreConnection> opening, bool isNew, string sql, object[] values, Action<NpgsqlDataReader> read, CancellationToken token)
     {
-        var connection = kept ?? await StoreConnection.OpenAsync(_source, token).ConfigureAwait(false);
+        var connection = await opening.ConfigureAwait(false);
         var keeps = false;
         try
         {
-            _ = kept is null && _keepsConnection && await connection.IsDirectAsync(token).ConfigureAwait(false);
+            _ = isNew && _keepsConnection && await connection.IsDirectAsync(token).ConfigureAwait(false);
             if (!_hasTables)
             {
                 await _schema.EnsureAsync(connection.Connection, token).ConfigureAwait(false);
@@ -163,6 +186,10 @@ internal sealed class PostgresStore : ISqlStore
 
             await connection.CallAsync(sql, values, read, token).ConfigureAwait(false);
             return (keeps = _keepsConnection) ? connection : null;
+        }
+        catch (InvalidOperationException error) when (connection.Connection.FullState is ConnectionState.Closed or ConnectionState.Broken)
+        {
+            throw new NpgsqlException("The connection has been closed.", error);
         }
         catch (PostgresException error)
         {

@@ -19,10 +19,16 @@ internal sealed class StoreConnection : IAsyncDisposable
 
     public static async Task<StoreConnection> OpenAsync(NpgsqlDataSource source, CancellationToken token) => new(await source.OpenConnectionAsync(token).ConfigureAwait(false));
 
+    /// <summary>
+    /// Npgsql cancels a command by connecting to the server, and blocks meanwhile. If that is silent, a blocked pool thread would delay the callbacks
+    /// of <c>Lost</c> just when they matter. So this takes a thread of its own, and no command is left to Npgsql's own timeout.
+    /// </summary>
+    public static Task CancelAsync(CancellationTokenSource source) => Task.Factory.StartNew(source.Cancel, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+
     /// <summary>False behind a pooler such as PgBouncer, which makes up a process id. The next transaction may then get another session.</summary>
     public async Task<bool> IsDirectAsync(CancellationToken token)
     {
-        using var command = new NpgsqlCommand("SELECT CASE WHEN pg_backend_pid() = $1 THEN current_setting('transaction_isolation') END", _connection);
+        using var command = new NpgsqlCommand("SELECT CASE WHEN pg_backend_pid() = $1 THEN current_setting('transaction_isolation') END", _connection) { CommandTimeout = 0 };
         command.Parameters.AddWithValue(_connection.ProcessID);
         var isolation = await command.ExecuteScalarAsync(token).ConfigureAwait(false) as string;
         _isReadCommitted = isolation == "read committed";

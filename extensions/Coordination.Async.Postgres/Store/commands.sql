@@ -7,7 +7,7 @@ AS $$
 DECLARE
   now bigint := coord_now_1();
 BEGIN
-  PERFORM coord_begin_1(version) FROM coord_format;
+  PERFORM coord_begin_1((SELECT version FROM coord_format));
   RETURN ARRAY(
     SELECT (wanted.position - 1)::integer FROM unnest(kinds, keys, numbers, digests) WITH ORDINALITY AS wanted (kind, key, number, digest, position)
     WHERE CASE wanted.kind
@@ -33,21 +33,23 @@ DECLARE
   bytes bigint := 0;
   has_others boolean;
   first_end bigint;
+  dead bigint[];
   stored_format integer;
   status bigint := 0;
   chore bigint := -1;
 BEGIN
   IF next_number = 0 THEN
-    PERFORM coord_begin_1(version) FROM coord_format;
+    PERFORM coord_begin_1((SELECT version FROM coord_format));
   ELSE
     UPDATE coord_nodes SET expires = now + lease, number = next_number, applied = next_number, refused = '{}' WHERE id = me AND number = next_number - 1 AND expires >= now
     RETURNING (SELECT min(other.expires) FROM coord_nodes AS other WHERE other.id <> me), (SELECT version FROM coord_format) INTO first_end, stored_format;
     status := CASE WHEN FOUND AND coord_begin_1(stored_format) THEN 0 ELSE 2 END;
-    hints := CASE WHEN first_end < now THEN coord_remove_dead_1(now) END;
+    dead := CASE WHEN first_end < now THEN coord_remove_dead_1(now) END;
 
     -- Removing a node is all that its transaction does. So it is always durable, and takes the stripes in order.
-    IF hints IS NOT NULL THEN
+    IF dead <> '{}' THEN
       status := 1;
+      hints := coord_release_1(dead, '{}', '{}');
       UPDATE coord_nodes SET applied = 0 WHERE id = me;
     END IF;
     verbs := CASE WHEN status = 0 THEN verbs ELSE '{}' END;

@@ -8,7 +8,8 @@ CREATE FUNCTION coord_hint_1(key bytea) RETURNS bigint LANGUAGE sql IMMUTABLE AS
 -- Changes of one line take turns. Lines share 256 advisory locks, so a transaction cannot fill the server's table of locks.
 CREATE FUNCTION coord_stripe_1(key bytea) RETURNS integer LANGUAGE sql IMMUTABLE AS $$ SELECT get_byte(key, 0) # 128 $$;
 
--- What every call begins with. Only the primary answers, and only a commit that is on disk is acknowledged.
+-- What every call begins with. The format is null if a tool has emptied the tables, which does no harm.
+-- Only the primary answers, and only a commit that is on disk is acknowledged.
 CREATE FUNCTION coord_begin_1(stored_format integer) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
   IF stored_format > 1 THEN
@@ -73,16 +74,13 @@ BEGIN
   RETURN hints;
 END $$;
 
--- Removes the nodes whose lease is over, with all that they had. Gives the hints, or null if there is no such node.
+-- Deletes the rows of nodes whose lease is over, and gives their ids. The caller has locked its own row, and must release what they had.
 CREATE FUNCTION coord_remove_dead_1(now bigint) RETURNS bigint[] LANGUAGE plpgsql AS $$
 DECLARE
   dead bigint[] := ARRAY(SELECT id FROM coord_nodes WHERE expires < now FOR UPDATE SKIP LOCKED);
 BEGIN
-  IF dead = '{}' THEN
-    RETURN NULL;
-  END IF;
   DELETE FROM coord_nodes WHERE id = ANY (dead);
-  RETURN coord_release_1(dead, '{}', '{}');
+  RETURN dead;
 END $$;
 
 -- Deletes some of the items and triggers that have expired. True if there may be more.
@@ -105,9 +103,11 @@ CREATE FUNCTION coord_recover_1(me bigint, next_number bigint, lease bigint, kep
 AS $$
 DECLARE
   now bigint := coord_now_1();
+  dead bigint[];
 BEGIN
-  PERFORM coord_begin_1(version) FROM coord_format;
-  hints := coalesce(coord_remove_dead_1(now), '{}');
+  PERFORM coord_begin_1((SELECT version FROM coord_format));
+  PERFORM FROM coord_nodes WHERE id = me FOR UPDATE;
+  dead := coord_remove_dead_1(now);
   INSERT INTO coord_nodes AS node VALUES (me, now + lease, next_number, next_number, 0, '{}')
   ON CONFLICT (id) DO UPDATE SET expires = excluded.expires, number = excluded.number WHERE node.number < excluded.number
   RETURNING first, applied, refused INTO first_number, applied_number, refusals;
@@ -115,7 +115,8 @@ BEGIN
     RAISE EXCEPTION 'This call was held up, and a later one has been answered.' USING ERRCODE = 'serialization_failure';
   END IF;
 
-  hints := hints || coord_release_1(ARRAY[me], kept_places, kept_items);
+  -- One release takes the stripes in order.
+  hints := CASE WHEN me = ANY (dead) THEN coord_release_1(dead, '{}', '{}') ELSE coord_release_1(dead || me, kept_places, kept_items) END;
   places := ARRAY(SELECT token FROM coord_places WHERE node = me);
   items := ARRAY(SELECT id FROM coord_items WHERE holder = me);
   DELETE FROM coord_nodes WHERE id = me AND is_last;

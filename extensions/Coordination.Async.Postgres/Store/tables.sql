@@ -20,6 +20,8 @@ CREATE INDEX coord_cells_expires ON coord_cells (expires) WHERE expires IS NOT N
 CREATE TABLE coord_items (
   id bigint PRIMARY KEY, key bytea NOT NULL, label text NOT NULL, due bigint NOT NULL, holder bigint, attempts bigint NOT NULL, expires bigint, payload bytea NOT NULL)
   WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 10000, vacuum_index_cleanup = on, vacuum_truncate = off);
-CREATE INDEX coord_items_due ON coord_items (key, due, id);
+
+-- Without its condition, a planner that takes the table for empty would find an id by reading all of this index.
+CREATE INDEX coord_items_due ON coord_items (key, due, id) WHERE due >= 0;
 CREATE INDEX coord_items_holder ON coord_items (holder) WHERE holder IS NOT NULL;
 CREATE INDEX coord_items_expires ON coord_items (expires) WHERE expires IS NOT NULL;

@@ -1,6 +1,6 @@
 namespace Coordination.Async.Redis;
 
-internal sealed class RedisTakers(Link link, Address address) : TakerLine<TakenItem>(link.Times)
+internal sealed class RedisTakers(Link link, Address address) : TakerLine<TakenItem>(link.Times, link.Times.Stale)
 {
     private readonly KeyItemStore _store = new(link, address);
 

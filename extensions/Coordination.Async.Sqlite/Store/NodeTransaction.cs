@@ -131,8 +131,8 @@ internal sealed class NodeTransaction
     }
 
     /// <summary>Deletes some of what has expired, and sees that the file is still there. True if there may be more.</summary>
-    private bool Sweep() => !File.Exists(_path)
-        ? throw new StoreException(FaultKind.Lasting, $"The SQLite file '{_path}' was deleted or moved while it was in use. The next call makes a new one.")
+    private bool Sweep() => !SqliteFile.HasNode(_path, _node)
+        ? throw new StoreException(FaultKind.Lasting, $"The SQLite file '{_path}' was deleted, moved or replaced while it was in use. The next call opens the one that has its path, or makes one.")
         : _file.Execute("DELETE FROM coord_items WHERE id IN (SELECT id FROM coord_items WHERE expires <= $1 AND +holder IS NULL LIMIT $2)", _now, MostSwept)
             + _file.Execute("DELETE FROM coord_cells WHERE rowid IN (SELECT rowid FROM coord_cells WHERE expires <= $1 LIMIT $2)", _now, MostSwept) >= MostSwept;
 }

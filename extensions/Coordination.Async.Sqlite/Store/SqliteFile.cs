@@ -8,6 +8,7 @@ namespace Coordination.Async.Sqlite;
 internal sealed class SqliteFile : IDisposable
 {
     private static readonly TimeSpan LongestBusy = TimeSpan.FromSeconds(2);
+    private static readonly string[] Keywords = ["Data Source=", "DataSource=", "Filename="];
 
     private readonly SqliteConnection _connection;
     private readonly Dictionary<string, SqliteCommand> _prepared = [];
@@ -24,9 +25,26 @@ internal sealed class SqliteFile : IDisposable
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
         return path == ":memory:" ? throw new ArgumentException("A coordinator needs a file. For one without, use InMemoryCoordinator.", nameof(path))
-            : path.Contains("Data Source=", StringComparison.OrdinalIgnoreCase) || path.Contains("DataSource=", StringComparison.OrdinalIgnoreCase)
-                ? throw new ArgumentException("This is a connection string. Give only the file's path.", nameof(path))
+            : Array.Exists(Keywords, keyword => path.Contains(keyword, StringComparison.OrdinalIgnoreCase)) || path.StartsWith("file:", StringComparison.Ordinal)
+                ? throw new ArgumentException("This is a connection string or a URI. Give only the file's path.", nameof(path))
+            : path.StartsWith("~/", StringComparison.Ordinal) ? throw new ArgumentException("Only a shell expands ~. Give the folder's path.", nameof(path))
             : Path.GetFullPath(path);
+    }
+
+    /// <summary>Whether the file that has this path now knows the node. A connection goes on using one that has been deleted or replaced.</summary>
+    public static bool HasNode(string path, long node)
+    {
+        try
+        {
+            using var fresh = new SqliteConnection(new SqliteConnectionStringBuilder { DataSource = path, Mode = SqliteOpenMode.ReadWrite, Pooling = false, DefaultTimeout = 1 }.ToString());
+            fresh.Open();
+            using var find = new SqliteCommand("SELECT 1 FROM coord_nodes WHERE id = $1", fresh) { Parameters = { new SqliteParameter("$1", node) } };
+            return find.ExecuteScalar() is not null;
+        }
+        catch (SqliteException error) when (error.SqliteErrorCode is raw.SQLITE_ERROR or raw.SQLITE_CANTOPEN)
+        {
+            return File.Exists(path) && error.SqliteErrorCode == raw.SQLITE_CANTOPEN;
+        }
     }
 
     /// <summary>Runs statements that have no parameters, and are not worth keeping.</summary>

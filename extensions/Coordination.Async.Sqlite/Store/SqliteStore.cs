@@ -62,7 +62,7 @@ internal sealed class SqliteStore(string path, LeaseTimes times) : ISqlStore
         SqliteException { SqliteErrorCode: raw.SQLITE_CORRUPT or raw.SQLITE_NOTADB } =>
             new(FaultKind.Lasting, $"The file '{path}' is corrupt, or is no SQLite database. It has been left as it is: restore it from a backup. {error.Message}", error),
         SqliteException { SqliteErrorCode: raw.SQLITE_CANTOPEN or raw.SQLITE_READONLY or raw.SQLITE_PERM } or UnauthorizedAccessException or IOException =>
-            new(FaultKind.Lasting, $"The SQLite file '{path}' cannot be opened for writing. It must be no folder, and this process needs permission to write to it and to its folder. {error.Message}", error),
+            new(FaultKind.Lasting, $"The SQLite file '{path}' cannot be opened for writing. It must be no folder, and this process needs permission to write to it, to its -wal and -shm files, and to its folder. {error.Message}", error),
         _ => new(FaultKind.Lasting, $"The SQLite file '{path}' cannot be used. {error.Message}", error),
     };
 

@@ -70,15 +70,23 @@ internal sealed class CommandQueue
 
         void TakeFrom(LinkedList<Command> lane)
         {
-            var (most, bytes) = (taken.Count + MostCommands, 0);
-            for (var place = lane.First; place is not null && taken.Count < most && bytes < Batch.MostBytes;)
+            var (most, bytes, isBehindWait, passed) = (taken.Count + MostCommands, 0, false, new List<UInt128>());
+            for (var place = lane.First; place is not null && taken.Count < most && bytes < Batch.MostBytes && (readsOnly || passed.Count < MostCommands);)
             {
                 (var command, var own, place) = (place.Value, place, place.Next);
-                if (!readsOnly || command.OnlyReads || command.IsOver)
+                if (command.IsOver)
                 {
                     lane.Remove(own);
-                    taken.AddRange(command.IsOver ? [] : [command]);
-                    bytes += command.Payload.Length;
+                }
+                else if (command.OnlyReads ? !passed.Contains(command.Address.Id) : !readsOnly && !isBehindWait)
+                {
+                    lane.Remove(own);
+                    taken.Add(command);
+                    (bytes, isBehindWait) = (bytes + command.Payload.Length, isBehindWait || command.StartsWait);
+                }
+                else if (!readsOnly)
+                {
+                    passed.Add(command.Address.Id);
                 }
             }
         }

@@ -33,7 +33,7 @@ internal sealed class Session(ISqlStore store, LeaseTimes times, CommandQueue qu
 
     public IEnumerable<Command> InDoubt => _inDoubt?.Batch.Commands ?? [];
 
-    private bool MayHaveRow => _inDoubt is not null || (_lastWriteAt is { } at && Stopwatch.GetElapsedTime(at) < 2 * times.Lease);
+    private bool MayHaveRow => InDoubt.Any(static command => !command.IsOver) || (_lastWriteAt is { } at && Stopwatch.GetElapsedTime(at) < 2 * times.Lease);
 
     /// <summary>Sends the next batch of any commands, or only renews. It recovers instead if that must come first.</summary>
     public async Task WriteAsync()
@@ -78,11 +78,7 @@ internal sealed class Session(ISqlStore store, LeaseTimes times, CommandQueue qu
     }
 
     /// <summary>After any failure the server may be another one, which has not got the last commits.</summary>
-    public void OnFailure()
-    {
-        _isInStep = false;
-        _inDoubt = InDoubt.All(static command => command.IsOver) ? null : _inDoubt;
-    }
+    public void OnFailure() => _isInStep = false;
 
     /// <summary>Gives back everything, and deletes the node's row.</summary>
     public Task CloseAsync() => _lastWriteAt is not null ? store.RecoverAsync(new RecoveryRequest(_node, ++_lastNumber, [], [], IsLast: true)) : Task.CompletedTask;

@@ -1,6 +1,6 @@
 namespace Coordination.Async.Stores;
 
-internal sealed class SqlTakers(SqlNode node, SqlAddress address) : TakerLine<Claim>(node.Times)
+internal sealed class SqlTakers(SqlNode node, SqlAddress address) : TakerLine<Claim>(node.Times, staleAfter: node.Times.Lease)
 {
     private const int MostAtOnce = 256;
 

@@ -13,7 +13,7 @@ internal sealed class SqlTrigger(SqlNode node, string name) : SharedTrigger(node
     protected override async ValueTask<bool> WaitCoreAsync(bool tryOnce, CancellationToken cancellationToken)
     {
         // Queued before the call returns, so it comes before a signal that the caller sends next.
-        var start = await SqlFollower.ReadAsync(node, _address, tryOnce ? Patience.Once : Patience.Endless, cancellationToken).ConfigureAwait(false);
+        var start = await SqlFollower.ReadAsync(node, _address, tryOnce ? Patience.Once : Patience.Endless, cancellationToken, startsWait: !tryOnce).ConfigureAwait(false);
         return start.IsActive || (!tryOnce && await node.Followers.WaitUntilFiredAsync(_address, start, cancellationToken).ConfigureAwait(false));
     }
 

@@ -35,6 +35,12 @@ internal abstract class Command(Verb verb, SqlAddress address, Patience patience
 
     public byte[] Payload { get; init; } = [];
 
+    /// <summary>
+    /// True for the read from which a wait counts signals. Later writes are not sent until it has been answered: they may cause a signal, which the
+    /// wait would miss if that answer were lost.
+    /// </summary>
+    public bool StartsWait { get; init; }
+
     public long CreatedAt { get; } = Stopwatch.GetTimestamp();
 
     public bool OnlyReads => verb is Verb.Read or Verb.Check;
