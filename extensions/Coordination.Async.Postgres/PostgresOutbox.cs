@@ -50,6 +50,10 @@ public static class PostgresOutbox
             {
                 // Any call makes the tables, on a connection of its own.
                 await SqlFollower.ReadAsync(Node, address, Patience.Limited, cancellationToken).ConfigureAwait(false);
+
+                // A session in a transaction learns of new schemas only when it locks a table that it has not used.
+                using var refresh = new NpgsqlCommand("SELECT FROM pg_catalog.pg_ts_parser LIMIT 0", transaction.Connection, transaction);
+                await refresh.ExecuteNonQueryAsync(cancellationToken).ConfigureAwait(false);
             }
 
             await store.AddAsync(transaction, address, payload.ToArray(), Command.Microseconds(lifetime ?? TimeSpan.Zero), cancellationToken).ConfigureAwait(false);

@@ -51,7 +51,7 @@ public sealed class RedisCoordinator : Coordinator
         _followers = new Followers<Address>(address => new RedisFollower(_link, address));
 
         // A queue's key is often one request's id, which will not come again.
-        _takers = new Pumps<Address, RedisTakers>(address => new RedisTakers(_link, address), lingers: false);
+        _takers = new Pumps<Address, RedisTakers>(address => new RedisTakers(_link, address), linger: TimeSpan.Zero);
     }
 
     internal IConnectionMultiplexer Redis => _link.Redis;

@@ -15,12 +15,12 @@ internal sealed class Pumps<TAddress, TPump> : IAsyncDisposable
     private readonly KeyedRefCount<TAddress, TPump> _pumps;
 
     /// <param name="create">Makes a pump that has not started.</param>
-    /// <param name="lingers">Whether an idle pump stays for a few seconds, as it is likely to be needed again.</param>
-    public Pumps(Func<TAddress, TPump> create, bool lingers = true)
+    /// <param name="linger">How long an idle pump stays, in case it is needed again; three seconds by default.</param>
+    public Pumps(Func<TAddress, TPump> create, TimeSpan? linger = null)
     {
         _pumps = new(create, static (_, pump, token) => pump.RunAsync(token), new()
         {
-            ReleaseDelay = TimeSpan.FromSeconds(lingers ? 3 : 0),
+            ReleaseDelay = linger ?? TimeSpan.FromSeconds(3),
             Retry = static _ => Backoff.Constant(TimeSpan.FromSeconds(1)),
             OnExit = static exit => _ = exit.Error is null ? 0 : throw exit.Error,
         });

@@ -18,8 +18,8 @@ internal sealed class SqlNode : IAsyncDisposable
         _exchange = new Exchange(store, times, log, Holdings);
         Followers = new(address => new SqlFollower(this, address));
 
-        // A queue's key is often one request's id, which will not come again.
-        Takers = new(address => new SqlTakers(this, address), lingers: false);
+        // A queue's key is often one request's id, which will not come again. A worker's comes again at once.
+        Takers = new(address => new SqlTakers(this, address), linger: TimeSpan.FromMilliseconds(100));
     }
 
     public Coordinator Owner { get; }
