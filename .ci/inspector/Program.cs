@@ -76,7 +76,9 @@ void CheckStrongName(string name, PEReader image)
 
     foreach (var reference in metadata.AssemblyReferences.Select(metadata.GetAssemblyReference))
     {
-        Require(!reference.PublicKeyOrToken.IsNil, name, $"uses {metadata.GetString(reference.Name)}, which has no strong name");
+        // Harmony is published only without one. Only .NET Framework minds that, and it cannot load this build.
+        var isHarmless = name.StartsWith("lib/net10.0/") && metadata.GetString(reference.Name) == "0Harmony";
+        Require(isHarmless || !reference.PublicKeyOrToken.IsNil, name, $"uses {metadata.GetString(reference.Name)}, which has no strong name");
     }
 }
 
